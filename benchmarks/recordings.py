@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from benchmarks.report import Target, number, table
 from nodes.formats.bits import bits_from
-from pipeline.decode.request import Request
-from pipeline.decode.session import Session
+from pipeline.jobs.decode.request import Request
+from pipeline.jobs.decode.session import Session
 
 FOLDER = Path(__file__).parents[2] / "shared" / "recordings"
 MOST_ERRORS = 90

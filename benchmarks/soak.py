@@ -14,9 +14,9 @@ from nodes.errors import InputError
 from nodes.stream import Block
 from pipeline.config.registry import PAPER_RECEIVERS
 from pipeline.config.schema import Config
-from pipeline.runtime.inline import run_inline
-from pipeline.runtime.launcher import Run, start
-from pipeline.runtime.supervisor import DEATH_SECONDS, MAX_DEATHS
+from pipeline.launcher.run import Run, start
+from pipeline.launcher.supervisor import DEATH_SECONDS, MAX_DEATHS
+from pipeline.runner.inline import run_inline
 
 _PAUSE = 1.0
 

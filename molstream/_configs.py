@@ -11,15 +11,15 @@ import numpy as np
 from nodes.errors import InputError
 from nodes.link import Link
 from pipeline.config.schema import Config
-from pipeline.runtime.inline import run_inline
-from pipeline.studies.sweep.axes import parse_axes, parse_receivers
-from pipeline.studies.sweep.results import Curves
-from pipeline.studies.sweep.runner import run_study
-from pipeline.studies.sweep.study import Study
+from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
+from pipeline.jobs.sweep.results import Curves
+from pipeline.jobs.sweep.runner import run_study
+from pipeline.jobs.sweep.study import Study
+from pipeline.runner.inline import run_inline
 from pipeline.views.sweep_terminal import showing_progress
 
 if TYPE_CHECKING:
-    from pipeline.runtime.launcher import Run
+    from pipeline.launcher.run import Run
 
 ConfigLike = str | Path | Mapping[str, Any] | Link | None
 Values = Mapping[str, Any] | None
@@ -43,7 +43,7 @@ def start(config: ConfigLike = None, name: str | None = None, *, set: Values = N
 
     As a context manager, it is stopped and drained on leaving.
     """
-    from pipeline.runtime import launcher
+    from pipeline.launcher import run as launcher
 
     return launcher.start(_config(config, plugins).with_values(_plain(set or {})), name)
 

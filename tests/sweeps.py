@@ -4,9 +4,9 @@ import csv
 from concurrent.futures import Future
 
 from pipeline.config.schema import Config
-from pipeline.studies.sweep.axes import parse_axes, parse_receivers
-from pipeline.studies.sweep.chunks import measure
-from pipeline.studies.sweep.study import Study
+from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
+from pipeline.jobs.sweep.chunks import measure
+from pipeline.jobs.sweep.study import Study
 
 
 def study(*vary, config=None, receivers=(), values=None, **rule):

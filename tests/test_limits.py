@@ -18,7 +18,7 @@ from nodes.errors import InputError
 from nodes.formats.bits import read_bits
 from pipeline.config.plan import Plan
 from pipeline.config.schema import Config
-from pipeline.runtime.inline import run_inline
+from pipeline.runner.inline import run_inline
 from tests.support import ROOT
 
 

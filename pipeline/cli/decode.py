@@ -10,7 +10,7 @@ from pipeline.cli.interrupts import Interrupts
 from pipeline.cli.options import AsJson, Overwrite, Plugins, print_json
 
 if TYPE_CHECKING:
-    from pipeline.decode.session import Session
+    from pipeline.jobs.decode.session import Session
 
 
 def _option(metavar: str, text: str, **more: Any) -> Any:
@@ -50,8 +50,8 @@ def decode(
 ) -> None:
     """Decode a sensor's trace (--period and --preamble), or counts over a known link (--link)."""
     interrupts = Interrupts()
-    from pipeline.decode.request import Request
-    from pipeline.decode.session import Session
+    from pipeline.jobs.decode.request import Request
+    from pipeline.jobs.decode.session import Session
     from pipeline.views.decode import print_decoding
     from pipeline.views.figures import claim_figure, save_figure
 

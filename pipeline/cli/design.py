@@ -23,7 +23,7 @@ def design(
 ) -> None:
     """Show a link's taps, its equalizers' coefficients and the predicted error rates."""
     from pipeline.config.schema import Config
-    from pipeline.studies.design.summary import summarize
+    from pipeline.jobs.design.summary import summarize
     from pipeline.views.design import print_design
     from pipeline.views.design_plot import design_figure
     from pipeline.views.figures import claim_figure, save_figure
@@ -33,7 +33,7 @@ def design(
         claim_figure(plot, overwrite)
     summary = summarize(loaded)
     if target_ber is not None:
-        from pipeline.studies.design.target import molecules_needed
+        from pipeline.jobs.design.target import molecules_needed
 
         summary |= {"target_ber": target_ber, "needed": molecules_needed(loaded, target_ber)}
     if plot:

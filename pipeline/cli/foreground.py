@@ -11,10 +11,10 @@ from pipeline.cli.interrupts import Interrupts
 from pipeline.cli.options import print_json
 from pipeline.config.plan import Plan
 from pipeline.config.schema import Config
-from pipeline.runtime.inline import InlineRun
-from pipeline.runtime.launcher import Run
-from pipeline.runtime.outcome import Outcome
-from pipeline.runtime.status import describe_run
+from pipeline.launcher.run import Run
+from pipeline.launcher.status import describe_run
+from pipeline.runner.inline import InlineRun
+from pipeline.runner.outcome import Outcome
 from pipeline.views.terminal import Progress, print_status
 
 _DRAINING = "stopping: draining what is under way; interrupt again to end at once"

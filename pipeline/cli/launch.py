@@ -37,8 +37,8 @@ def run(
     """Run a pipeline, one process a node. With no CONFIG, compare the paper's six receivers."""
     interrupts = Interrupts()
     from pipeline.cli import foreground
-    from pipeline.runtime.launcher import nodes_of_host
-    from pipeline.views.web.hosting import Page
+    from pipeline.launcher.run import nodes_of_host
+    from pipeline.web.hosting import Page
 
     if web and inline:
         raise InputError("--web needs one process a node; leave out --inline")

@@ -64,10 +64,10 @@ def sweep(
     """
     from pipeline.config.files import parse_assignment
     from pipeline.config.schema import Config
-    from pipeline.studies.sweep.axes import parse_axes, parse_receivers
-    from pipeline.studies.sweep.folder import FILES
-    from pipeline.studies.sweep.runner import run_study
-    from pipeline.studies.sweep.study import Study
+    from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
+    from pipeline.jobs.sweep.folder import FILES
+    from pipeline.jobs.sweep.runner import run_study
+    from pipeline.jobs.sweep.study import Study
     from pipeline.views.sweep_terminal import print_curves, showing_progress
 
     axes, chosen = parse_axes(vary or ()), parse_receivers(receivers or ())

@@ -21,7 +21,7 @@ NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the pa
 def view(run: RunName = None, port: Port = 0, no_browser: NoBrowser = False) -> None:
     """Watch and steer a live run in the browser. Ctrl-C closes the view, and the run goes on."""
     from pipeline.control.client import connect
-    from pipeline.views.web.hosting import Page
+    from pipeline.web.hosting import Page
 
     page = Page(port, browser=not no_browser)
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -16,7 +16,7 @@ BUILT_IN = {
     "transmitter": "nodes.sources.transmitter:Transmitter",
     "file_source": "nodes.sources.file:FileSource",
     "serial_source": "nodes.sources.serial_port:SerialSource",
-    "socket_source": "pipeline.socket_source:SocketSource",
+    "socket_source": "pipeline.transport.socket_source:SocketSource",
     "channel": "nodes.channels.poisson:Channel",
     "particle_channel": "nodes.channels.particles:ParticleChannel",
     "simulated_sensor": "nodes.channels.sensor:SimulatedSensor",

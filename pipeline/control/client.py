@@ -7,7 +7,7 @@ from typing import Any
 from nodes.errors import InputError, RunError, suggestion
 from nodes.stream import Block
 from pipeline.control.folder import control_path, live_runs
-from pipeline.runtime.pipe import block_from_plain, pack, unpack
+from pipeline.transport.pipe import block_from_plain, pack, unpack
 from pipeline.transport.wire import VERSION
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nodes.errors import InputError, RunError
-from pipeline.runtime.pipe import block_to_plain, pack
 from pipeline.transport import wire
+from pipeline.transport.pipe import block_to_plain, pack
 
 if TYPE_CHECKING:
-    from pipeline.runtime.launcher import Run
+    from pipeline.launcher.run import Run
 
 MAX_REQUEST_BYTES = 1 << 16
 

@@ -9,9 +9,9 @@ import numpy as np
 from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.dsp.pulse import pulse
 from nodes.stream import Block
-from pipeline.decode.collector import Collector
-from pipeline.decode.graph import MARGINS, SOURCE, Graph
-from pipeline.decode.summary import Summary
+from pipeline.jobs.decode.collector import Collector
+from pipeline.jobs.decode.graph import MARGINS, SOURCE, Graph
+from pipeline.jobs.decode.summary import Summary
 from pipeline.views.figures import BLACK, BLUE, GREY, ORANGE, SKY, VERMILION, literal, new_figure
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from pipeline.studies.design.summary import EQUALIZERS
+from pipeline.jobs.design.summary import EQUALIZERS
 from pipeline.views.terminal import table
 
 Summary = dict[str, Any]

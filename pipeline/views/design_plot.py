@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nodes.link import Link
-from pipeline.studies.design.summary import EQUALIZERS
+from pipeline.jobs.design.summary import EQUALIZERS
 from pipeline.views.design import Summary, link_line, time_unit
 from pipeline.views.figures import BLACK, BLUE, GREY, new_figure, receiver_style
 

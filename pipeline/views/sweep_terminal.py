@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from pipeline.studies.sweep.runner import Progress
+from pipeline.jobs.sweep.runner import Progress
 from pipeline.views.terminal import rate_text, table
 
 

@@ -10,10 +10,10 @@ import psutil
 from nodes.errors import InputError, RunError
 from pipeline.config.schema import Config
 from pipeline.control.client import connect
-from pipeline.runtime.inline import run_inline
+from pipeline.runner.inline import run_inline
 from tests.support import MOLSTREAM, ROOT, wait_for
 
-AWKWARD = [str(ROOT / "tests/pipeline/runtime/awkward.py")]
+AWKWARD = [str(ROOT / "tests/pipeline/launcher/awkward.py")]
 
 
 def chain(receiver="mlsd", *overrides, **more_nodes):

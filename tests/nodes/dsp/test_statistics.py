@@ -6,7 +6,7 @@ from scipy.stats import binomtest
 
 import molstream
 from nodes.dsp.statistics import Tally
-from pipeline.studies.sweep.study import Rule
+from pipeline.jobs.sweep.study import Rule
 
 BURSTY = {
     "mlsd": ({"molecules": 30_000, "beta": 0.5, "memory": 8}, {}),

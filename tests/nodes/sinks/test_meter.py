@@ -3,7 +3,7 @@ import pytest
 
 from nodes.sinks.meter import summarize
 from pipeline.config.schema import Config
-from pipeline.runtime.inline import InlineRun, Plan
+from pipeline.runner.inline import InlineRun, Plan
 from pipeline.views.terminal import rate_text
 
 

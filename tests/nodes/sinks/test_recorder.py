@@ -12,7 +12,7 @@ from nodes.sinks.recorder import Recorder
 from nodes.sources.file import FileSource
 from nodes.stream import Block, Stream
 from pipeline.config.schema import Config
-from pipeline.runtime.inline import run_inline
+from pipeline.runner.inline import run_inline
 from tests.nodes.formats.support import opened, read_file
 from tests.support import MOLSTREAM, ROOT, wait_for
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 import psutil
 import pytest
 
-from pipeline.studies.sweep.folder import FILES
+from pipeline.jobs.sweep.folder import FILES
 from tests.pipeline.runs import gone
 from tests.support import MOLSTREAM, ROOT, molstream, molstream_json, wait_for
 from tests.sweeps import read_results

@@ -11,7 +11,7 @@ from pipeline.config import files
 from pipeline.config.plan import Plan
 from pipeline.config.registry import BUILT_IN, BUILT_IN_RECEIVERS, Registry
 from pipeline.config.schema import Config
-from pipeline.runtime.inline import run_inline
+from pipeline.runner.inline import run_inline
 
 MLSD = files.shipped_path("mlsd").read_text()
 

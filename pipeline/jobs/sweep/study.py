@@ -1,0 +1,167 @@
+"""What a sweep is to measure: its points, and when each has been measured enough."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from nodes.dsp.statistics import Tally
+from nodes.errors import InputError
+from nodes.limits import MAX_SWEEP_POINTS
+from pipeline.config.files import DEFAULT
+from pipeline.config.plan import Plan
+from pipeline.config.receivers import receiver_head
+from pipeline.config.schema import Config
+from pipeline.jobs.sweep import wiring
+
+PAPER_AXES = {"link.molecules": range(5000, 40001, 5000)}
+PAPER_BITS = 10**7
+"""Also the budget where neither the user nor the transmitter gives one."""
+PAPER_FIGURE_BUDGET = 2 * 10**8
+"""Enough for a few dozen errors of the best receivers at the last point."""
+TARGET_ERRORS = 1000
+
+
+class Rule(NamedTuple):
+    """A receiver stops at `errors` errors (0 for never) once it has had `min_bits` bits, and at `bits` in any case."""
+
+    errors: int
+    bits: int
+    min_bits: int
+
+    def stopped_by(self, tally: Tally) -> str | None:
+        if 0 < self.errors <= tally.errors and tally.bits >= self.min_bits:
+            return "errors"
+        return "bits" if tally.bits >= self.bits else None
+
+    @property
+    def least_bits(self) -> int:
+        """Needed whatever the error rate."""
+        return self.min_bits if self.errors else self.bits
+
+    def expected_bits(self, tally: Tally) -> float:
+        """Where it will stop, to judge by the errors so far."""
+        if not (self.errors and tally.errors):
+            return self.bits
+        return min(self.bits, max(self.min_bits, self.errors / tally.rate))
+
+    def covers(self, other: "Rule") -> bool:
+        """It never stops before the other would."""
+        enough_errors = (self.errors or math.inf) >= (other.errors or math.inf)
+        return enough_errors and self.bits >= other.bits and self.min_bits >= other.min_bits
+
+
+@dataclass(frozen=True)
+class Point:
+    values: dict[str, Any]
+    config: Config
+    rule: Rule
+
+    @property
+    def label(self) -> str:
+        return _label(self.values)
+
+    def receiver_type(self, name: str) -> str:
+        return self.config.nodes[receiver_head(self.config, name) or name].type
+
+    def theory(self) -> dict[str, tuple[float | None, float | None]]:
+        """For each receiver, the rate that it predicts, and its exact rate where it knows that too."""
+        plan, rates = Plan(self.config), {}
+        for name in wiring.probes(self.config):
+            predicted, head = plan.predicted(name), receiver_head(self.config, name) or name
+            exact = getattr(plan.nodes[head], "predict_exact", None) if predicted is not None else None
+            threshold = self.config.nodes[name].settings.get("threshold")
+            rates[name] = _finite(predicted), _finite(exact and exact(threshold))
+        return rates
+
+
+class Study:
+    """Every point is checked on creation, so that a wrong value is refused before anything runs."""
+
+    def __init__(
+        self,
+        config: Config,
+        axes: Mapping[str, Sequence[Any]],
+        receivers: wiring.Receivers,
+        values: Mapping[str, Any],
+        errors: float | None = None,
+        bits: float | None = None,
+        min_bits: float | None = None,
+    ) -> None:
+        """`values` are set at every point. Whatever is empty or None takes its default."""
+        errors, bits, min_bits = _count("errors", errors, 0), _count("bits", bits, 1), _count("min-bits", min_bits, 0)
+        self.config = wiring.measured_part(config, receivers).with_values(values)
+        self.axes = {key: _distinct(key, listed) for key, listed in (axes or PAPER_AXES).items()}
+        self._check_axes(values, bits)
+        if not axes and _sent_bits(self.config) == PAPER_BITS and self.config.origin == DEFAULT and bits is None:
+            bits = PAPER_FIGURE_BUDGET
+            min_bits = PAPER_BITS if min_bits is None and errors is None else min_bits
+        self._asked = TARGET_ERRORS if errors is None else errors, bits, min_bits or 0
+        self.rule = self._rule(self.config)
+        grid = itertools.product(*self.axes.values())
+        self.points = [self._point(dict(zip(self.axes, values, strict=True))) for values in grid]
+
+    def _check_axes(self, values: Mapping[str, Any], bits: int | None) -> None:
+        if (count := math.prod(map(len, self.axes.values()))) > MAX_SWEEP_POINTS:
+            raise InputError(f"the sweep has {count:,} points; the limit is {MAX_SWEEP_POINTS:,}")
+        taken = {self.config.resolve(key): "is both set and varied" for key in values}
+        for source in wiring.sources(self.config) if bits else ():
+            taken[source, "bits"] = "cannot be varied beside a budget of bits"
+        for key in self.axes:
+            if (full := self.config.resolve(key)) in taken:
+                raise InputError(f"{key}: {taken[full]}")
+            taken[full] = "is varied twice"
+
+    def _point(self, values: dict[str, Any]) -> Point:
+        try:
+            config = self.config.with_values(values)
+            _check_repeatable(Plan(config))
+        except InputError as error:
+            raise InputError(f"at {_label(values)}: {error}") from None
+        return Point(values, config, self._rule(config))
+
+    def _rule(self, config: Config) -> Rule:
+        errors, bits, min_bits = self._asked
+        sent = _sent_bits(config)
+        budget = bits or (max(PAPER_BITS, min_bits) if sent is None else max(sent, min_bits))
+        if not budget:
+            raise InputError(f"{config.origin}: the transmitter sends no bits; give a budget with --bits")
+        if min_bits > budget:
+            raise InputError(f"--min-bits ({min_bits:,}) is more than --bits ({budget:,})")
+        return Rule(errors, budget, min_bits)
+
+
+def _finite(rate: float | None) -> float | None:
+    return float(rate) if rate is not None and math.isfinite(rate) else None
+
+
+def _count(name: str, value: float | None, least: int) -> int | None:
+    """A count as people write it, such as 1e7."""
+    if value is not None and not (least <= value <= 1e18 and value == int(value)):
+        raise InputError(f"--{name}: must be a whole number from {least} to 1e18 (got {value:g})")
+    return None if value is None else int(value)
+
+
+def _sent_bits(config: Config) -> int | None:
+    bits = config.nodes[wiring.sources(config)[0]].settings.get("bits")
+    return None if bits is None else int(float(bits))
+
+
+def _check_repeatable(plan: Plan) -> None:
+    for name in wiring.sources(plan.config):
+        source = plan.nodes[name]
+        if getattr(source, "live", False) or getattr(source.settings, "follow", False):
+            raise InputError(f"{plan.config.origin}: nodes.{name}: a live source cannot be read again; record it first")
+
+
+def _distinct(key: str, values: Sequence[Any]) -> list[Any]:
+    """Without repeats, and with 2e4 and 20000 as one value."""
+    whole = (int(v) if isinstance(v, float) and v.is_integer() and abs(v) < 1e15 else v for v in values)
+    if not (distinct := list({repr(value): value for value in whole}.values())):
+        raise InputError(f"{key}: there are no values to try")
+    return distinct
+
+
+def _label(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in values.items())

@@ -1,0 +1,147 @@
+"""A process that has everything imported and compiled, and forks a copy of itself for each worker.
+
+Workers so start in milliseconds and share their memory. It never holds a thread or a ZeroMQ socket, which a fork
+would break. The standard library's fork server would import the user's main script, and needs a short TMPDIR.
+"""
+
+import contextlib
+import ctypes
+import gc
+import os
+import signal
+import socket
+import struct
+import subprocess
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+from pipeline import ONE_THREAD
+from pipeline.config.registry import BUILT_IN_RECEIVERS, Registry
+from pipeline.transport.pipe import Pipe
+from pipeline.worker.process import serve_launcher
+
+_NUMBER = struct.Struct("i")
+_FORK = 0
+"""The request for a worker. Any other number is the id of one to wait for."""
+_ORPHAN_SECONDS = 2.0
+
+
+class ForkServer:
+    """With `fork`, it is a copy of this process, which must then have one thread and nothing open."""
+
+    def __init__(self, fork: bool = False) -> None:
+        self._socket, theirs = socket.socketpair()
+        self._reap: Callable[[], object]
+        with theirs:
+            if fork:
+                sys.stdout.flush()
+                if (pid := os.fork()) == 0:
+                    self._socket.close()
+                    _run_and_exit(_serve, theirs)
+                self._reap = lambda: os.waitpid(pid, 0)
+            else:
+                self._reap = _start_afresh(theirs).wait
+
+    def spawn(self) -> tuple[int, Pipe]:
+        """A new worker's process id, and the pipe to it."""
+        ours, theirs = socket.socketpair()
+        with theirs:
+            socket.send_fds(self._socket, [_NUMBER.pack(_FORK)], [theirs.fileno()])
+        return self._answer(), Pipe(ours)
+
+    def fate(self, pid: int) -> str:
+        """How a worker ended. Until this is asked its id cannot be reused, so killing by id is safe."""
+        try:
+            self._socket.sendall(_NUMBER.pack(pid))
+            code = self._answer()
+        except OSError:
+            return "died"
+        return f"was killed ({signal.strsignal(-code)})" if code < 0 else f"exited with status {code}"
+
+    def close(self) -> None:
+        self._socket.close()
+        self._reap()
+
+    def _answer(self) -> int:
+        raw = self._socket.recv(_NUMBER.size, socket.MSG_WAITALL)
+        if len(raw) < _NUMBER.size:
+            raise ConnectionError("the fork server has gone")
+        return int(_NUMBER.unpack(raw)[0])
+
+
+def _start_afresh(end: socket.socket) -> subprocess.Popen[bytes]:
+    # Our packages first, and not the working folder, which may hold a pipeline.py of the user's.
+    program = f"import sys; sys.path.insert(0, sys.argv[1]); import {__name__} as server; server.main()"
+    command = [sys.executable, "-P", "-c", program, str(Path(__file__).parents[2]), str(end.fileno())]
+    environment = ONE_THREAD | os.environ
+    return subprocess.Popen(command, pass_fds=[end.fileno()], env=environment, start_new_session=True)
+
+
+def main() -> NoReturn:
+    for receiver in BUILT_IN_RECEIVERS:  # with numba, the larger part of what workers can share
+        Registry().find(receiver)
+    _run_and_exit(_serve, socket.socket(fileno=int(sys.argv[2])))
+
+
+def _run_and_exit(work: Callable[[socket.socket], None], end: socket.socket) -> NoReturn:
+    """A forked child must never return into its parent's code."""
+    status = 1
+    try:
+        work(end)
+        status = 0
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        with contextlib.suppress(OSError, ValueError):
+            sys.stdout.flush()
+        os._exit(status)
+
+
+def _serve(launcher: socket.socket) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the launcher alone acts on it
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    os.dup2(2, 1)  # a print in a user's node must not spoil --json
+    _keep_freed_memory()
+    gc.freeze()  # or each worker's collector would touch, and so copy, every shared page
+    children: set[int] = set()
+    with contextlib.suppress(ConnectionError):
+        while (request := socket.recv_fds(launcher, _NUMBER.size, 1))[0]:
+            (pid,) = _NUMBER.unpack(request[0])
+            if pid == _FORK:
+                children.add(answer := _fork_worker(launcher, socket.socket(fileno=request[1][0])))
+            else:
+                answer = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+                children.remove(pid)
+            launcher.sendall(_NUMBER.pack(answer))
+    _see_off(children)
+
+
+def _fork_worker(launcher: socket.socket, end: socket.socket) -> int:
+    with end:
+        if (pid := os.fork()) == 0:
+            launcher.close()
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            _run_and_exit(serve_launcher, end)
+    return pid
+
+
+def _see_off(children: set[int]) -> None:
+    """Workers leave when they see that the launcher has gone, unless they are stopped or stuck."""
+    deadline = time.monotonic() + _ORPHAN_SECONDS
+    for pid in children:
+        while not os.waitpid(pid, os.WNOHANG)[0]:
+            if time.monotonic() > deadline:
+                os.kill(pid, signal.SIGKILL)
+            time.sleep(0.005)
+
+
+def _keep_freed_memory() -> None:
+    """glibc would give each freed block back to the kernel, and fault it in again for the next."""
+    trim_threshold, mmap_threshold = -1, -3
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(trim_threshold, 32 << 20)
+        mallopt(mmap_threshold, 16 << 20)

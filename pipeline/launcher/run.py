@@ -1,0 +1,190 @@
+"""Starting a config as one process a node, and the handle with which a program steers it."""
+
+import contextlib
+import threading
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from nodes.base import Source
+from nodes.errors import InputError, RunError, suggestion
+from nodes.stream import Block
+from pipeline.config.external import External
+from pipeline.config.plan import Plan
+from pipeline.config.registry import BUILT_IN_RECEIVERS
+from pipeline.config.schema import Config
+from pipeline.config.tables import MAIN_HOST
+from pipeline.control.folder import RunFolder, check_name
+from pipeline.control.server import ControlServer
+from pipeline.launcher import steering
+from pipeline.launcher.forkserver import ForkServer
+from pipeline.launcher.scope import glimpse
+from pipeline.launcher.status import describe_run
+from pipeline.launcher.supervisor import Supervisor
+from pipeline.runner.outcome import Failure, Outcome
+from pipeline.runner.warmup import silence, warm_up
+from pipeline.transport.network import check_network
+
+_LONG_RUN = 10**8
+"""Symbols: a second or more at full speed."""
+
+
+def nodes_of_host(config: Config, host: str) -> list[str]:
+    hosts = {name: spec.wiring.host for name, spec in config.nodes.items() if not issubclass(spec.kind, External)}
+    if hosts and host not in hosts.values():
+        raise InputError(f"{config.origin}: no node has host = {host!r}; {suggestion(host, set(hosts.values()))}")
+    return [name for name in hosts if hosts[name] == host]
+
+
+def start(
+    config: Config | str | Path | None = None,
+    name: str | None = None,
+    *,
+    host: str = MAIN_HOST,
+    insecure: bool = False,
+) -> "Run":
+    """Start the nodes of one host, each in a process of its own, and return at once."""
+    config = config if isinstance(config, Config) else Config.load(config)
+    return Run(config, nodes_of_host(config, host), name, insecure=insecure)
+
+
+class Run:
+    """A live run. As a context manager, it is stopped and drained on leaving.
+
+    `fork` starts it faster and in less memory, from a process that has one thread and nothing open.
+    """
+
+    def __init__(
+        self, config: Config, local: Collection[str], name: str | None, *, insecure: bool = False, fork: bool = False
+    ) -> None:
+        plan = Plan(config, local)
+        check_network(config, local, insecure)
+        check_name(name)
+        warm_up(config, plan.local, {node: silence(stream) for node, stream in plan.streams.items()})
+        self._detector = _likely_to_be_swapped(plan)
+        for receiver in BUILT_IN_RECEIVERS if self._detector else ():
+            config.registry.find(receiver)  # imported once here, and not again by each process that a swap forks
+        with contextlib.ExitStack() as undo:
+            server = ForkServer(fork)
+            undo.callback(server.close)
+            self._folder = RunFolder(name, fallback=Path(config.origin).stem)
+            undo.callback(self._folder.remove)
+            self._supervisor = Supervisor(plan, plan.local, self._folder.path, server)
+            self._steering = threading.Lock()
+            self._control = ControlServer(self._folder.control_path, self)
+            self._supervisor.begin()
+            undo.pop_all()
+        self._closer = threading.Thread(target=self._serve_until_finished, name="control", daemon=True)
+        self._closer.start()
+
+    @property
+    def name(self) -> str:
+        return self._folder.path.name
+
+    def status(self) -> dict[str, Any]:
+        """The state, speed and backlog of each node, and the results so far."""
+        supervisor = self._supervisor
+        with supervisor.lock:
+            plan, failure, finished = supervisor.plan, supervisor.failure, supervisor.finished.is_set()
+            live = {
+                name: child.status | {"pid": child.pid, "speed": child.speed, "restarts": len(child.deaths)}
+                for name, child in supervisor.children.items()
+            }
+        ending = "failed" if failure else "finished"
+        return describe_run(plan, live) | {
+            "run": self.name,
+            "state": ending if finished else "stopping" if supervisor.stopping else "running",
+            "error": failure.message if failure else None,
+            "seconds": supervisor.seconds,
+        }
+
+    def controls(self) -> dict[str, Any]:
+        """What `swap` and `set` accept: detectors, receivers, and the adjustable keys with their present values."""
+        plan = self._supervisor.plan
+        config, local = plan.config, self._supervisor.children
+        owners = {"link": config.link} if set(steering.link_users(plan)) & set(local) else {}
+        settings = owners | {name: plan.nodes[name].settings for name in local}
+        return {
+            "detectors": [name for name in steering.swappable(config) if name in local],
+            "receivers": config.registry.receivers(),
+            "values": {
+                f"{owner}.{key}": values.model_dump(mode="json", include={key})[key]
+                for owner, values in settings.items()
+                for key in steering.adjustable_keys(config, owner)
+                if config.resolve(f"{owner}.{key}")[0] == owner
+            },
+        }
+
+    def scope(self, count: int = 128) -> dict[str, Block]:
+        """A glimpse of each node's output: about `count` symbols from one index, and the latest readings of a trace.
+
+        A viewer may miss data, so a node that cannot show them in time is left out.
+        """
+        return glimpse(self._supervisor, count)
+
+    def swap(self, node: str, receiver: str, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Replace a detector, with any equalizer that feeds only it. `index` is that of the first new decision."""
+        with self._steering:
+            self._require_running()
+            return steering.swap(self._supervisor, node, receiver, settings or {})
+
+    def set(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Change settings such as `link.molecules`. `index` is that of the first symbol under them."""
+        with self._steering:
+            self._require_running()
+            return steering.change(self._supervisor, values)
+
+    def stop(self) -> dict[str, Any]:
+        """End the sources, wait until everything has drained, and return the last status."""
+        self.begin_stop()
+        return self.last_status()
+
+    def last_status(self) -> dict[str, Any]:
+        """Wait until the run has ended, and return its status."""
+        self._supervisor.finished.wait()
+        return self.status()
+
+    def begin_stop(self) -> None:
+        self._supervisor.stop()
+
+    def abort(self) -> None:
+        """End at once, without draining."""
+        self._supervisor.abort(Failure("interrupted before the run had drained"))
+
+    def wait(self, timeout: float | None = None) -> Outcome | None:
+        """The outcome once the run has ended, or None if `timeout` seconds pass first."""
+        self._closer.join(timeout)
+        if self._closer.is_alive():
+            return None
+        supervisor = self._supervisor
+        reports = {name: child.status["report"] for name, child in supervisor.children.items()}
+        return Outcome(supervisor.plan.config, reports, supervisor.seconds, supervisor.failure)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        self.abort() if kind else self.begin_stop()
+        self.wait()
+
+    def _require_running(self) -> None:
+        if self._supervisor.stopping or self._supervisor.finished.is_set():
+            raise InputError(f"run {self.name!r} is ending")
+
+    def _serve_until_finished(self) -> None:
+        with self._control:
+            if self._detector and not self._supervisor.finished.wait(0.5):
+                with contextlib.suppress(InputError, RunError):
+                    steering.precompile(self._supervisor, self._detector)
+            self._supervisor.finished.wait()
+        self._folder.remove()
+
+
+def _likely_to_be_swapped(plan: Plan) -> str | None:
+    """A detector here, if the run is slow or long. Such a run gets the other receivers ready."""
+    sources = {name: node for name, node in plan.nodes.items() if isinstance(node, Source)}
+    paced = any(getattr(node.settings, "rate", None) for node in sources.values())
+    lengths = [plan.streams[name].length if name in plan.streams else None for name in sources]
+    long = any(length is None or length > _LONG_RUN for length in lengths)
+    detectors = (name for name in steering.swappable(plan.config) if name in plan.local)
+    return next(detectors, None) if paced or long else None

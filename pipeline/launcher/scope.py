@@ -1,0 +1,40 @@
+"""A thinned copy of a run's streams, for viewers. Nodes answer from what they hold anyway, so it slows nothing."""
+
+from concurrent import futures
+
+from nodes.limits import WARMUP
+from nodes.stream import Block
+from pipeline.launcher.child import Child
+from pipeline.launcher.supervisor import Supervisor
+from pipeline.transport.pipe import block_from_plain
+
+_SECONDS = 1.0
+_MOST = WARMUP // 2
+
+
+def glimpse(supervisor: Supervisor, count: int) -> dict[str, Block]:
+    plan = supervisor.plan
+    kinds = {child: plan.gives(child.name) for child in supervisor.children.values() if not child.silent}
+    spans = _aligned([child for child, kind in kinds.items() if kind not in (None, "trace")], min(max(count, 1), _MOST))
+    spans |= {child: (None, _MOST) for child, kind in kinds.items() if kind == "trace"}
+    replies = {child: child.request("peek", _SECONDS, start=start, count=n) for child, (start, n) in spans.items()}
+    futures.wait(replies.values(), _SECONDS + 0.5)
+    blocks = {}
+    for child, reply in replies.items():
+        child.silent = not reply.done()  # stopped or stuck: more requests would only fill its pipe
+        if reply.done() and not reply.exception() and reply.result():
+            blocks[child.name] = block_from_plain(reply.result())
+    return blocks
+
+
+def _aligned(children: list[Child], count: int) -> dict[Child, tuple[int | None, int]]:
+    """Where each node is to begin, and how many symbols it is to show."""
+    indices: dict[Child, int] = {child: child.status["index"] for child in children}
+    speed = max((child.speed for child in children), default=0.0)
+    if speed > WARMUP:
+        # The latest symbols would be gone by the time we asked, so ask for some that are still to come.
+        return dict.fromkeys(children, (int(max(indices.values()) + speed * 0.15), count))
+    moving = [index for child, index in indices.items() if child.status["state"] != "finished"]
+    first = max(0, min(moving or indices.values(), default=0) - count)
+    # Samples are shown before they are decided: at one symbol a second a detector's delay is a long wait.
+    return {child: (first, min(index - first, 2 * count)) for child, index in indices.items()}

@@ -1,0 +1,181 @@
+"""Changing a live run: swapping a receiver, and setting a value. Both are tried on paper first."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nodes.errors import InputError, suggestion
+from nodes.stream import Stream
+from pipeline.config.plan import Plan
+from pipeline.config.receivers import receiver_head, receiver_tables
+from pipeline.config.registry import BUILT_IN_RECEIVERS
+from pipeline.config.schema import Config
+from pipeline.launcher.child import Child
+from pipeline.launcher.supervisor import Supervisor
+from pipeline.runner.warmup import silence
+from pipeline.transport.pipe import block_to_plain
+from pipeline.worker.recovery import History
+
+_LOAD_SECONDS = 120.0
+"""Long enough to compile a receiver's kernels on a slow machine."""
+_ADJUSTABLE_LINK = ("molecules", "noise")
+
+
+def swappable(config: Config) -> list[str]:
+    """The nodes that give a receiver's decisions."""
+    return [name for name, spec in config.nodes.items() if spec.kind.gives == "bits" and receiver_head(config, name)]
+
+
+def swap(supervisor: Supervisor, name: str, receiver: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The new nodes load on standby. Then the old hands over what it has decided, and they take its address."""
+    old = supervisor.plan.config
+    name = _deciding_node(old, name)
+    head = receiver_head(old, name) or name
+    (source,) = old.nodes[head].inputs
+    shared = head != name and old.consumers(head) != [name]
+    leaving = [_local(supervisor, node) for node in dict.fromkeys([name] if shared else [head, name])]
+    config, names = _swapped(old, [child.name for child in leaving], source, receiver, settings)
+    plain, dtype = _local(supervisor, head).ask("input")
+    stream = Stream.from_plain(plain)
+    _try_on_paper(config, names, stream)
+    plan = Plan(config, local=())
+
+    arriving = [Child(node, config) for node in names]
+    if not shared:
+        arriving[0].asks_as = leaving[0].asks_as
+    producer = _local(supervisor, source) if shared else None
+    try:
+        for child in arriving:
+            supervisor.spawn(child)
+        block = block_to_plain(silence(stream, dtype))
+        for child in arriving:
+            child.ask("warm", _LOAD_SECONDS, tables=config.to_dict(), name=child.name, source=source, block=block)
+        if producer:
+            producer.ask("admit", consumer=arriving[0].asks_as)
+        handover = leaving[-1].ask("retire")
+    except Exception:
+        leaving[-1].send("resume")
+        if producer:
+            producer.send("release", arguments={"consumer": arriving[0].asks_as})
+        for child in arriving:
+            child.kill()
+        raise
+    arriving[-1].history = History(**handover | {"revision": handover["revision"] + 1})
+    _replace(supervisor, plan, leaving, arriving)
+    if shared:
+        supervisor.children[head].order("release", consumer=leaving[0].asks_as)
+    return {"node": name, "receiver": receiver, "index": handover["takes_over_at"]}
+
+
+def _deciding_node(config: Config, name: str) -> str:
+    config.require_node(name)
+    choices = swappable(config)
+    matches = [name] if name in choices else [node for node in choices if receiver_head(config, node) == name]
+    if len(matches) != 1:
+        raise InputError(f"{name!r} is not a detector; the detectors of this run are {', '.join(choices) or 'none'}")
+    return matches[0]
+
+
+def _local(supervisor: Supervisor, name: str) -> Child:
+    if name not in supervisor.children:
+        raise InputError(f"{name!r} is run by another command; steer it there")
+    return supervisor.children[name]
+
+
+def _swapped(
+    config: Config, leaving: list[str], source: str, receiver: str, settings: Mapping[str, Any]
+) -> tuple[Config, list[str]]:
+    """The config after the swap, and its new nodes."""
+    name, tables = leaving[-1], config.to_dict()
+    place = config.nodes[name].wiring.model_dump(include={"host", "endpoint", "listen"}, exclude_defaults=True)
+    known = config.registry.find_receiver(receiver).Settings
+    for key in settings.keys() - known.accepted_keys():
+        raise InputError(f"{receiver} has no setting {key!r}; {suggestion(key, known.model_fields)}")
+    new = receiver_tables(config.registry, receiver, name, source, settings, taken=config.nodes.keys() - set(leaving))
+    new = {
+        node: table | (place if node == name else {"host": place.get("host", "main")}) for node, table in new.items()
+    }
+    nodes: dict[str, Any] = {}
+    for node, table in tables["nodes"].items():
+        nodes |= new if node == name else {} if node in leaving else {node: table}
+    return Config.from_dict(tables | {"nodes": nodes}, config.origin), list(new)
+
+
+def _try_on_paper(config: Config, names: list[str], stream: Stream) -> None:
+    for name in names:
+        with config.blame(f"nodes.{name}"):
+            stream = config.build(name).describe(stream)
+
+
+def _replace(supervisor: Supervisor, plan: Plan, leaving: list[Child], arriving: list[Child]) -> None:
+    with supervisor.lock:
+        staying = {name: child for name, child in supervisor.children.items() if child not in leaving}
+        everyone = staying | {child.name: child for child in arriving}
+        supervisor.children = {name: everyone[name] for name in plan.config.nodes if name in everyone}
+        supervisor.plan = plan
+        # Consumers that have already left stay released.
+        arriving[-1].standing = [order for order in leaving[-1].standing if order["type"] == "release"]
+        for child in arriving:
+            child.status = child.status | {"index": arriving[-1].history.takes_over_at}
+        for child in leaving:
+            child.kill()
+        for child in arriving:
+            if child.gone.is_set():
+                supervisor.spawn(child)
+            supervisor.start(child)
+
+
+def change(supervisor: Supervisor, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Set dotted keys. Returns the first symbol to which the change applies, in all and by node."""
+    old = supervisor.plan
+    by_node: dict[str, dict[str, Any]] = {}
+    link_changed = False
+    for dotted, value in values.items():
+        owner, key = old.config.resolve(dotted)
+        adjustable = adjustable_keys(old.config, owner)
+        if key not in adjustable:
+            choices = f"of {owner}, these can: {', '.join(adjustable)}" if adjustable else f"nothing of {owner} can"
+            raise InputError(f"{dotted} cannot change during a run; {choices}")
+        if owner == "link":
+            link_changed = True
+        else:
+            by_node.setdefault(owner, {})[key] = value
+    plan = Plan(old.config.with_values(values), local=())
+    for name in link_users(old) if link_changed else ():
+        by_node.setdefault(name, {})["link"] = plan.config.to_dict()["link"]
+    if not by_node:
+        raise InputError("nothing to set: no node of this run takes its channel from [link]")
+    children = [_local(supervisor, name) for name in by_node]
+    indices = {child.name: child.ask("change", values=by_node[child.name]) for child in children}
+    supervisor.plan = plan
+    return {"index": max(indices.values()), "nodes": indices}
+
+
+def adjustable_keys(config: Config, owner: str) -> list[str]:
+    if owner in config.nodes:
+        return [key for key in config.nodes[owner].kind.adjustable if key != "link"]
+    return list(_ADJUSTABLE_LINK) if owner == "link" else []
+
+
+def link_users(plan: Plan) -> list[str]:
+    """The nodes that bring the [link] table into a stream. Those after them follow the stream's description."""
+    return [
+        name
+        for name, node in plan.nodes.items()
+        if "link" in node.adjustable and name in plan.streams and node.input.model is None
+    ]
+
+
+def precompile(supervisor: Supervisor, name: str) -> None:
+    """Fill the compile cache with every receiver, at the lowest priority, so that a first swap is as quick as any."""
+    config = supervisor.plan.config
+    head = receiver_head(config, name) or name
+    (source,) = config.nodes[head].inputs
+    plain, dtype = _local(supervisor, head).ask("input")
+    block = block_to_plain(silence(Stream.from_plain(plain), dtype))
+    spare = Child("spare", config)
+    supervisor.spawn(spare)
+    for receiver in BUILT_IN_RECEIVERS:
+        tables = config.to_dict()
+        tables["nodes"][name] = {"type": receiver, "input": source}
+        done = spare.request("warm", _LOAD_SECONDS, tables=tables, name=name, source=source, block=block, niceness=19)
+    done.add_done_callback(lambda _: spare.kill())

@@ -1,0 +1,183 @@
+"""Keeping a run's processes alive: restart one that is killed, and wind the run down when that cannot help."""
+
+import math
+import selectors
+import threading
+import time
+from pathlib import Path
+
+from nodes.base import Source
+from nodes.errors import InputError
+from pipeline.config.plan import Plan
+from pipeline.launcher.child import Child
+from pipeline.launcher.forkserver import ForkServer
+from pipeline.runner.outcome import Failure
+
+MAX_DEATHS, DEATH_SECONDS = 5, 30.0
+"""A node that dies this often within this time keeps failing."""
+_DRAIN_SECONDS = 3.0
+_FAREWELL_SECONDS = 10.0
+"""How long finished nodes may take to tell other hosts so."""
+_LEAVE_SECONDS = 1.5
+
+
+class Supervisor:
+    """Its thread hears every process. Other threads take `lock` before they change the set of processes."""
+
+    def __init__(self, plan: Plan, local: list[str], folder: Path, server: ForkServer) -> None:
+        self.plan, self._folder, self._server = plan, folder, server
+        self._block = plan.block
+        self.lock = threading.RLock()
+        self.children = {name: Child(name, plan.config) for name in local}
+        self.failure: Failure | None = None
+        self.stopping = False
+        self.finished = threading.Event()
+        self._began: float | None = None
+        self._ended: float | None = None
+        self._leave_at = self._kill_at = math.inf
+        self._selector = selectors.DefaultSelector()
+        self._thread = threading.Thread(target=self._watch, name="supervisor", daemon=True)
+
+    def begin(self) -> None:
+        for child in self.children.values():
+            self.spawn(child)
+            self.start(child)
+        self._thread.start()
+
+    @property
+    def seconds(self) -> float:
+        return (self._ended or time.monotonic()) - self._began if self._began else 0.0
+
+    def spawn(self, child: Child) -> None:
+        """Give a child a process. It stands by until `start`."""
+        with self.lock:
+            if self.finished.is_set():
+                raise InputError("the run has ended")
+            try:
+                pipe = child.spawn(self._server)
+            except OSError:  # the fork server was killed too
+                self._server.close()
+                self._server = ForkServer()
+                pipe = child.spawn(self._server)
+            self._selector.register(pipe.socket, selectors.EVENT_READ, child)
+
+    def start(self, child: Child) -> None:
+        consumers = self.plan.config.consumers(child.name)
+        job = {
+            "name": child.name,
+            "tables": child.config.to_dict(),
+            "origin": child.config.origin,
+            "folder": str(self._folder),
+            "block": self._block,
+            "local": [name for other in self.children.values() for name in (other.name, other.asks_as)],
+            "asks_as": child.asks_as,
+            "consumers": [self.children[name].asks_as if name in self.children else name for name in consumers],
+            "history": vars(child.history),
+            "orders": child.standing,
+        }
+        child.send("start", job=job)
+
+    def stop(self) -> None:
+        """End the sources, and let everything drain."""
+        with self.lock:
+            self.stopping = True
+            for name, child in self.children.items():
+                if not (self.plan.config.is_only_reference(name) and not self.plan.config.nodes[name].inputs):
+                    child.order("stop")
+
+    def abort(self, failure: Failure) -> None:
+        """End now. Nodes get a moment to close their files."""
+        with self.lock:
+            self.failure = self.failure or failure
+            self._leave_at = 0.0
+
+    def _watch(self) -> None:
+        try:
+            while self._selector.get_map():
+                events = self._selector.select(0.05)
+                with self.lock:
+                    for key, _ in events:
+                        self._hear(key.data)
+                    self._enforce_deadlines()
+        except Exception as error:
+            self.failure = self.failure or Failure(f"the launcher failed: {type(error).__name__}: {error}")
+            self._kill_all()
+        finally:
+            self._ended = self._ended or time.monotonic()
+            with self.lock:
+                self._selector.close()
+                self._server.close()
+                self.finished.set()
+
+    def _hear(self, child: Child) -> None:
+        messages = child.pipe.receive()
+        if messages is None:
+            self._selector.unregister(child.pipe.socket)
+            fate = child.bury()
+            if self.children.get(child.name) is child and not child.complete:
+                self._mourn(child, fate)
+        for message in messages or ():
+            child.hear(message)
+            if self.children.get(child.name) is not child:
+                continue
+            if message["type"] == "failed":
+                self._fail(Failure(*message["failure"]))
+            elif message["type"] == "complete":
+                self._retire(child)
+            elif self._began is None and child.status["state"] == "running":
+                self._began = time.monotonic()
+
+    def _mourn(self, child: Child, fate: str) -> None:
+        now, node = time.monotonic(), self.plan.nodes[child.name]
+        child.deaths.append(now)
+        if isinstance(node, Source) and node.live:
+            self._fail(Failure(f"node {child.name!r} {fate}, and what a live source sent cannot be read again"))
+        elif sum(now - death < DEATH_SECONDS for death in child.deaths) >= MAX_DEATHS:
+            self._fail(
+                Failure(f"node {child.name!r} keeps failing: it {fate}, {MAX_DEATHS} deaths in {DEATH_SECONDS:g} s")
+            )
+        if self.failure is None:
+            child.status = child.status | {"state": "restarting"}
+            self.spawn(child)
+            self.start(child)
+            return
+        child.status = child.status | {"state": "failed"}
+        for name in self.plan.config.consumers(child.name):
+            if name in self.children:
+                self.children[name].order("cut", producer=child.name)
+        self._retire(child)
+
+    def _retire(self, child: Child) -> None:
+        """It wants nothing more, which its producers must know even if they or it die before it has told them."""
+        child.complete = True
+        for name in self.plan.config.nodes[child.name].producers:
+            if name in self.children:
+                self.children[name].order("release", consumer=child.asks_as)
+                child.order("cut", producer=name)  # which may now leave without a reply
+        if all(other.complete for other in self.children.values()):
+            self._ended = time.monotonic()
+            alone = self.children.keys() == self.plan.config.nodes.keys()
+            self._leave_at = min(self._leave_at, 0.0 if alone else self._ended + _FAREWELL_SECONDS)
+
+    def _fail(self, failure: Failure) -> None:
+        if self.failure is None:
+            self.failure = failure
+            self._leave_at = min(self._leave_at, time.monotonic() + _DRAIN_SECONDS)
+            self.stop()
+
+    def _enforce_deadlines(self) -> None:
+        now = time.monotonic()
+        if now >= self._leave_at:
+            self._kill_at = min(self._kill_at, now + _LEAVE_SECONDS)
+            for child in self._alive():
+                child.order("leave") if child in self.children.values() else child.kill()
+        if now >= self._kill_at:
+            self._kill_all()
+
+    def _kill_all(self) -> None:
+        for child in self._alive():
+            child.kill()
+
+    def _alive(self) -> list[Child]:
+        """Those on standby too."""
+        return [key.data for key in self._selector.get_map().values()]

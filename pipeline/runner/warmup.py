@@ -1,0 +1,43 @@
+"""Loading or compiling nodes' kernels ahead of need, by running throw-away copies on silence."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from nodes.dsp.arrays import Array
+from nodes.stream import Block, Stream
+from pipeline.config.schema import Config
+from pipeline.runner.outcome import Failure
+
+_ITEMS = 128
+
+
+def silence(stream: Stream, dtype: str | None = None) -> Block:
+    data = np.zeros((_ITEMS, *stream.item_shape), dtype or stream.empty().dtype)
+    if stream.timed:
+        data[:, 0] = np.arange(_ITEMS) * (stream.period or 1.0)
+    return Block(0, data, stream)
+
+
+def warm_up(config: Config, names: Iterable[str], known: Mapping[str, Block]) -> Failure | None:
+    """Run each of `names` on its producer's output, or on the block that `known` holds for that producer.
+
+    Returns the first failure. It need not mean a fault: a front end, for one, may refuse silence.
+    """
+    outputs, failure = dict(known), None
+    for name in names:
+        spec = config.nodes[name]
+        if spec.kind.gives and spec.inputs and (block := outputs.get(spec.inputs[0])):
+            try:
+                node = config.build(name)
+                node.open(block.stream)
+                if given := node.feed(block._replace(data=_as_off_the_wire(block.data))) + node.finish():
+                    outputs[name] = given[0]
+            except Exception as error:
+                failure = failure or Failure.of(name, error)
+    return failure
+
+
+def _as_off_the_wire(data: Array) -> Array:
+    """Read-only, which numba counts as another type."""
+    return np.frombuffer(data.tobytes(), data.dtype).reshape(data.shape)

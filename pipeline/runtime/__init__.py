@@ -1,1 +1,0 @@
-"""Running a graph: in one process, or one process a node."""

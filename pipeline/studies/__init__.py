@@ -1,1 +1,0 @@
-"""Questions about a link: its design, and its error rates."""

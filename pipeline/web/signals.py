@@ -1,0 +1,98 @@
+"""A glimpse of a run's streams, as the page draws it: plain JSON values."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nodes.dsp.arrays import Array
+from nodes.dsp.models import CountModel, SensorModel
+from nodes.receivers.threshold import HALF_WAY
+from nodes.stream import Block, Stream
+from pipeline.web.histogram import Histogram
+
+Nodes = Mapping[str, Mapping[str, Any]]
+
+_MAX_VALUES = 4096
+"""Of one signal in one frame."""
+
+
+class Signals:
+    """`shown` has the latest samples or trace of each node, and all that belongs to each detector."""
+
+    def __init__(self) -> None:
+        self.shown: dict[str, dict[str, Any]] = {"signals": {}, "detectors": {}}
+        self._histograms: dict[str, Histogram] = {}
+
+    def add(self, blocks: Mapping[str, Block], nodes: Nodes, values: Mapping[str, Any]) -> None:
+        """A node that is missing from a glimpse keeps what it last showed."""
+        signals = {name: _signal(block) for name, block in blocks.items() if block.stream.kind in ("samples", "trace")}
+        detectors = {
+            name: self._detector(name, blocks, nodes, values)
+            for name, node in nodes.items()
+            if node["gives"] == "bits" and node["input"] and name in blocks
+        }
+        self.shown = {"signals": self.shown["signals"] | signals, "detectors": self.shown["detectors"] | detectors}
+
+    def _detector(
+        self, name: str, blocks: Mapping[str, Block], nodes: Nodes, values: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        source = nodes[name]["input"][0]
+        references = [node["reference"] for node in nodes.values() if node["reference"] and name in node["input"]]
+        sent = blocks.get(references[0]) if references else None
+        sending = any(nodes[reference]["state"] == "running" for reference in references)
+        histogram, threshold = self._histograms.setdefault(name, Histogram()), None
+        if seen := blocks.get(source):
+            if sending:  # bits that missed this glimpse are late, not unknown
+                seen = seen.between(seen.start, sent.end if sent else seen.start)
+            if seen.stream.kind in ("soft", "samples"):
+                histogram.add(seen, sent)
+            if seen.stream.kind == "soft":
+                levels = (values.get(f"{name}.threshold"), seen.stream.threshold, HALF_WAY)
+                threshold = next(level for level in levels if level is not None)
+        return {
+            "receiver": blocks[name].stream.receiver,
+            "signal": _samples_behind(nodes, name),
+            "decided": _bits(blocks[name]),
+            "sent": _bits(sent) if sent else None,
+            "soft": nodes[source]["gives"] == "soft",
+            "threshold": threshold,
+            "histogram": histogram.binned(threshold),
+        }
+
+
+def _samples_behind(nodes: Nodes, name: str) -> str | None:
+    while nodes[name]["gives"] != "samples":
+        if not nodes[name]["input"]:
+            return None
+        name = nodes[name]["input"][0]
+    return name
+
+
+def _bits(block: Block) -> dict[str, Any]:
+    return {"start": block.start, "values": block.data.tolist()}
+
+
+def _signal(block: Block) -> dict[str, Any]:
+    stream = block.stream
+    block = block.between(block.end - _MAX_VALUES // stream.width, block.end)
+    counts = isinstance(stream.model, CountModel)
+    common = {"kind": stream.kind, "start": block.start, "period": stream.period, "counts": counts}
+    if stream.kind == "samples":
+        return common | {"width": stream.width, "values": _numbers(block.data), "response": _response(stream)}
+    if stream.timed:
+        return common | {"times": _numbers(block.data[:, 0]), "values": _numbers(block.data[:, 1])}
+    return common | {"rate": stream.rate, "values": _numbers(block.data)}
+
+
+def _response(stream: Stream) -> dict[str, Any] | None:
+    if stream.model is None:
+        return None
+    whitened = isinstance(stream.model, SensorModel) and bool(stream.model.predictor.any())
+    return {"taps": _numbers(stream.model.taps), "whitened": whitened}
+
+
+def _numbers(data: Array) -> list[float | None]:
+    """In one row, with None for a missing reading, since JSON has no NaN."""
+    row = data.ravel()
+    return list(np.where(np.isfinite(row), row.astype(object), np.array(None)))

@@ -1,0 +1,151 @@
+"""The page in real Chromium."""
+
+import os
+import re
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from pipeline.config.schema import Config
+from tests.pipeline.runs import chain
+from tests.pipeline.web.pages import address_of
+from tests.support import wait_for
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH (Debian: apt install chromium)")
+expect.set_options(timeout=90_000)
+
+# Axes and grids are grey, so pixels with a hue are data.
+COLOURED_PIXELS = """canvas => {
+    const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d", { willReadFrequently: true });
+    copy.drawImage(canvas, 0, 0);
+    const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
+    return data.filter((red, at) => at % 4 === 0 && data[at + 3] > 200 && Math.abs(red - data[at + 2]) > 100).length;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-background-networking"])
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a run's page. Afterwards it must have logged nothing, and fetched nothing from anywhere else."""
+    page, complaints, fetched, addresses = browser.new_page(), [], [], []
+    page.set_default_timeout(90_000)
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", lambda error: complaints.append(error.stack))
+    page.on("request", lambda request: fetched.append(request.url))
+
+    def go(run):
+        addresses.append(address_of(run))
+        page.goto(addresses[-1])
+        return page
+
+    yield go
+    page.close()
+    assert not complaints
+    assert all(url.startswith(tuple(addresses)) for url in fetched)
+
+
+def expect_filled(page, *panels):
+    for panel in panels:
+        canvas = page.locator(f"#{panel} canvas")
+        expect(canvas).to_be_visible()
+        wait_for(lambda canvas=canvas: canvas.evaluate(COLOURED_PIXELS) > 50)
+
+
+def shown_rate(page, receiver, least_bits):
+    """From the table's row for the present stretch, once that is long enough."""
+
+    def rate():
+        page.wait_for_timeout(100)
+        cells = page.locator("#results tbody tr:first-child td").all_inner_texts()
+        bits, errors = (int(cell.replace(",", "")) for cell in cells[3:5]) if cells else (0, 0)
+        return bits >= least_bits and cells[1] == receiver and [errors / bits]
+
+    return wait_for(rate)[0]
+
+
+def test_the_plots_fill_and_a_swap_to_mlsd_makes_the_error_rate_fall(launch, visit):
+    run = launch(Config.load("live").to_dict(), "--web")
+    page = visit(run)
+    expect(page.locator("#state")).to_have_text("Running")
+    expect_filled(page, "scope", "response", "histogram", "rates")
+    expect(page.locator("#graph li b")).to_have_text(["tx", "channel", "sampler", "equalizer", "detector", "meter"])
+    expect(page.locator("#histogram .key")).to_contain_text("threshold 0.")
+    before = shown_rate(page, "matched", 2000)
+
+    page.get_by_role("button", name="Pause").click()
+    paused = page.inner_text("#scope .note")
+    page.get_by_role("button", name="mlsd").click()
+    expect(page.get_by_role("button", name="mlsd", pressed=True)).to_be_visible()
+    assert shown_rate(page, "mlsd", 7000) < before / 3
+    expect(page.locator("#histogram .note")).to_have_text("mlsd has no soft values")
+    assert page.inner_text("#scope .note") == paused
+    page.get_by_role("button", name="Pause").press("Space")
+    expect(page.locator("#scope .note")).not_to_have_text(paused)
+
+    molecules = page.get_by_role("textbox", name="Molecules released")
+    molecules.fill("-5")
+    molecules.press("Enter")
+    expect(page.locator("#answer")).to_contain_text("greater than 0")
+    molecules.fill("3e4")
+    molecules.press("Enter")
+    expect(molecules).to_have_value("30000")
+    expect(page.locator("#response .key")).to_contain_text("at first")
+
+    page.get_by_role("button", name="Dark").click()
+    expect(page.locator("body")).to_have_css("background-color", "rgb(13, 17, 23)")
+    page.get_by_role("button", name="Stop run").click()
+    expect(page.locator("#state")).to_have_text("Finished")
+    expect(molecules).to_be_disabled()
+    result = run.finish()["results"]["detector"]
+    assert [stretch["receiver"] for stretch in result["stretches"]] == ["matched", "mlsd", "mlsd"]
+    assert page.inner_text("#totals").endswith(f" {result['bits']:,} symbols")
+
+
+def test_six_receivers_are_shown_and_the_chosen_one_is_swapped(launch, visit):
+    run = launch(chain("compare", "tx.bits=none", "tx.rate=30"), "--web")
+    page = visit(run)
+    expect(page.locator("#results tbody tr")).to_have_count(6)
+    expect_filled(page, "scope", "rates")
+    page.get_by_role("combobox", name="Detector").select_option("dfsd")
+    page.get_by_role("button", name="fse").click()
+    receivers = page.locator("#results td:nth-child(2)")
+    expect(receivers).to_have_text(["symbol_rate", "matched", "fse", "dfe", "fse", "mlsd"])
+    run.process.kill()
+    expect(page.locator("#state")).to_have_text("Disconnected")
+
+
+def test_a_serial_source_with_no_known_bits_is_shown_until_it_is_unplugged(launch, visit):
+    device, port = os.openpty()
+    nodes = {
+        "constructor": {"type": "serial_source", "port": os.ttyname(port), "counts": True},
+        "2": {"type": "sampler", "input": "constructor"},
+        "<img src=x>": {"type": "mlsd", "input": "2"},
+    }
+    run = launch({"nodes": nodes}, "--web")
+    page, random = visit(run), np.random.default_rng(1)
+
+    def decided():
+        os.write(device, "".join(f"{count}\r\n" for count in random.poisson(9, 60)).encode())
+        page.wait_for_timeout(100)
+        return page.locator("#histogram canvas").count()
+
+    wait_for(decided)
+    expect_filled(page, "scope", "response")
+    expect(page.locator("#graph li b")).to_have_text(list(nodes))
+    expect(page.locator("#histogram .key")).to_have_text("bit unknown")
+    expect(page.locator("#rates .plot")).to_have_attribute("data-empty", re.compile("not known"))
+    page.get_by_label("Signal").select_option("constructor")
+    expect(page.locator("#scope .note")).to_contain_text("to reading")
+    os.close(device)
+    os.close(port)
+    expect(page.locator("#state")).to_have_text("Failed")
+    expect(page.get_by_role("alert")).to_contain_text("unplugged")
+    run.finish(status=1)
