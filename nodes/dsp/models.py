@@ -5,14 +5,16 @@ Both models say that sample `m` of interval `k` (for a sensor, once whitened) ha
     mean     = baseline[m]       + sum over l of s[k - l] * taps[l, m]
     variance = variance_floor[m] + sum over l of s[k - l] * variance_taps[l, m]
 
-so that one filter design and one trellis serve both. Models are never changed in place.
+where `s[k]` is the share of a full pulse that symbol `k` releases: one of the levels of the model's alphabet.
+One filter design and one trellis therefore serve both. Models are never changed in place.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from nodes.dsp.alphabet import ON_OFF, Alphabet
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
 from nodes.limits import MAX_MEAN_COUNT, MAX_MEMORY, MAX_SAMPLES_PER_SYMBOL
@@ -22,13 +24,14 @@ from nodes.limits import MAX_MEAN_COUNT, MAX_MEMORY, MAX_SAMPLES_PER_SYMBOL
 class _Model:
     taps: Floats
     """The paper's h: L rows of M values."""
+    alphabet: Alphabet = field(default=ON_OFF, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.taps.ndim != 2 or not (0 < self.memory <= MAX_MEMORY and 0 < self.width <= MAX_SAMPLES_PER_SYMBOL):
             raise InputError(f"taps must be 1 to {MAX_MEMORY} rows of 1 to {MAX_SAMPLES_PER_SYMBOL} values")
-        for field in fields(self):
-            if not np.isfinite(getattr(self, field.name)).all():
-                raise InputError(f"the channel model's {field.name} must be finite")
+        for part in _numeric_fields(type(self)):
+            if not np.isfinite(getattr(self, part.name)).all():
+                raise InputError(f"the channel model's {part.name} must be finite")
 
     @property
     def memory(self) -> int:
@@ -42,8 +45,12 @@ class _Model:
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
-            np.array_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)
+            np.array_equal(getattr(self, part.name), getattr(other, part.name)) for part in fields(self)
         )
+
+
+def _numeric_fields(family: type[_Model]) -> list[Field[Any]]:
+    return [part for part in fields(family) if part.type is not Alphabet]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,17 +114,20 @@ _FAMILIES: dict[str, type[ChannelModel]] = {"counts": CountModel, "sensor": Sens
 
 
 def model_to_plain(model: ChannelModel) -> dict[str, Any]:
-    """The model as numbers and lists, for msgpack and JSON."""
-    family = next(name for name, kind in _FAMILIES.items() if isinstance(model, kind))
-    return {"family": family} | {f.name: np.asarray(getattr(model, f.name), float).tolist() for f in fields(model)}
+    """The model as numbers and lists, for msgpack and JSON. On-off keying, the default, is left unsaid."""
+    plain: dict[str, Any] = {"family": next(name for name, kind in _FAMILIES.items() if isinstance(model, kind))}
+    plain |= {part.name: np.asarray(getattr(model, part.name), float).tolist() for part in _numeric_fields(type(model))}
+    return plain if model.alphabet == ON_OFF else plain | {"levels": list(model.alphabet.shares)}
 
 
 def model_from_plain(plain: dict[str, Any]) -> ChannelModel:
     try:
         family = _FAMILIES[plain["family"]]
         parts: dict[str, Any] = {
-            f.name: float(plain[f.name]) if f.type is float else np.array(plain[f.name], float) for f in fields(family)
+            part.name: float(plain[part.name]) if part.type is float else np.array(plain[part.name], float)
+            for part in _numeric_fields(family)
         }
+        shares = tuple(map(float, plain.get("levels", ON_OFF.shares)))
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"not a channel model ({type(error).__name__}: {error})") from error
-    return family(**parts)
+    return family(**parts, alphabet=Alphabet(shares))

@@ -1,0 +1,107 @@
+"""The release levels that a symbol can take, and the bits that each stands for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from nodes.dsp.arrays import Array, Bits, Floats
+from nodes.errors import InputError
+
+SIZES = (2, 4, 8, 16)
+"""Powers of two, so that a symbol carries a whole number of bits."""
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    """Q equally likely levels. A symbol is the number of its level, from 0 to Q - 1.
+
+    Level `i` releases `shares[i]` of a full pulse, and stands for the bits of the Gray code `i xor (i >> 1)`. Mistaking
+    a level for its neighbour therefore costs one bit.
+
+    >>> four = Alphabet.uniform(4)
+    >>> four.to_bits(np.arange(4)).reshape(4, 2).tolist(), four.mean
+    ([[0, 0], [0, 1], [1, 1], [1, 0]], 0.5)
+    """
+
+    shares: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        _check_size(self.size)
+        if not all(0 <= share <= 1 for share in self.shares):
+            raise InputError("each level is a share of a full pulse, from 0 to 1")
+        if any(lower >= upper for lower, upper in pairwise(self.shares)):
+            raise InputError("each level must be greater than the one before")
+
+    @staticmethod
+    def of(shares: Iterable[float]) -> "Alphabet":
+        return Alphabet(tuple(map(float, shares)))
+
+    @staticmethod
+    @cache
+    def uniform(size: int) -> "Alphabet":
+        """Equal steps from no molecules to a full pulse."""
+        _check_size(size)
+        return Alphabet.of(level / (size - 1) for level in range(size))
+
+    @property
+    def size(self) -> int:
+        """Q"""
+        return len(self.shares)
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return self.size.bit_length() - 1
+
+    @property
+    def levels(self) -> Floats:
+        """The shares as an array, so that `levels[symbols]` is what those symbols release."""
+        return np.array(self.shares)
+
+    @property
+    def mean(self) -> float:
+        return sum(self.shares) / self.size
+
+    @property
+    def variance(self) -> float:
+        mean = self.mean
+        return sum((share - mean) ** 2 for share in self.shares) / self.size
+
+    @property
+    def midpoints(self) -> tuple[float, ...]:
+        """The Q - 1 thresholds that decide for the nearest level."""
+        return tuple((lower + upper) / 2 for lower, upper in pairwise(self.shares))
+
+    @property
+    def labels(self) -> Bits:
+        """Row `i` holds the bits of level `i`, the highest first."""
+        numbers = np.arange(self.size)[:, None]
+        return ((numbers ^ numbers >> 1) >> np.arange(self.bits_per_symbol)[::-1] & 1).astype(np.uint8)
+
+    @property
+    def bit_errors(self) -> Array:
+        """Item `[i, j]` is the number of bits that are wrong when level `i` is taken for level `j`."""
+        labels = self.labels
+        return np.asarray((labels[:, None] != labels).sum(axis=2))
+
+    def to_bits(self, symbols: Array) -> Bits:
+        return np.asarray(self.labels[symbols].ravel())
+
+    def to_symbols(self, bits: Array) -> Bits:
+        """The inverse of `to_bits`."""
+        width = self.bits_per_symbol
+        if len(bits) % width:
+            raise InputError(f"{self.size} levels carry {width} bits a symbol, and {len(bits):,} bits leave some over")
+        binary = np.bitwise_xor.accumulate(np.asarray(bits, np.uint8).reshape(-1, width), axis=1)
+        return np.asarray(binary @ (1 << np.arange(width)[::-1]), np.uint8)
+
+
+def _check_size(size: int) -> None:
+    if size not in SIZES:
+        raise InputError(f"there must be {', '.join(map(str, SIZES[:-1]))} or {SIZES[-1]} levels, not {size}")
+
+
+ON_OFF = Alphabet.uniform(2)
+"""On-off keying, as in the paper: a 1 releases a pulse, and a 0 nothing."""
