@@ -8,11 +8,11 @@ import numpy as np
 
 from nodes.dsp.arrays import Bits
 from nodes.errors import InputError
-from nodes.formats.cells import is_missing, tidy
-from nodes.formats.encoding import decode
-from nodes.formats.files import form_of, open_reader
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import shown
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import shown
+from nodes.formats.readers import form_of, open_reader
+from nodes.formats.text.cells import is_missing, tidy
+from nodes.formats.text.encoding import decode
 from nodes.limits import MAX_BIT_FILE_BYTES
 
 _SEPARATORS = " \t\n,;|_\"'[]()"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from nodes.errors import InputError
-from nodes.formats.recording import Files
+from nodes.formats.recording.metadata import Files
 
 
 def require_unused(output: Path, in_use: Iterable[Path]) -> None:

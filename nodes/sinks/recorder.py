@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from nodes.base import State
-from nodes.formats.recording import Files
-from nodes.formats.recording_writer import RecordingWriter
+from nodes.formats.recording.metadata import Files
+from nodes.formats.recording.writer import RecordingWriter
 from nodes.sinks.writing import OutputSettings, WritingSink
 from nodes.stream import Block
 

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError
-from nodes.formats.files import STANDARD_INPUT, is_pipe, open_reader
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Reader, item_seconds
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import Reader, item_seconds
+from nodes.formats.readers import STANDARD_INPUT, is_pipe, open_reader
 from nodes.sources.reading import ReadingSource
 from nodes.stream import Stream
 

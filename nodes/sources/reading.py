@@ -9,7 +9,7 @@ import numpy as np
 from nodes.base import Source
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError, RunError
-from nodes.formats.reader import CHUNK, Reader
+from nodes.formats.common.reader import CHUNK, Reader
 from nodes.stream import Stream
 
 Described = Generator[tuple[Stream, Array], None, None]

@@ -7,10 +7,10 @@ import serial
 from pydantic import Field
 
 from nodes.errors import InputError, RunError
-from nodes.formats.device import DeviceReader
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Reader, until_idle
-from nodes.formats.text import Pieces
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import Reader, until_idle
+from nodes.formats.text.device import DeviceReader
+from nodes.formats.text.reader import Pieces
 from nodes.sources.reading import ReadingSource
 from nodes.stream import Stream
 

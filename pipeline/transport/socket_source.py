@@ -10,8 +10,8 @@ import zmq
 from pydantic import Field, model_validator
 
 from nodes.errors import InputError
-from nodes.formats.message_reader import MessageOptions, MessageReader
-from nodes.formats.reader import Reader, until_idle
+from nodes.formats.common.reader import Reader, until_idle
+from nodes.formats.sockets.reader import MessageOptions, MessageReader
 from nodes.settings import SettingError
 from nodes.sources.reading import ReadingSource
 from nodes.stream import Stream

@@ -8,9 +8,9 @@ import numpy as np
 
 from nodes.base import NOTHING
 from nodes.errors import InputError
-from nodes.formats.device import DeviceReader
-from nodes.formats.options import TableOptions
-from nodes.formats.text import TextReader
+from nodes.formats.common.options import TableOptions
+from nodes.formats.text.device import DeviceReader
+from nodes.formats.text.reader import TextReader
 from nodes.sources.file import FileSource
 from tests.support import wait_for
 
@@ -64,9 +64,9 @@ def check_text(data, **options):
     """Any text is read or refused: from a device too, and the same in small pieces as by the fast path."""
     with contextlib.suppress(InputError):
         list(DeviceReader((piece for piece in [data]), TableOptions.parse(options), 0.0).chunks())
-    with mock.patch("nodes.formats.text._FEW_LINES", 2), mock.patch("nodes.formats.text.HEAD_ROWS", 4):
+    with mock.patch("nodes.formats.text.reader._FEW_LINES", 2), mock.patch("nodes.formats.text.reader.HEAD_ROWS", 4):
         fast = parse_text(data, len(data) + 1, **options)
-        with mock.patch("nodes.formats.text.parse_regular", return_value=None):
+        with mock.patch("nodes.formats.text.reader.parse_regular", return_value=None):
             slow = parse_text(data, 3, **options)
     np.testing.assert_array_equal(fast[0], slow[0])
     assert fast[1:] == slow[1:]

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nodes.errors import InputError
-from nodes.formats import text
-from nodes.formats.options import TableOptions
+from nodes.formats.common.options import TableOptions
+from nodes.formats.text import reader as text
 from nodes.limits import MAX_HEADER_LINES, MAX_LINE
 from tests.nodes.formats.support import check_text, parse_text
 

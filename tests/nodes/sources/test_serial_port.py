@@ -6,7 +6,7 @@ import pytest
 
 from nodes.base import NOTHING
 from nodes.errors import InputError, RunError
-from nodes.formats import device as device_format
+from nodes.formats.text import device as device_format
 from nodes.sources.serial_port import SerialSource
 from tests.nodes.formats.support import drain, opened, read_file
 from tests.support import shared, wait_for

@@ -9,9 +9,12 @@ import numpy as np
 
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Summary, shown
-from nodes.formats.times import epoch_unit, unit_in, words_of
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import Summary, shown
+from nodes.formats.common.times import epoch_unit, unit_in, words_of
+
+HEAD_ROWS = 500
+"""Rows of numbers from which a layout is learnt."""
 
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "epoch", "clock", "zeit", "temps"}
 _TIME_NAMES = {"t", "ts", "ms", "millis", "micros", "milliseconds", "microseconds", "sec", "secs", "seconds"}

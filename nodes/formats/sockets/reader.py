@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 from nodes.base import Source
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
-from nodes.formats.messages import has_tags, raw_readings, split_tags, unpack_readings
-from nodes.formats.reader import Chunks, Reader, Silence
-from nodes.formats.table import Checker
-from nodes.formats.times import PER_SECOND
+from nodes.formats.common.numbers import Checker
+from nodes.formats.common.reader import Chunks, Reader, Silence
+from nodes.formats.common.times import PER_SECOND
+from nodes.formats.sockets.frames import has_tags, raw_readings, split_tags, unpack_readings
 from nodes.limits import MAX_BLOCK, MAX_MESSAGE_BYTES
 from nodes.settings import SettingError
 from nodes.stream import Stream

@@ -1,30 +1,18 @@
-"""Tables that are in memory whole: of text cells, or of numbers."""
+"""Columns of numbers as a trace, and the rules that all readings are held to."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
 from nodes.errors import InputError
-from nodes.formats.columns import Column, choose
-from nodes.formats.layout import HEAD_ROWS, Cells, find_layout, has_data
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import CHUNK, Chunks, Reader
-from nodes.formats.rows import Row, RowParser, are_counts, backwards, count_fault
-from nodes.formats.times import PER_SECOND
+from nodes.formats.common.columns import HEAD_ROWS, Column, choose
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import CHUNK, Chunks, Reader
+from nodes.formats.common.times import PER_SECOND
+from nodes.limits import MAX_COUNT
 from nodes.stream import Stream
-
-
-def read_cells(reader: Reader, rows: Sequence[Cells], options: TableOptions, place: str) -> Chunks:
-    start = next((index for index, row in enumerate(rows) if has_data(row)), 0)
-    # Empty cells before the first reading are a margin.
-    head = [row if any(row) or index > start else [] for index, row in enumerate(rows[: start + HEAD_ROWS])]
-    layout = find_layout(head, options, reader.summary)
-    parser = RowParser(layout, options, reader.summary, place)
-    reader.stream = parser.stream
-    reader.summary.skipped_lines = layout.first
-    for first in range(layout.first, len(rows), CHUNK):
-        yield from parser.parse(Row(first + n + 1, cells) for n, cells in enumerate(rows[first : first + CHUNK]))
 
 
 def read_numbers(reader: Reader, arrays: Sequence[tuple[str, Array]], options: TableOptions) -> Chunks:
@@ -59,6 +47,27 @@ def _elapsed(times: Array, origin: np.generic) -> Floats:
     exact = np.int64 if times.dtype.kind in "iu" else np.float64
     with np.errstate(all="ignore"):
         return np.asarray(times.astype(exact) - origin.astype(exact), float)
+
+
+def are_counts(values: Array) -> Array:
+    return np.asarray((values >= 0) & (values <= MAX_COUNT) & (values == np.floor(values)))
+
+
+def count_fault(value: float) -> str | None:
+    """Why a reading cannot be a count of molecules."""
+    if math.isnan(value):
+        return "a count is missing"
+    if 0 <= value <= MAX_COUNT and value == int(value):
+        return None
+    fault = "negative" if value < 0 else "too large" if value > MAX_COUNT else "fractional"
+    return f"{value:.15g} is {fault}, so it is no count of molecules (decode a sensor's readings with --period)"
+
+
+def backwards(seconds: float) -> str:
+    return (
+        f"time runs backwards, by {seconds:.6g} s. Split the file where a new run begins,"
+        " or ignore the times with --time-column 0 and --rate"
+    )
 
 
 class Checker:

@@ -6,8 +6,9 @@ from decimal import Decimal
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.formats.dialect import LONE, Dialect
-from nodes.formats.rows import RowParser, are_counts
+from nodes.formats.common.numbers import are_counts
+from nodes.formats.text.dialect import LONE, Dialect
+from nodes.formats.text.rows import RowParser
 
 _IRREGULAR = ("#", "%", "//", "\0", "\x1a", "\x1b")
 _TIME_OF_DAY = r"(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,9})?"

@@ -9,16 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.errors import InputError
-from nodes.formats.cells import Notation, evident_mark, is_number, is_words, split_unit
-from nodes.formats.columns import Choice, Column, choose
-from nodes.formats.dialect import LONE, Dialect
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Summary, shown
-from nodes.formats.times import is_stamp, parse_stamp
+from nodes.formats.common.columns import Choice, Column, choose
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import Summary, shown
+from nodes.formats.common.times import is_stamp, parse_stamp
+from nodes.formats.text.cells import Notation, evident_mark, is_number, is_words, split_unit
+from nodes.formats.text.dialect import LONE, Dialect
 from nodes.limits import MAX_COLUMNS
-
-HEAD_ROWS = 500
-"""Rows of numbers from which a layout is learnt."""
 
 Cells = list[str]
 

@@ -5,14 +5,14 @@ import re
 from collections.abc import Iterable
 
 from nodes.dsp.arrays import Floats
-from nodes.formats.cells import is_number
-from nodes.formats.encoding import Decoder
-from nodes.formats.layout import Cells, Layout, has_data
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Summary, shown
-from nodes.formats.rows import Row, RowParser
-from nodes.formats.text import Pieces, TextReader
-from nodes.formats.times import Stamp, is_stamp
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import Summary, shown
+from nodes.formats.common.times import Stamp, is_stamp
+from nodes.formats.text.cells import is_number
+from nodes.formats.text.encoding import Decoder
+from nodes.formats.text.layout import Cells, Layout, has_data
+from nodes.formats.text.reader import Pieces, TextReader
+from nodes.formats.text.rows import Row, RowParser
 from nodes.stream import Stream
 
 _CONTROL = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f\x7f-\x9f]")

@@ -8,16 +8,16 @@ from itertools import pairwise
 
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError, RunError
-from nodes.formats import labview
-from nodes.formats.cells import Notation
-from nodes.formats.dialect import Dialect, find_dialect, is_comment
-from nodes.formats.encoding import Decoder
-from nodes.formats.layout import HEAD_ROWS, Cells, Layout, find_layout, has_data, runs_across, transposed
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Chunks, Reader, Silence, shown
-from nodes.formats.regular import parse_regular
-from nodes.formats.rows import Row, RowParser
-from nodes.formats.table import read_cells
+from nodes.formats.common.columns import HEAD_ROWS
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import Chunks, Reader, Silence, shown
+from nodes.formats.text import labview
+from nodes.formats.text.cells import Notation
+from nodes.formats.text.dialect import Dialect, find_dialect, is_comment
+from nodes.formats.text.encoding import Decoder
+from nodes.formats.text.layout import Cells, Layout, find_layout, has_data, runs_across, transposed
+from nodes.formats.text.regular import parse_regular
+from nodes.formats.text.rows import Row, RowParser, read_cells
 from nodes.limits import MAX_HEADER_LINES, MAX_LINE
 
 Pieces = Generator[bytes, None, None]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nodes.dsp.arrays import Array
-from nodes.formats.recording import (
+from nodes.formats.recording.metadata import (
     Capture,
     Files,
     parse_datatype,

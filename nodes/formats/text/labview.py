@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nodes.errors import InputError
-from nodes.formats.cells import Notation
-from nodes.formats.dialect import Dialect
+from nodes.formats.text.cells import Notation
+from nodes.formats.text.dialect import Dialect
 
 _SIGNATURE = "labview measurement"
 

@@ -6,12 +6,12 @@ import stat
 from pathlib import Path
 
 from nodes.errors import InputError
-from nodes.formats.arrays import ArrayReader
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Reader, until_idle
-from nodes.formats.sigmf import SigmfReader, is_sigmf
-from nodes.formats.text import Pieces, TextReader
-from nodes.formats.workbook import WorkbookReader
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import Reader, until_idle
+from nodes.formats.containers.arrays import ArrayReader
+from nodes.formats.containers.workbook import WorkbookReader
+from nodes.formats.recording.reader import SigmfReader, is_sigmf
+from nodes.formats.text.reader import Pieces, TextReader
 
 STANDARD_INPUT = Path("-")
 

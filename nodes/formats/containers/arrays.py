@@ -10,9 +10,9 @@ import numpy as np
 
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError, import_extra
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Chunks, Reader
-from nodes.formats.table import read_numbers
+from nodes.formats.common.numbers import read_numbers
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import Chunks, Reader
 from nodes.limits import MAX_CELLS, MAX_COLUMNS
 
 Named = Iterator[tuple[str, Array]]

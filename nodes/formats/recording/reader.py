@@ -9,10 +9,10 @@ import numpy as np
 
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import CHUNK, Chunks, Reader
-from nodes.formats.recording import Capture, Files, parse_datatype, parse_meta, read_captures, whole_number
-from nodes.formats.table import Checker, read_numbers
+from nodes.formats.common.numbers import Checker, read_numbers
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import CHUNK, Chunks, Reader
+from nodes.formats.recording.metadata import Capture, Files, parse_datatype, parse_meta, read_captures, whole_number
 from nodes.limits import MAX_COLUMNS
 
 

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nodes.errors import InputError
-from nodes.formats.cells import is_number, tidy
-from nodes.formats.dialect import find_dialect
-from nodes.formats.layout import HEAD_ROWS, Cells, runs_across, transposed
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Chunks, Reader, shown
-from nodes.formats.table import read_cells
+from nodes.formats.common.columns import HEAD_ROWS
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import Chunks, Reader, shown
+from nodes.formats.text.cells import is_number, tidy
+from nodes.formats.text.dialect import find_dialect
+from nodes.formats.text.layout import Cells, runs_across, transposed
+from nodes.formats.text.rows import read_cells
 from nodes.limits import MAX_CELLS
 
 _BYTES_IN_CELL = 64

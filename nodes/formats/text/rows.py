@@ -1,21 +1,21 @@
 """Rows of cells to readings, one row at a time. Every row becomes a reading, a note or an error."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
-from nodes.dsp.arrays import Array
 from nodes.errors import InputError
-from nodes.formats.cells import is_damaged, is_missing, is_number
-from nodes.formats.dialect import ABSENT
-from nodes.formats.layout import Cells, Layout
-from nodes.formats.options import TableOptions
-from nodes.formats.reader import Chunks, Summary, shown
-from nodes.formats.times import Clock, Stamp, parse_stamp
-from nodes.limits import MAX_COUNT
+from nodes.formats.common.columns import HEAD_ROWS
+from nodes.formats.common.numbers import backwards, count_fault
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.reader import CHUNK, Chunks, Reader, Summary, shown
+from nodes.formats.common.times import Clock, Stamp, parse_stamp
+from nodes.formats.text.cells import is_damaged, is_missing, is_number
+from nodes.formats.text.dialect import ABSENT
+from nodes.formats.text.layout import Cells, Layout, find_layout, has_data
 from nodes.stream import Stream
 
 Item = float | tuple[float, float]
@@ -26,27 +26,6 @@ class Row(NamedTuple):
     cells: Cells
     arrival: float = 0.0
     """By our own clock, in seconds."""
-
-
-def are_counts(values: Array) -> Array:
-    return np.asarray((values >= 0) & (values <= MAX_COUNT) & (values == np.floor(values)))
-
-
-def count_fault(value: float) -> str | None:
-    """Why a reading cannot be a count of molecules."""
-    if math.isnan(value):
-        return "a count is missing"
-    if 0 <= value <= MAX_COUNT and value == int(value):
-        return None
-    fault = "negative" if value < 0 else "too large" if value > MAX_COUNT else "fractional"
-    return f"{value:.15g} is {fault}, so it is no count of molecules (decode a sensor's readings with --period)"
-
-
-def backwards(seconds: float) -> str:
-    return (
-        f"time runs backwards, by {seconds:.6g} s. Split the file where a new run begins,"
-        " or ignore the times with --time-column 0 and --rate"
-    )
 
 
 class RowParser:
@@ -163,3 +142,15 @@ class RowParser:
 
     def _went_back(self, row: Row, stamp: Stamp, value: float) -> None:
         self._damaged(row, backwards(self.clock.latest - self.clock.seconds(stamp)))
+
+
+def read_cells(reader: Reader, rows: Sequence[Cells], options: TableOptions, place: str) -> Chunks:
+    start = next((index for index, row in enumerate(rows) if has_data(row)), 0)
+    # Empty cells before the first reading are a margin.
+    head = [row if any(row) or index > start else [] for index, row in enumerate(rows[: start + HEAD_ROWS])]
+    layout = find_layout(head, options, reader.summary)
+    parser = RowParser(layout, options, reader.summary, place)
+    reader.stream = parser.stream
+    reader.summary.skipped_lines = layout.first
+    for first in range(layout.first, len(rows), CHUNK):
+        yield from parser.parse(Row(first + n + 1, cells) for n, cells in enumerate(rows[first : first + CHUNK]))

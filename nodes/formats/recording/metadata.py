@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nodes.errors import InputError
-from nodes.formats.reader import item_seconds, shown
+from nodes.formats.common.reader import item_seconds, shown
 from nodes.stream import Stream
 
 VERSION = 1

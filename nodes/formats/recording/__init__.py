@@ -1,0 +1,1 @@
+"""SigMF recordings: our own, and those of other programs."""

@@ -1,0 +1,1 @@
+"""Readings that another program sends as messages."""

@@ -1,0 +1,1 @@
+"""Text logs, from files, pipes and serial ports."""
