@@ -12,11 +12,12 @@ import numpy as np
 
 from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.dsp.estimation.drift import Drift
-from nodes.dsp.estimation.patterns import posteriors, regressors
+from nodes.dsp.estimation.patterns import regressors
 from nodes.dsp.estimation.regression import ORDER, Regression, costs_of, windows_of
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.training import sample_times, train
 from nodes.dsp.models import SensorModel
+from nodes.dsp.trellis import forward_backward, shift_register
 
 LOOKAHEAD = 6
 """Symbols beyond a step that bear on what it learns."""
@@ -68,7 +69,7 @@ class SensorFollower:
     past: Floats
     """The times of the last `ORDER` samples."""
     chances: Floats
-    """Of the patterns at the last symbol."""
+    """Of the trellis states after the last symbol."""
     clock: Drift
     gain: Drift
     baseline: Drift
@@ -96,7 +97,7 @@ class SensorFollower:
             time=0.0,
             period=period,
             past=sample_times(0.0, period, width, -ORDER, 0),
-            chances=np.full(1 << memory, 0.5**memory),
+            chances=np.full(1 << (memory - 1), 0.5 ** (memory - 1)),
             clock=Drift.of(doubt=0.1, wander=0.007, growth_doubt=0.3 / len(preamble), growth_wander=1e-4, haste=30),
             gain=Drift.of(doubt=0.2, wander=0.007, growth_doubt=0.002, growth_wander=1e-4),
             baseline=Drift.of(doubt=0.02, wander=0.001),
@@ -170,8 +171,9 @@ class SensorFollower:
         """The chances of the patterns of the first `count` symbols."""
         costs = costs.copy()
         costs[: len(known)][regressors(self.fit.memory)[:, 1] != known[:, None]] = np.inf
-        chances, forward, _ = posteriors(np.exp(costs.min(axis=1, keepdims=True) - costs), self.chances)
-        self.chances = forward[count - 1]
+        machine, likelihoods = shift_register(2, self.fit.memory), np.exp(costs.min(axis=1, keepdims=True) - costs)
+        chances, forward, _ = forward_backward(machine, likelihoods, self.chances, np.ones(len(machine)))
+        self.chances = forward[count]
         return chances[:count]
 
     def _pieces(self, look: _Look) -> list[Piece]:

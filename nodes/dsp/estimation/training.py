@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Bits, Floats
-from nodes.dsp.estimation.patterns import certain, posteriors, regressors
+from nodes.dsp.estimation.patterns import certain, regressors
 from nodes.dsp.estimation.regression import ORDER, Regression, costs_of, windows_of
 from nodes.dsp.estimation.trace import Trace
+from nodes.dsp.trellis import forward_backward, shift_register
 
 
 class Training(NamedTuple):
@@ -41,11 +42,12 @@ def disagreement(training: Training) -> float:
     """
     windows, fit = training.windows, training.fit
     with_preamble = -(costs_of(fit.errors(windows), fit.noise) * training.chances).sum()
-    patterns = training.chances.shape[1]
+    machine = shift_register(2, fit.memory)
+    start, end = np.full(len(machine), 1 / len(machine)), np.ones(len(machine))
     for _ in range(8):
         costs = costs_of(fit.errors(windows), fit.noise)
         least = costs.min(axis=1, keepdims=True)
-        chances, _, without = posteriors(np.exp(least - costs), np.full(patterns, 1 / patterns))
+        chances, _, without = forward_backward(machine, np.exp(least - costs) / 2, start, end)
         fit = Regression.of(windows, chances)
     newest = regressors(fit.memory)[:, 1]
     differing = (chances @ newest > 0.5) != (training.chances @ newest > 0.5)

@@ -1,26 +1,12 @@
-import itertools
-
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
 from nodes.dsp.estimation.counts import expected, likeliest, tabulate
 from nodes.dsp.estimation.matching import Matcher, surprise
-from nodes.dsp.estimation.patterns import patterns_of, posteriors
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.models import CountModel
 from tests.sensors import random_bits
-
-
-def test_posteriors_equal_a_sum_over_all_sequences():
-    likelihoods = np.random.default_rng(1).random((6, 8))
-    joint = np.zeros_like(likelihoods)
-    for bits in itertools.product((0, 1), repeat=8):
-        path = np.arange(6), patterns_of(np.array(bits), 3)
-        joint[path] += likelihoods[path].prod() / 2**8
-    chances, _, total = posteriors(likelihoods, np.full(8, 1 / 8))
-    np.testing.assert_allclose(chances, joint / joint[0].sum())
-    assert total == pytest.approx(np.log(joint[0].sum()))
 
 
 def test_the_estimate_from_counts_maximizes_the_poisson_likelihood():
