@@ -2,8 +2,10 @@
 
 import csv
 from concurrent.futures import Future
+from contextlib import nullcontext
 
 from pipeline.config.schema import Config
+from pipeline.jobs.sweep import folder, runner
 from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
 from pipeline.jobs.sweep.chunks import measure
 from pipeline.jobs.sweep.study import Study
@@ -33,3 +35,12 @@ class WorkersHere:
         future = Future()
         future.set_result(measure(chunk))
         return future
+
+
+def measure_here(monkeypatch):
+    """Make sweeps measure in this process, and draw nothing."""
+    workers = WorkersHere()
+    monkeypatch.setattr(runner, "local_workers", lambda count: nullcontext(workers))
+    monkeypatch.setattr(folder, "FIGURES", ())
+    monkeypatch.setattr(runner.Curves, "figure", lambda curves: None)
+    return workers

@@ -1,16 +1,8 @@
-from contextlib import nullcontext
-
 import pytest
 
-from pipeline.jobs.sweep import folder, runner
-from tests.sweeps import WorkersHere
+from tests.sweeps import measure_here
 
 
 @pytest.fixture
 def here(monkeypatch):
-    """Sweeps measure in this process, and draw nothing."""
-    workers = WorkersHere()
-    monkeypatch.setattr(runner, "local_workers", lambda count: nullcontext(workers))
-    monkeypatch.setattr(folder, "FIGURES", ())
-    monkeypatch.setattr(runner.Curves, "figure", lambda curves: None)
-    return workers
+    return measure_here(monkeypatch)
