@@ -2,10 +2,10 @@
 
 import json
 import time
-from collections.abc import Mapping
 from pathlib import Path
 
 from nodes.dsp.arrays import Array
+from nodes.ports import Inputs
 from nodes.sinks.meter import BerMeter
 from nodes.sources.transmitter import Transmitter
 from nodes.stream import Block
@@ -40,6 +40,7 @@ class TimedMeter(Stopwatch, BerMeter):
 
     name = "timed_meter"
 
-    def compare(self, sent: Block | None, decided: Mapping[str, Block]) -> None:
-        super().compare(sent, decided)
+    def feed_ports(self, inputs: Inputs) -> list[Block]:
+        super().feed_ports(inputs)
         self.times.append((self.index, time.monotonic()))
+        return []

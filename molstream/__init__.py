@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from nodes.base import Detector, Node, Receiver, Sink, Source
     from nodes.errors import InputError, RunError
     from nodes.link import Link
-    from nodes.stream import Stream
-    from nodes.testing import check_node
+    from nodes.ports import Port, Rate
+    from nodes.stream import Mark, Stream
+    from nodes.testing import check_node, run_node
     from pipeline import __version__
     from pipeline.control.client import connect
 
@@ -33,7 +34,10 @@ __all__ = [
     "Detector",
     "InputError",
     "Link",
+    "Mark",
     "Node",
+    "Port",
+    "Rate",
     "Receiver",
     "RunError",
     "Sink",
@@ -46,6 +50,7 @@ __all__ = [
     "count_errors",
     "detect",
     "run",
+    "run_node",
     "simulate",
     "start",
     "sweep",
@@ -58,8 +63,9 @@ _HOMES = {
     "nodes.base": ("Detector", "Node", "Receiver", "Sink", "Source"),
     "nodes.errors": ("InputError", "RunError"),
     "nodes.link": ("Link",),
-    "nodes.stream": ("Stream",),
-    "nodes.testing": ("check_node",),
+    "nodes.ports": ("Port", "Rate"),
+    "nodes.stream": ("Mark", "Stream"),
+    "nodes.testing": ("check_node", "run_node"),
     "pipeline": ("__version__",),
     "pipeline.control.client": ("connect",),
 }

@@ -62,7 +62,7 @@ def detect(
     """
     node = _receiver(receiver, link, settings)
     output = _through(node, _sampled(samples, link))
-    if soft and node.gives != "soft":
+    if soft and node.gives == "bits":
         raise InputError(f"{node.name} gives decisions, and no soft values")
     return output.data if soft or node.gives == "bits" else _through(Threshold(), output).data
 

@@ -1,8 +1,10 @@
 """What every node is: settings, the kinds of stream it takes and gives, a delay, `process` and `flush`."""
 
+import bisect
+import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from nodes.dsp.arrays import Array
 from nodes.dsp.models import ChannelModel
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_BLOCK, WARMUP
+from nodes.ports import VARIES, Inputs, Port, Rate
 from nodes.settings import SettingError
-from nodes.stream import Block, Kind, Stream
+from nodes.stream import Block, Kind, Mark, Stream
 
 State = dict[str, Any]
 """Numbers, text, bytes, None and numpy arrays, in lists and dicts with text keys."""
@@ -30,18 +33,28 @@ class Node:
     name: ClassVar[str] = ""
     """Its `type` in a config."""
     takes: ClassVar[tuple[Kind, ...]] = ()
+    """The kinds of its one input."""
+    input_ports: ClassVar[tuple[Port, ...]] = ()
+    """In place of `takes`, for several inputs. `process` then gets one argument a port: an array, or a list of them."""
     gives: ClassVar[Kind | None] = None
     adjustable: ClassVar[tuple[str, ...]] = ()
     """The settings that may change during a run."""
     largest_block: ClassVar[int] = MAX_BLOCK
     """A very slow node lowers this, so that little is queued before it and a stop drains soon."""
 
+    item_rate: Rate | Literal["varies"] | None = None
+    """Items out for items in; `design` may set it. Left out, it is one for one, unless either side is a trace."""
     delay: int = 0
     """Output `k` is out, at the latest, once the input of symbol `k + delay` is in."""
     input: Stream
+    """The description of its input, or of the first of several."""
+    input_streams: dict[str, dict[str, Stream]]
+    """With `input_ports`: the description of every input, by port and then by producer."""
     output: Stream
     index: int
     """Of the next item to come out."""
+    waiting_marks: tuple[Mark, ...] = ()
+    """Marks for items that are not out yet, in order."""
 
     def __init__(self, **settings: Any) -> None:
         self.settings = self.Settings.parse(settings)
@@ -54,7 +67,13 @@ class Node:
 
         Called again whenever either changes, so it leaves the running state alone and touches nothing outside.
         """
-        return stream
+        rate = self.item_rate
+        if (rate or self.input_ports) and self.gives not in (None, stream.kind):
+            stream = Stream(self.gives or stream.kind, period=stream.period, length=stream.length)
+        if isinstance(rate, Rate):
+            length = None if stream.length is None else rate.output_index(stream.length)
+            return stream.but(length=length, rate=stream.rate and stream.rate * rate.gives / rate.takes)
+        return stream.but(length=None) if rate == VARIES else stream
 
     def check(self) -> None:
         """Refuse now what would fail later, such as a missing file. Called once before a run, after `design`."""
@@ -65,6 +84,14 @@ class Node:
     def process(self, block: Array) -> Array:
         """Take the next items, perhaps none, and give those that are ready."""
         raise NotImplementedError
+
+    def on_mark(self, mark: Mark) -> None:
+        """Called between two calls of `process`, just before the marked item. Unless overridden, it passes the mark on.
+
+        At a fixed rate the mark goes on the output of that item, and otherwise on the next item to come out.
+        """
+        rate = self.fixed_rate
+        self.add_mark(rate.output_index(mark.index) if rate else self.index, mark.name, **mark.values)
 
     def flush(self) -> Array:
         """Give what was held back, now that the input has ended."""
@@ -77,9 +104,15 @@ class Node:
         """What it has found so far, as plain JSON values."""
         return {}
 
+    @classmethod
+    def results_from(cls, report: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+        """For a node that measures others: the figures of each, by its name, to be shown as the run's results."""
+        return {}
+
     def rewind(self, index: int) -> int:
         """Where in the input a fresh copy must start to give the same output from `index` on."""
-        return max(0, index - WARMUP)
+        rate = self.fixed_rate or Rate()
+        return max(0, rate.input_index(index) - math.ceil(WARMUP / rate.takes) * rate.takes)
 
     def snapshot(self) -> State | None:
         """A copy of the running state, from a node whose past no warm-up can replace."""
@@ -89,20 +122,42 @@ class Node:
         """Continue from a snapshot. Called instead of `reset`, with `index` already set."""
         raise NotImplementedError
 
+    # What a subclass calls.
+
+    def add_mark(self, index: int, name: str, /, **values: Any) -> None:
+        """Tie plain JSON values to output item `index`. If that item is out already, they go on the next."""
+        if self.gives:
+            mark = Mark.checked(max(index, self.index), name, values)
+            place = bisect.bisect_right(self.waiting_marks, mark.index, key=lambda other: other.index)
+            self.waiting_marks = (*self.waiting_marks[:place], mark, *self.waiting_marks[place:])
+
     # What runs it.
+
+    @classmethod
+    def declared_ports(cls) -> tuple[Port, ...]:
+        return cls.input_ports or (Port("input", cls.takes),)
+
+    @property
+    def fixed_rate(self) -> Rate | None:
+        if self.item_rate is None:
+            return None if "trace" in (self.input.kind, self.output.kind) else Rate()
+        return self.item_rate if isinstance(self.item_rate, Rate) else None
 
     def describe(self, stream: Stream) -> Stream:
         """Adopt a description of the input, and return that of the output."""
-        if self.takes and stream.kind not in self.takes:
+        port = Port("input", self.takes)
+        if self.takes and not port.accepts(stream.kind):
             raise InputError(f"{self.name} takes {' or '.join(self.takes)}, not {stream.kind}")
-        self.input = stream
-        self.output = self.design(stream).but(revision=stream.revision + self.revision)
+        self.input = port.sees(stream)
+        every = [s for port in self.input_streams.values() for s in port.values()] if self.input_ports else [stream]
+        self.output = self.design(self.input).but(revision=sum(s.revision for s in every) + self.revision)
         return self.output
 
     def open(self, stream: Stream, start: int = 0) -> Stream:
         """Get ready for `process`, with input that begins at index `start`."""
         self.describe(stream)
-        self.index = start
+        rate = self.item_rate
+        self.index, self.waiting_marks = rate.output_index(start) if isinstance(rate, Rate) else start, ()
         self.reset(start)
         return self.output
 
@@ -125,6 +180,19 @@ class Node:
             self.describe(block.stream)
         return self.emit(self.process(block.data))
 
+    def feed_ports(self, inputs: Inputs) -> list[Block]:
+        """The same for a node with `input_ports`. A stream that ends before the others goes on as zeros."""
+        count = next(len(block.data) for port in inputs.values() for block in port.values())
+        arguments: list[Any] = []
+        for port in self.input_ports:
+            blocks = inputs.get(port.name, {})
+            arrays = [
+                blocks[key].data if key in blocks else np.zeros((count, *stream.item_shape), stream.empty().dtype)
+                for key, stream in self.input_streams[port.name].items()
+            ]
+            arguments.append(arrays if port.many else next(iter(arrays), None))
+        return self.emit(self.process(*arguments))
+
     def finish(self) -> list[Block]:
         """`flush` with indices and descriptions."""
         return self.emit(self.flush())
@@ -135,6 +203,9 @@ class Node:
             return []
         block = Block(self.index, np.asarray(data, np.uint8 if self.gives == "bits" else None), self.output)
         self.index += len(data)
+        if self.waiting_marks and self.waiting_marks[0].index < self.index:
+            block = block.with_marks(self.waiting_marks)
+            self.waiting_marks = self.waiting_marks[len(block.marks) :]
         return [block]
 
 
@@ -145,6 +216,10 @@ class Source(Node):
     """Its data cannot be had again, and does not wait to be read."""
     catching_up: bool = False
     """Set by the runner while a restarted source repeats items that are long due: these must not be paced."""
+
+    @classmethod
+    def declared_ports(cls) -> tuple[Port, ...]:
+        return ()
 
     def read(self, limit: int) -> Array | None:
         """Up to `limit` items without blocking: an empty array if there are none yet, and None at the end."""

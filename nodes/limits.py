@@ -36,6 +36,9 @@ MAX_BLOCK = 1 << 20
 MAX_MESSAGE_BYTES = 16 << 20
 """Bytes in a message between nodes, or to a socket source."""
 
+MAX_MARK_BYTES = 1 << 14
+"""Bytes in a mark, written as JSON."""
+
 MAX_NODES = 128
 """Nodes in a config."""
 

@@ -1,8 +1,12 @@
 """What flows between nodes: blocks of items, each with its place in the stream and the stream's description."""
 
+import bisect
 import dataclasses
+import json
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -10,9 +14,10 @@ import numpy as np
 from nodes.dsp.arrays import Array
 from nodes.dsp.models import ChannelModel, model_from_plain, model_to_plain
 from nodes.errors import InputError
-from nodes.limits import MAX_SAMPLES_PER_SYMBOL
+from nodes.limits import MAX_MARK_BYTES, MAX_SAMPLES_PER_SYMBOL
 
-Kind = Literal["bits", "trace", "samples", "soft"]
+Kind = Literal["bits", "trace", "samples", "soft", "llr"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,12 @@ class Stream:
 
     | kind    | an item is                                       | a block's shape |
     |---------|--------------------------------------------------|-----------------|
-    | bits    | a symbol: 0 or 1, as uint8                       | (n,)            |
+    | bits    | a symbol: 0 or 1 (its level's number), as uint8  | (n,)            |
     | trace   | a reading (NaN where it is missing)              | (n,)            |
     |         | if `timed`: seconds since the first, and reading | (n, 2)          |
     | samples | a symbol: `width` values                         | (n, width)      |
-    | soft    | a symbol: one real value                         | (n,)            |
+    | soft    | a symbol: an equalizer's estimate of its level   | (n,)            |
+    | llr     | a bit: ln(P(1) / P(0))                           | (n,)            |
     """
 
     kind: Kind
@@ -49,9 +55,16 @@ class Stream:
     """The receiver that made these soft values or decisions."""
     revision: int = 0
     """Grows with each swap or changed setting upstream. A meter starts a new stretch when it does."""
+    levels: int = 2
+    """How many values a symbol can take."""
 
     def but(self, **changes: Any) -> "Stream":
         return dataclasses.replace(self, **changes)
+
+    @cached_property
+    def as_soft(self) -> "Stream":
+        """Log-likelihood ratios as they appear to whoever knows only soft values."""
+        return self.but(kind="soft")
 
     @property
     def item_shape(self) -> tuple[int, ...]:
@@ -64,19 +77,22 @@ class Stream:
         """The fields that differ from their defaults, for msgpack and JSON."""
         plain = {f.name: value for f in dataclasses.fields(self) if (value := getattr(self, f.name)) != f.default}
         plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in plain.items()}
+        if self.kind == "llr":  # version 1 of the wire and of recordings has no such kind, and allows further keys
+            plain |= {"kind": "soft", "llr": True}
         return plain | ({"model": model_to_plain(self.model)} if self.model else {})
 
     @staticmethod
     def from_plain(plain: Any) -> "Stream":
         """Check a description that came from outside. Unknown keys are left for later versions."""
-        if not isinstance(plain, dict) or plain.get("kind") not in get_args(Kind):
-            raise InputError(f"a stream's description needs a kind, one of {', '.join(get_args(Kind))}")
+        if not isinstance(plain, dict) or plain.get("kind") not in KINDS:
+            raise InputError(f"a stream's description needs a kind, one of {', '.join(KINDS)}")
         values = {name: plain[name] for name in _VALID if plain.get(name) is not None}
         for name, value in values.items():
             if not _VALID[name](value):
                 raise InputError(f"a stream's {name} cannot be {value!r:.40}")
         model = None if plain.get("model") is None else model_from_plain(plain["model"])
-        stream = Stream(plain["kind"], model=model, **values)
+        kind: Kind = "llr" if plain["kind"] == "soft" and plain.get("llr") is True else plain["kind"]
+        stream = Stream(kind, model=model, **values)
         if stream.timed and stream.kind != "trace":
             raise InputError("only a trace can be timed")
         if model and stream.kind == "samples" and model.width != stream.width:
@@ -90,6 +106,7 @@ def _is_real(value: Any) -> bool:
 
 _VALID: dict[str, Any] = {
     "width": lambda value: type(value) is int and 0 < value <= MAX_SAMPLES_PER_SYMBOL,
+    "levels": lambda value: type(value) is int and 2 <= value <= 256,
     "threshold": _is_real,
     "receiver": lambda value: type(value) is str,
     **dict.fromkeys(("rate", "period"), lambda value: _is_real(value) and value > 0),
@@ -98,20 +115,60 @@ _VALID: dict[str, Any] = {
 }
 
 
-class Block(NamedTuple):
-    """Consecutive items. `data` may be shared and read-only: nobody writes to it once it is in a block."""
+class Mark(NamedTuple):
+    """A small record tied to one item of a stream, such as "a packet starts here"."""
 
+    index: int  # type: ignore[assignment]
+    name: str
+    values: Mapping[str, Any] = {}
+    """Plain JSON values."""
+
+    @staticmethod
+    def checked(index: Any, name: Any, values: Any) -> "Mark":
+        """A mark as it will be after any trip over the wire or through a recording."""
+        if not (isinstance(index, int | np.integer) and isinstance(name, str) and isinstance(values, Mapping)):
+            raise InputError("a mark needs a whole number for its index, text for its name, and a map of values")
+        try:
+            text = json.dumps([name, dict(values)], allow_nan=False, default=lambda value: value.tolist())
+        except (AttributeError, TypeError, ValueError, RecursionError):
+            raise InputError(f"the mark {name!r:.40} may hold only finite numbers, text, lists and maps") from None
+        if len(text) > MAX_MARK_BYTES:
+            raise InputError(f"the mark {name!r:.40} takes {len(text)} bytes; the limit is {MAX_MARK_BYTES}")
+        return Mark(int(index), *json.loads(text))
+
+
+class _Items(NamedTuple):
     start: int
     data: Array
     stream: Stream
 
+
+class Block(_Items):
+    """Consecutive items. `data` may be shared and read-only: nobody writes to it once it is in a block."""
+
+    marks: tuple[Mark, ...] = ()
+    """Those of its items, in order. They are no field, so a block unpacks into `start, data, stream`."""
+
     @property
     def end(self) -> int:
         return self.start + len(self.data)
+
+    def with_marks(self, marks: Iterable[Mark]) -> "Block":
+        """The same items, with those of `marks` that lie on them."""
+        block, start, end = Block(*self), self.start, self.end
+        block.marks = tuple(mark for mark in marks if start <= mark.index < end)
+        return block
+
+    def described(self, stream: Stream) -> "Block":
+        return self if stream is self.stream else Block(self.start, self.data, stream).with_marks(self.marks)
 
     def between(self, start: int, end: int) -> "Block":
         """The part of this block, perhaps empty, that lies between two absolute indices."""
         if start <= self.start and end >= self.start + len(self.data):
             return self
         start = min(max(start, self.start), self.end)
-        return Block(start, self.data[start - self.start : max(end, start) - self.start], self.stream)
+        part = Block(start, self.data[start - self.start : max(end, start) - self.start], self.stream)
+        if self.marks:
+            first, last = (bisect.bisect_left(self.marks, at, key=lambda mark: mark.index) for at in (start, part.end))
+            part.marks = self.marks[first:last]
+        return part

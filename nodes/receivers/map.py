@@ -14,7 +14,7 @@ class Map(TrellisReceiver):
         """Gives ln(P(1) / P(0)) for each bit, within ±500. Cut at 0, these make the fewest errors of any receiver."""
 
     name = "map"
-    gives = "soft"
+    gives = "llr"
 
     def design(self, stream: Stream) -> Stream:
         return super().design(stream).but(threshold=0.0)

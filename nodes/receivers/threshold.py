@@ -26,7 +26,7 @@ class Threshold(Node):
         """Left out, it is the level that the equalizer asks for, or else 0.5."""
 
     name = "threshold"
-    takes = ("soft",)
+    takes = ("soft", "llr")
     gives = "bits"
     adjustable = ("threshold",)
     settings: Settings

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from nodes.base import Sink, State
 from nodes.dsp.statistics import Tally
-from nodes.stream import Block, Stream
+from nodes.ports import Inputs, Port
+from nodes.stream import Block
 
 
 @dataclass
@@ -27,31 +28,31 @@ class BerMeter(Sink):
         """Bits at the start that are not counted, such as a preamble."""
 
     name = "ber_meter"
-    takes = ("bits",)
+    input_ports = (Port("input", "bits", many=True), Port("reference", "bits", reference=True))
     settings: Settings
 
     def reset(self, start: int) -> None:
-        self._stretches: dict[str, list[_Stretch]] = {}
+        # One stretch each from the start, so that an input that never gives a bit is reported too.
+        self._stretches = {
+            name: [_Stretch(self.settings.skip, stream.receiver, stream.revision)]
+            for name, stream in self.input_streams["input"].items()
+        }
         self._unmatched: dict[str, int] = {}
 
-    def expect(self, inputs: Mapping[str, Stream]) -> None:
-        """Name the inputs, so that one that never gives a bit is reported too."""
-        for name, stream in inputs.items():
-            self._stretches.setdefault(name, [_Stretch(self.settings.skip, stream.receiver, stream.revision)])
-
-    def compare(self, sent: Block | None, decided: Mapping[str, Block]) -> None:
-        """Count blocks that all cover the same indices. `sent` is None once the reference has ended."""
-        for name, whole in decided.items():
+    def feed_ports(self, inputs: Inputs) -> list[Block]:
+        sent = next(iter(inputs["reference"].values()), None)
+        for name, whole in inputs["input"].items():
             self.index = whole.end
             block = whole.between(self.settings.skip, whole.end)
             if sent is None:
                 self._unmatched[name] = self._unmatched.get(name, 0) + len(block.data)
             elif len(block.data):
                 self._stretch(name, block).tally.count(sent.between(block.start, block.end).data, block.data)
+        return []
 
     def _stretch(self, name: str, block: Block) -> _Stretch:
-        stretches = self._stretches.setdefault(name, [])
-        if stretches and not stretches[-1].tally.bits:
+        stretches = self._stretches[name]
+        if not stretches[-1].tally.bits:
             stretches.pop()
         if not stretches or stretches[-1].revision != block.stream.revision:
             stretches.append(_Stretch(block.start, block.stream.receiver, block.stream.revision))
@@ -64,6 +65,10 @@ class BerMeter(Sink):
             for name, stretches in self._stretches.items()
         }
         return {"stretches": stretches, "unmatched": dict(self._unmatched)}
+
+    @classmethod
+    def results_from(cls, report: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+        return summarize(report)
 
     def snapshot(self) -> State:
         return self.report()

@@ -9,6 +9,7 @@ from pydantic import field_validator
 from nodes.base import Sink
 from nodes.errors import RunError
 from nodes.formats.output import claim
+from nodes.stream import KINDS
 
 
 class OutputSettings(Sink.Settings):
@@ -28,7 +29,7 @@ class OutputSettings(Sink.Settings):
 class WritingSink(Sink):
     """Its files are made with the first block. By then a snapshot exists, so that a restart knows them for its own."""
 
-    takes = ("bits", "trace", "samples", "soft")
+    takes = KINDS
     settings: OutputSettings
     _owns_files = False
 

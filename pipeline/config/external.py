@@ -1,7 +1,8 @@
 """A place in the graph for a program that is not molstream."""
 
 from nodes.base import Node
-from nodes.stream import Kind
+from nodes.ports import Port
+from nodes.stream import KINDS, Kind
 
 
 class External(Node):
@@ -12,5 +13,5 @@ class External(Node):
         """The kind of stream that it serves at its `endpoint`, if any."""
 
     name = "external"
-    takes = ("bits", "trace", "samples", "soft")
+    input_ports = (Port("input", KINDS, many=True, optional=True),)
     settings: Settings

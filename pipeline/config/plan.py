@@ -2,9 +2,10 @@
 
 from collections.abc import Collection
 
-from nodes.base import NOTHING, Node, Receiver, Sink, Source
+from nodes.base import Node, Receiver, Sink, Source
 from nodes.dsp.models import CountModel
 from nodes.errors import InputError
+from nodes.feeding import Feeder
 from nodes.settings import SettingError
 from nodes.stream import Kind, Stream
 from pipeline.config.external import External
@@ -18,7 +19,9 @@ _MISSING_STEP = {
     ("trace", "samples"): "sampler",
     ("samples", "soft"): "fse or dfe",
     ("samples", "bits"): "detector",
+    ("samples", "llr"): "map",
     ("soft", "bits"): "threshold",
+    ("llr", "bits"): "threshold",
 }
 
 
@@ -75,15 +78,15 @@ class Plan:
 
     def _check_kinds(self, name: str) -> None:
         spec = self.config.nodes[name]
-        for producer in spec.producers:
-            kind, takes = self.gives(producer), spec.kind.takes
+        for port, producer in ((port, producer) for port, names in spec.ports.items() for producer in names):
+            kind = self.gives(producer)
             unseen_file = producer not in self.streams and isinstance(self.nodes[producer], Source)
-            if kind in takes or unseen_file:
+            if port.accepts(kind) or unseen_file:
                 continue
-            step = _MISSING_STEP.get((kind or "", takes[0]))
+            step = next(filter(None, (_MISSING_STEP.get((kind or "", wanted)) for wanted in port.kinds)), None)
             raise SettingError(
-                "input" if producer in spec.inputs else "reference",
-                f"{spec.type} takes {' or '.join(takes)}, but {producer!r} gives {kind or 'nothing'}"
+                port.name,
+                f"{spec.type} takes {' or '.join(port.kinds)}, but {producer!r} gives {kind or 'nothing'}"
                 + (f"; put a {step} between them" if step else ""),
             )
 
@@ -103,14 +106,14 @@ class Plan:
             in_use += sink.paths()
 
     def _describe(self, name: str) -> None:
-        node, inputs = self.nodes[name], self.config.nodes[name].inputs
+        node, spec = self.nodes[name], self.config.nodes[name]
         if isinstance(node, External):
             return
-        if not inputs or inputs[0] in self.streams:
+        if self.streams.keys() >= set(spec.producers):
             try:
-                self.streams[name] = node.describe(self.streams[inputs[0]] if inputs else NOTHING)
+                self.streams[name] = Feeder(node).describe(spec.by_port(self.streams))
             except InputError:
-                if inputs or name in self.local:
+                if spec.inputs or name in self.local:
                     raise
         if name in self.local:
             node.check()

@@ -1,57 +1,25 @@
 """A config: a link, and a graph of nodes with valid settings."""
 
 import graphlib
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
-from nodes.base import Node, Receiver, Source
+from nodes.base import Node, Receiver
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_NODES
 from nodes.link import Link
 from nodes.settings import SettingError, Settings
-from nodes.sinks.meter import BerMeter
 from pipeline.config import files
-from pipeline.config.external import External
 from pipeline.config.registry import Registry
+from pipeline.config.spec import NodeSpec, anchored
 from pipeline.config.tables import Security, Transport, Wiring
 
 _TABLES: dict[str, type[Settings]] = {"link": Link, "transport": Transport, "security": Security}
 _ALTERNATIVES = {"beta": "symbol_period", "symbol_period": "beta"}
 
 Table = TypeVar("Table", bound=Settings)
-
-
-@dataclass(frozen=True)
-class NodeSpec:
-    kind: type[Node]
-    wiring: Wiring
-    settings: dict[str, Any]
-
-    @property
-    def type(self) -> str:
-        return self.wiring.type
-
-    @property
-    def inputs(self) -> tuple[str, ...]:
-        return self.wiring.input
-
-    @property
-    def reference(self) -> str | None:
-        return self.wiring.reference
-
-    @property
-    def producers(self) -> list[str]:
-        return list(dict.fromkeys([*self.inputs, *filter(None, [self.reference])]))
-
-    @property
-    def files(self) -> list[Path]:
-        """Those that its settings name."""
-        given = [self.settings[key] for key in _path_keys(self.kind.Settings).keys() & self.settings.keys()]
-        return [Path(path) for path in given if isinstance(path, str) and Path(path).is_absolute()]
 
 
 class Config:
@@ -95,10 +63,7 @@ class Config:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain tables, with absolute paths, that give this config again."""
-        nodes = {
-            name: spec.wiring.model_dump(mode="json", exclude_defaults=True) | spec.settings
-            for name, spec in self.nodes.items()
-        }
+        nodes = {name: spec.to_dict() for name, spec in self.nodes.items()}
         plugins = {"plugins": list(map(str, self.plugins))} if self.plugins else {}
         return plugins | {key: dict(table) for key, table in self._tables.items()} | {"nodes": nodes}
 
@@ -113,7 +78,7 @@ class Config:
                 if owner == "link":
                     table.pop(_ALTERNATIVES.get(key), None)
                 settings = self.nodes[owner].kind.Settings if owner in self.nodes else _TABLES[owner]
-                table.update(_anchored({key: value}, settings, Path.cwd()))
+                table.update(anchored({key: value}, settings, Path.cwd()))
         return Config(tables, self.origin, self._folder)
 
     def resolve(self, dotted: str) -> tuple[str, str]:
@@ -124,7 +89,7 @@ class Config:
             hint = f"no node is named {owner!r}; {suggestion(owner, [*self.nodes, *_TABLES])}"
             raise InputError(f"{self.origin}: {dotted}: {hint if owner else f'write link.{key} or NODE.{key}'}")
         # A receiver goes by the name of its threshold node, so `fse.span` means the equalizer behind that.
-        return (None if key in Wiring.model_fields else self._equalizer_of(owner)) or owner, key
+        return (None if key in ("input", *Wiring.model_fields) else self._equalizer_of(owner)) or owner, key
 
     def build(self, name: str) -> Node:
         spec = self.nodes[name]
@@ -161,7 +126,7 @@ class Config:
 
     def _parse(self, key: str, settings: type[Table]) -> Table:
         if key in self._tables:
-            self._tables[key] = _anchored(self._tables[key], settings, self._folder)
+            self._tables[key] = anchored(self._tables[key], settings, self._folder)
         with self.blame(key):
             return settings.parse(self._tables.get(key, {}))
 
@@ -175,29 +140,19 @@ class Config:
         with self.blame(f"nodes.{name}"):
             if name in _TABLES or not (0 < len(name) <= 100 and name.isprintable()):
                 raise InputError(f"a node's name is 1 to 100 printable characters, and none of {', '.join(_TABLES)}")
-            wiring = Wiring.parse({key: table.pop(key) for key in Wiring.model_fields if key in table})
-            try:
-                kind = self.registry.find(wiring.type)
-            except InputError as error:
-                raise SettingError("type", str(error)) from None
-            known = kind.Settings.accepted_keys() - {"link"}
-            for key in table.keys() - known:
-                hint = "it belongs in [link]" if key in Link.model_fields else None
-                raise SettingError(key, f"unknown key; {hint or suggestion(key, [*known, *Wiring.model_fields])}")
-            _check_ports(kind, wiring)
-        return NodeSpec(kind, wiring, _anchored(table, kind.Settings, self._folder))
+            return NodeSpec.parse(table, self.registry, self._folder)
 
     def _sort(self) -> None:
         for name, spec in self.nodes.items():
             for producer in set(spec.producers) - self.nodes.keys():
-                key = "input" if producer in spec.inputs else "reference"
-                with self.blame(f"nodes.{name}.{key}"):
+                with self.blame(f"nodes.{name}.{spec.port_of(producer)}"):
                     raise InputError(f"no node is named {producer!r}; {suggestion(producer, self.nodes)}")
         try:
             graphlib.TopologicalSorter({name: spec.producers for name, spec in self.nodes.items()}).prepare()
         except graphlib.CycleError as error:
             cycle = error.args[1]
-            raise InputError(f"{self.origin}: nodes.{cycle[0]}.input: a cycle: {' -> '.join(cycle)}") from None
+            port = self.nodes[cycle[0]].port_of(cycle[-2])
+            raise InputError(f"{self.origin}: nodes.{cycle[0]}.{port}: a cycle: {' -> '.join(cycle)}") from None
         # Not the sorter's own order, which would scramble the file's where that is already right.
         ordered: dict[str, NodeSpec] = {}
         while waiting := [name for name in self.nodes if name not in ordered]:
@@ -223,35 +178,3 @@ class Config:
                 if self.nodes[equalizer].settings.setdefault("threshold", level) != level:
                     with self.blame(f"nodes.{name}.threshold"):
                         raise InputError(f"differs from nodes.{equalizer}.threshold; give only one")
-
-
-def _check_ports(kind: type[Node], wiring: Wiring) -> None:
-    is_meter = issubclass(kind, BerMeter)
-    if is_meter != (wiring.reference is not None):
-        raise SettingError(
-            "reference", "is required: the node that gives the sent bits" if is_meter else "is for meters"
-        )
-    if len(set(wiring.input)) < len(wiring.input):
-        raise SettingError("input", "names a node twice")
-    if issubclass(kind, External):
-        return
-    if issubclass(kind, Source) == bool(wiring.input):
-        raise SettingError("input", f"a {wiring.type} takes none" if wiring.input else "is required")
-    if len(wiring.input) > 1 and not is_meter:
-        raise SettingError("input", f"a {wiring.type} takes one input, not a list")
-
-
-def _path_keys(settings: type[Settings]) -> dict[str, bool]:
-    """The keys that take a path, and whether each takes other text too."""
-    types = {key: (field.annotation, *get_args(field.annotation)) for key, field in settings.model_fields.items()}
-    return {key: str in accepted for key, accepted in types.items() if Path in accepted}
-
-
-def _anchored(table: Mapping[str, Any], settings: type[Settings], folder: Path) -> dict[str, Any]:
-    """The table with its paths made absolute. A key that takes text too holds a path only if that file exists."""
-    anchored = dict(table)
-    for key, takes_text in _path_keys(settings).items():
-        if isinstance(value := table.get(key), str | Path) and (text := str(value)) != "-":
-            path = Path.home() / text[2:] if text.startswith("~/") else folder / text
-            anchored[key] = text if takes_text and not os.path.lexists(path) else str(path)
-    return anchored

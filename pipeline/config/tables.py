@@ -1,41 +1,30 @@
 """The keys of a config that are not a node's own settings."""
 
-import ipaddress
 import re
 from pathlib import Path
-from typing import Any
 
 from pydantic import Field, field_validator
 
 from nodes.limits import MAX_BLOCK
 from nodes.settings import Settings
+from pipeline.transport.addresses import HOST_NAME
 
 MAIN_HOST = "main"
-HOST_NAME = r"^[A-Za-z0-9][\w.-]{0,63}$"
 
 _TCP = re.compile(r"tcp://(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9._*-]{1,253}):([0-9]{1,5})")
 
 
 class Wiring(Settings):
-    """Keys that every node's table takes beside its settings."""
+    """Keys that every node's table takes beside its ports and its settings."""
 
     type: str
     """The kind of node."""
-    input: tuple[str, ...] = ()
-    """The node that it reads. A `ber_meter` takes a list too."""
-    reference: str | None = None
-    """For a `ber_meter`: the node that gives the sent bits."""
     host: str = Field(MAIN_HOST, pattern=HOST_NAME)
     """A name for the machine that runs it. `molstream run --host NAME` runs the nodes of one."""
     endpoint: str | None = None
     """`tcp://HOST:PORT` at which it serves its output. Needed where a consumer is run by another command."""
     listen: str | None = None
     """The address to bind, where that differs from `endpoint`, as behind a router."""
-
-    @field_validator("input", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, str) else value
 
     @field_validator("endpoint", "listen")
     @classmethod
@@ -61,14 +50,3 @@ class Security(Settings):
     """The folder of keys that `molstream keys` made."""
     allow: tuple[str, ...] = Field(min_length=1)
     """Hosts whose public keys may connect."""
-
-
-def tcp_host(address: str) -> str:
-    return address.removeprefix("tcp://").rpartition(":")[0].strip("[]")
-
-
-def is_loopback(address: str) -> bool:
-    try:
-        return tcp_host(address) == "localhost" or ipaddress.ip_address(tcp_host(address)).is_loopback
-    except ValueError:
-        return False

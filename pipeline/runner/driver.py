@@ -1,4 +1,4 @@
-"""Feeding one node. Both runners go through here, which is why they give the same bits."""
+"""Queueing one node's inputs. Both runners go through here, which is why they give the same bits."""
 
 from collections import deque
 from collections.abc import Iterable, Mapping
@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nodes.base import NOTHING, Node, Source, State
-from nodes.sinks.meter import BerMeter
+from nodes.base import Node, Source, State
+from nodes.feeding import Feeder
 from nodes.stream import Block, Stream
 from pipeline.config.schema import Config
 
@@ -32,6 +32,7 @@ class Driver:
 
     def __init__(self, config: Config, name: str, changes: Iterable[Change] = ()) -> None:
         self.node: Node = config.build(name)
+        self.feeder = Feeder(self.node)
         self._spec = config.nodes[name]
         self._changes = deque(changes)
         self.queues: dict[str, deque[Block]] = {producer: deque() for producer in self._spec.producers}
@@ -43,25 +44,22 @@ class Driver:
         self._fresh = True
 
     def describe(self, streams: Mapping[str, Stream]) -> Stream:
-        self._streams = {name: streams[name] for name in self._spec.inputs}
-        return self.node.describe(next(iter(self._streams.values()), NOTHING))
+        return self.feeder.describe(self._spec.by_port(streams))
 
     def open(self, start: int = 0) -> None:
         self.position = start
         self._apply_changes()
         self.node.open(self.node.input, start)
-        if isinstance(self.node, BerMeter):
-            self.node.expect(self._streams)
         self.opened = True
 
     def resume(self, checkpoint: Checkpoint) -> None:
-        self.position, self.node.index, state = checkpoint
+        self.position, index, state = checkpoint
         self._apply_changes()
-        self.node.restore(state or {})
+        self.feeder.restore(state or {}, self.position, index)
         self.opened, self._fresh = True, False
 
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint(self.position, self.node.index, self.node.snapshot())
+        return Checkpoint(self.position, self.node.index, self.feeder.snapshot())
 
     def stop(self) -> None:
         """End a source where it stands."""
@@ -119,17 +117,15 @@ class Driver:
         return taken
 
     def _feed(self, blocks: dict[str, Block]) -> list[Block]:
-        if isinstance(self.node, BerMeter):
-            decided = {name: blocks[name] for name in self._spec.inputs if name in blocks}
-            self.node.compare(blocks.get(self._spec.reference or ""), decided)
-            return []
+        if self.node.input_ports:
+            return self.feeder.push_ports(self._spec.by_port(blocks))
         (block,) = blocks.values()
         if self._fresh and block.stream.item_shape != self.node.input.item_shape:
             # A live source learns only from its first lines whether they carry times.
             self.node.close()
             self.node.open(block.stream, block.start)
         self._fresh, self.input_dtype = False, block.data.dtype
-        return self.node.feed(block)
+        return self.feeder.push(block)
 
     def _apply_changes(self) -> bool:
         """Apply those that are due; true if the source is to stop here."""
@@ -144,9 +140,9 @@ class Driver:
 def _join_small_blocks(queue: deque[Block]) -> None:
     """One step then serves all that has queued up, which is how a paced node catches up."""
     first = queue.popleft()
-    parts = [first.data]
+    parts = [first]
     while queue and queue[0].stream is first.stream and queue[0].end - first.start <= _SMALL_BLOCK:
-        parts.append(queue.popleft().data)
-    data = np.concatenate(parts)
+        parts.append(queue.popleft())
+    data = np.concatenate([part.data for part in parts])
     data.flags.writeable = False  # as off the wire, or kernels would be compiled a second time
-    queue.appendleft(Block(first.start, data, first.stream))
+    queue.appendleft(Block(first.start, data, first.stream).with_marks(mark for part in parts for mark in part.marks))

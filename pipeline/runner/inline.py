@@ -77,7 +77,7 @@ class InlineRun:
             if driver.opened:
                 with self._guard(name):
                     driver.node.close()
-                    reports[name] = driver.node.report()
+                    reports[name] = driver.feeder.report()
         return Outcome(self.plan.config, reports, self.seconds, self._failure)
 
     def _read(self, name: str, driver: Driver, source: Source) -> float | None:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nodes.errors import InputError, RunError
-from nodes.sinks.meter import BerMeter, summarize
 from pipeline.config.schema import Config
 
 
@@ -50,7 +49,7 @@ def meter_results(config: Config, reports: dict[str, dict[str, Any]]) -> dict[st
     """The figures of every measured node. Where a second meter measures the same one, as METER/NODE."""
     results: dict[str, dict[str, Any]] = {}
     for meter, spec in config.nodes.items():
-        if issubclass(spec.kind, BerMeter) and reports.get(meter):
-            for name, figures in summarize(reports[meter]).items():
+        if reports.get(meter):
+            for name, figures in spec.kind.results_from(reports[meter]).items():
                 results[f"{meter}/{name}" if name in results else name] = figures | {"node": name}
     return results

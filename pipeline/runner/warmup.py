@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from nodes.dsp.arrays import Array
 from nodes.stream import Block, Stream
 from pipeline.config.schema import Config
+from pipeline.runner.driver import Driver
 from pipeline.runner.outcome import Failure
 
 _ITEMS = 128
@@ -27,17 +27,23 @@ def warm_up(config: Config, names: Iterable[str], known: Mapping[str, Block]) ->
     outputs, failure = dict(known), None
     for name in names:
         spec = config.nodes[name]
-        if spec.kind.gives and spec.inputs and (block := outputs.get(spec.inputs[0])):
+        if spec.kind.gives and spec.inputs and outputs.keys() >= set(spec.producers):
+            count = min(len(outputs[producer].data) for producer in spec.producers)
+            blocks = {producer: _as_off_the_wire(outputs[producer], count) for producer in spec.producers}
             try:
-                node = config.build(name)
-                node.open(block.stream)
-                if given := node.feed(block._replace(data=_as_off_the_wire(block.data))) + node.finish():
+                driver = Driver(config, name)
+                driver.describe({producer: block.stream for producer, block in blocks.items()})
+                driver.open()
+                for producer, block in blocks.items():
+                    driver.queues[producer].append(block)
+                if given := driver.step(count) + driver.node.finish():
                     outputs[name] = given[0]
             except Exception as error:
                 failure = failure or Failure.of(name, error)
     return failure
 
 
-def _as_off_the_wire(data: Array) -> Array:
-    """Read-only, which numba counts as another type."""
-    return np.frombuffer(data.tobytes(), data.dtype).reshape(data.shape)
+def _as_off_the_wire(block: Block, count: int) -> Block:
+    """Its first items, read-only, which numba counts as another type."""
+    data = block.data[:count]
+    return Block(0, np.frombuffer(data.tobytes(), data.dtype).reshape(data.shape), block.stream)

@@ -7,7 +7,7 @@ from pathlib import Path
 import zmq.auth
 
 from nodes.errors import InputError
-from pipeline.config.tables import HOST_NAME
+from pipeline.transport.addresses import HOST_NAME
 
 
 def create_keys(folder: Path, host: str) -> tuple[Path, Path]:

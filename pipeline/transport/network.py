@@ -13,7 +13,7 @@ from nodes.errors import InputError, RunError
 from nodes.limits import MAX_MESSAGE_BYTES
 from nodes.settings import SettingError
 from pipeline.config.schema import Config
-from pipeline.config.tables import is_loopback, tcp_host
+from pipeline.transport.addresses import is_loopback, tcp_host
 from pipeline.transport.keys import key_pair, public_key
 
 _BIND_SECONDS = 1.0

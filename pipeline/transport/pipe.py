@@ -7,7 +7,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from nodes.stream import Block, Stream
+from nodes.stream import Block, Mark, Stream
 
 _ARRAY = 1
 
@@ -47,11 +47,11 @@ def unpack(raw: bytes) -> Any:
 
 
 def block_to_plain(block: Block) -> list[Any]:
-    return [block.start, block.data, block.stream.to_plain()]
+    return [block.start, block.data, block.stream.to_plain(), *block.marks]
 
 
 def block_from_plain(plain: list[Any]) -> Block:
-    return Block(plain[0], plain[1], Stream.from_plain(plain[2]))
+    return Block(plain[0], plain[1], Stream.from_plain(plain[2])).with_marks(Mark(*mark) for mark in plain[3:])
 
 
 class Pipe:

@@ -15,7 +15,7 @@ from nodes.formats.sockets.reader import MessageOptions, MessageReader
 from nodes.settings import SettingError
 from nodes.sources.reading import ReadingSource
 from nodes.stream import Stream
-from pipeline.config.tables import is_loopback
+from pipeline.transport.addresses import is_loopback
 
 _ADDRESS = re.compile(r"ipc://[^\0]+|tcp://(?:\[[0-9a-fA-F:.]+\]|[A-Za-z0-9._*-]+):([0-9]{1,5})")
 

@@ -1,15 +1,19 @@
 """Messages as bytes: one msgpack map a frame. Nothing that arrives is trusted until it is checked here."""
 
+import json
 from typing import Any
 
 import msgpack
 import numpy as np
 
 from nodes.errors import InputError, RunError
-from nodes.limits import MAX_MESSAGE_BYTES
-from nodes.stream import Block, Stream
+from nodes.limits import MAX_MARK_BYTES, MAX_MESSAGE_BYTES
+from nodes.stream import Block, Mark, Stream
 
 VERSION = 1
+
+MAX_MARKS = 128
+"""In one message. A block with more is sent in parts."""
 
 Message = dict[str, Any]
 
@@ -50,9 +54,10 @@ def encode_block(block: Block, described: bool) -> bytes:
     """`described` adds the stream's description, for a consumer that does not have this one yet."""
     dtype = block.data.dtype if block.data.dtype in _NAMES else _DTYPES["f8"]
     data = np.ascontiguousarray(block.data, dtype).data
-    if described:
-        return encode("block", start=block.start, dtype=_NAMES[dtype], data=data, stream=block.stream.to_plain())
-    return encode("block", start=block.start, dtype=_NAMES[dtype], data=data)
+    extras: dict[str, Any] = {"stream": block.stream.to_plain()} if described else {}
+    if block.marks:
+        extras["marks"] = json.dumps([mark._asdict() for mark in block.marks]).encode()
+    return encode("block", start=block.start, dtype=_NAMES[dtype], data=data, **extras)
 
 
 def decode(raw: bytes | memoryview) -> Message:
@@ -92,9 +97,25 @@ def decode_block(message: Message, stream: Stream) -> Block:
     if len(raw) % (item_bytes := dtype.itemsize * (shape[0] if shape else 1)):
         raise WireError(f"malformed block: {len(raw)} bytes are not a whole number of items of {item_bytes}")
     data = np.frombuffer(raw, dtype)
-    if stream.kind == "bits" and (message["dtype"] != "u1" or (data.max() if len(raw) > 64 else max(raw or b"\0")) > 1):
-        raise WireError("malformed block: bits must be 0 or 1, with dtype u1")
-    return Block(message["start"], data.reshape(-1, *shape) if shape else data, stream)
+    if stream.kind == "bits" and (
+        message["dtype"] != "u1" or (data.max() if len(raw) > 64 else max(raw or b"\0")) >= stream.levels
+    ):
+        values = "0 or 1" if stream.levels == 2 else f"0 to {stream.levels - 1}"
+        raise WireError(f"malformed block: bits must be {values}, with dtype u1")
+    block = Block(message["start"], data.reshape(-1, *shape) if shape else data, stream)
+    return block if message.get("marks") is None else block.with_marks(_decode_marks(message["marks"], block))
+
+
+def _decode_marks(raw: Any, block: Block) -> list[Mark]:
+    if type(raw) is not bytes or len(raw) > 2 * MAX_MARKS * MAX_MARK_BYTES:
+        raise WireError(f"malformed block: `marks` must be JSON, in at most {2 * MAX_MARKS * MAX_MARK_BYTES} bytes")
+    try:
+        marks = [Mark.checked(mark["index"], mark["name"], mark.get("values", {})) for mark in json.loads(raw)]
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        raise WireError(f"malformed marks: {error}") from None
+    if not all(block.start <= mark.index < block.end for mark in marks):
+        raise WireError("malformed marks: each must lie on an item of its block")
+    return sorted(marks, key=lambda mark: mark.index)
 
 
 def unpack(raw: bytes | memoryview) -> Any:

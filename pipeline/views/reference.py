@@ -23,7 +23,8 @@ def summary(documented: type) -> str:
 def describe_node(kind: type[Node]) -> dict[str, Any]:
     return {
         "summary": summary(kind),
-        "takes": list(kind.takes),
+        "takes": list(dict.fromkeys(taken for port in kind.declared_ports() for taken in port.kinds)),
+        "ports": {port.name: {"takes": list(port.kinds), "many": port.many} for port in kind.declared_ports()},
         "gives": kind.gives,
         "settings": describe_settings(kind.Settings),
         "adjustable": list(kind.adjustable),
@@ -43,7 +44,10 @@ def describe_settings(settings: type[Settings]) -> dict[str, dict[str, str]]:
 
 
 def ports(node: dict[str, Any]) -> str:
-    return f"{' or '.join(node['takes']) or 'nothing'} → {node['gives'] or 'nothing'}"
+    takes = " or ".join(node["takes"]) or "nothing"
+    if node["ports"].keys() - {"input"}:
+        takes = ", ".join(f"{name}: {' or '.join(port['takes'])}" for name, port in node["ports"].items())
+    return f"{takes} → {node['gives'] or 'nothing'}"
 
 
 def _default(field: FieldInfo) -> str:

@@ -15,7 +15,9 @@ from pipeline.views.terminal import table
 
 def describe_topology(plan: Plan) -> dict[str, dict[str, Any]]:
     return {
-        name: spec.wiring.model_dump(mode="json") | {"gives": plan.gives(name), "delay": plan.nodes[name].delay}
+        name: spec.wiring.model_dump(mode="json")
+        | {"input": list(spec.inputs), "reference": spec.reference}
+        | {"gives": plan.gives(name), "delay": plan.nodes[name].delay}
         for name, spec in plan.config.nodes.items()
     }
 

@@ -45,9 +45,9 @@ class Signals:
         if seen := blocks.get(source):
             if sending:  # bits that missed this glimpse are late, not unknown
                 seen = seen.between(seen.start, sent.end if sent else seen.start)
-            if seen.stream.kind in ("soft", "samples"):
+            if seen.stream.kind in ("soft", "llr", "samples"):
                 histogram.add(seen, sent)
-            if seen.stream.kind == "soft":
+            if seen.stream.kind != "samples":
                 levels = (values.get(f"{name}.threshold"), seen.stream.threshold, HALF_WAY)
                 threshold = next(level for level in levels if level is not None)
         return {
@@ -55,7 +55,7 @@ class Signals:
             "signal": _samples_behind(nodes, name),
             "decided": _bits(blocks[name]),
             "sent": _bits(sent) if sent else None,
-            "soft": nodes[source]["gives"] == "soft",
+            "soft": nodes[source]["gives"] in ("soft", "llr"),
             "threshold": threshold,
             "histogram": histogram.binned(threshold),
         }

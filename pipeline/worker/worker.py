@@ -159,7 +159,7 @@ class Worker:
             "delay": driver.node.delay,
         }
         if driver.opened:  # until then, the figures of its last life stand
-            status |= {"index": max(self.outlet.outbox.end, driver.node.index), "report": driver.node.report()}
+            status |= {"index": max(self.outlet.outbox.end, driver.node.index), "report": driver.feeder.report()}
         if (packed := pack(status)) != self._status:  # as bytes, since a report may hold arrays
             self._status = packed
             self.pipe.send("status", status=status)

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from nodes.base import Source
 from nodes.errors import InputError
-from nodes.sinks.meter import BerMeter
 from pipeline.config.receivers import receiver_head, receiver_tables
 from pipeline.config.schema import Config
 
@@ -64,7 +63,7 @@ def measured_part(config: Config, receivers: Receivers) -> Config:
 
 
 def _meters(config: Config) -> list[str]:
-    return [name for name, spec in config.nodes.items() if issubclass(spec.kind, BerMeter)]
+    return [name for name, spec in config.nodes.items() if spec.reference]
 
 
 def _rewired(config: Config, receivers: Receivers) -> Tables:

@@ -93,6 +93,6 @@ function mereReferences(nodes) {
 /** A detector, followed by the equalizer that feeds it if there is one. */
 function receiverNodes(nodes, name) {
   const detector = nodes.find((node) => node.name === name);
-  const equalizer = nodes.find((node) => node.name === detector?.input[0] && node.gives === "soft");
+  const equalizer = nodes.find((node) => node.name === detector?.input[0] && ["soft", "llr"].includes(node.gives));
   return [detector, equalizer].filter(Boolean);
 }
