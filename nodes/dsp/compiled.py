@@ -1,55 +1,183 @@
-"""The one way in which a function becomes a compiled kernel."""
+"""How functions become compiled kernels, and how their machine code is kept between runs.
+
+numba's own cache notices only edits to a kernel's own file, lets every process of a run compile the same kernel at
+once, and imports the whole compiler even to load finished code. The cache here does none of that. It relies on a few of
+numba's internals, so pyproject.toml bounds numba's version. Where they differ, kernels are compiled afresh in each run.
+"""
 
 import contextlib
-from collections.abc import Callable
+import hashlib
+import inspect
+import logging
+import os
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.runtime.nrt import rtsys
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_LOG = logging.getLogger(__name__)
+"""Gets one record, of level INFO, before each kernel is compiled."""
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+_LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
+"""Packages whose source is not read for a kernel's digest."""
+
+_PATIENCE = 60
+"""Seconds to wait for another process to compile a kernel. Less repeats its work; more stalls on one that is stuck."""
+
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and cache the result on disk where there is somewhere to write."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        compiled: Any = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # numba found no writable cache folder
-        return cast(Function, numba.njit(**options)(function))
-    with contextlib.suppress(AttributeError):  # numba's internals; without them the cache is as numba made it
-        compiled._cache = _Cache(compiled._cache)
+    """Compile on first use, and keep the result on disk where there is somewhere to write."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    _file_digest(function.__code__.co_filename)  # as it was when imported, even if it is edited during the run
+    with contextlib.suppress(AttributeError, ImportError):
+        _Cache(compiled).install()
     return cast(Function, compiled)
 
 
+def part(function: Function) -> Function:
+    """A piece of a kernel, which only kernels can call. It compiles faster than a kernel, but cannot make arrays."""
+    _file_digest(function.__code__.co_filename)
+    jit: Callable[..., Any] = numba.njit
+    return cast(Function, jit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def variant(function: Function, *constants: object) -> Function:
+    """The kernel for a closure over `constants`. It is named after them, so that each variant is kept apart."""
+    function.__qualname__ = "_".join([function.__name__, *map(str, constants)])
+    return kernel(function)
+
+
 class _Cache:
-    """numba's cache of one kernel, made safe against races and quicker to read.
+    """The machine code of one kernel: a file for each signature and processor, which names the source it came from."""
 
-    numba numbers its cache files without a lock, so two processes that compile different signatures at once can
-    leave one's code under the other's key. Each entry therefore carries its own key, and a spoilt one is a miss.
-    """
+    def __init__(self, compiled: Any) -> None:
+        from numba.core import caching, compiler, compiler_lock, serialize
+        from numba.core.runtime import nrt
 
-    def __init__(self, cache: Any) -> None:
-        files = cache._cache_file
-        self._read, self._write, self._source = files.load, files.save, files._source_stamp
-        self._load, self._save = cache._load_overload, cache.save_overload
-        self.cache_path, self.flush = cache.cache_path, cache.flush
-        files.load, files.save = self._read_checked, self._write_labelled
+        self._compiled, self._compile, self._function = compiled, compiled.compile, compiled.py_func
+        self._numba_cache, self._compiler_lock = caching.FunctionCache, compiler_lock.global_compiler_lock
+        self._rebuild, self._dumps = compiler.CompileResult._rebuild, serialize.dumps
+        self._start_runtime, self._processor = nrt.rtsys.initialize, compiled.targetctx.codegen().magic_tuple
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def install(self) -> None:
+        self.flush = self._compiled._cache.flush
+        self._compiled._cache, self._compiled.compile = self, self._compile_once
+
+    @cached_property
+    def cache_path(self) -> str | None:
+        """The folder that numba would use: NUMBA_CACHE_DIR, `__pycache__` or the user's cache, if one is writable."""
         with contextlib.suppress(Exception):
-            # numba would first import its whole compiler, a third of a run's start-up. Finished code needs only this.
-            rtsys.initialize(context)
-            return self._load(signature, context)
+            return str(self._numba_cache(self._function).cache_path)
         return None
 
-    def save_overload(self, signature: Any, code: Any) -> None:
-        with contextlib.suppress(Exception):  # a full disk or a torn index costs only the next start's time
-            self._save(signature, code)
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with contextlib.suppress(Exception):  # a missing or damaged file costs only the time to compile
+            if code := self._read(signature):
+                self._start_runtime(context)
+                return self._rebuild(context, *pickle.loads(code))
+        return None
 
-    def _read_checked(self, key: Any) -> Any:
-        label, code = self._read(key) or (None, None)
-        return code if label == (key, self._source) else None
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):  # a full disk costs only the next run's time
+            if (path := self._path(signature)) and not result.library.has_dynamic_globals:
+                code, unfinished = self._dumps(result._reduce()), path.with_suffix(f".{os.getpid()}")
+                unfinished.write_bytes(self._seal(code) + code)
+                unfinished.replace(path)
 
-    def _write_labelled(self, key: Any, code: Any) -> None:
-        self._write(key, ((key, self._source), code))
+    def _compile_once(self, signature: Any) -> Any:
+        """Of several processes that lack the same kernel, one compiles it and the others wait and then load it."""
+        with self._compiler_lock:  # taken first, so that two threads cannot each hold the lock that the other needs
+            if signature in self._compiled.overloads or self._read(signature):
+                return self._compile(signature)
+            _LOG.info("compiling %s", self._function.__qualname__)
+            with _locked(self._path(signature)):
+                return self._compile(signature)
+
+    def _path(self, signature: Any) -> Path | None:
+        label = hashlib.sha256(repr((signature, self._processor(), sys.version)).encode()).hexdigest()[:16]
+        module, name = Path(self._function.__code__.co_filename).stem, self._function.__qualname__
+        return Path(self.cache_path, f"{module}.{name.rpartition('>.')[2]}-{label}.nbc") if self.cache_path else None
+
+    def _read(self, signature: Any) -> bytes | None:
+        """The stored code, if it is whole and was compiled from the present source."""
+        with contextlib.suppress(Exception):
+            if path := self._path(signature):
+                stored = path.read_bytes()
+                return stored[32:] if stored[:32] == self._seal(stored[32:]) else None
+        return None
+
+    def _seal(self, code: bytes) -> bytes:
+        return hashlib.sha256(self._source + code).digest()
+
+    @cached_property
+    def _source(self) -> bytes:
+        options = numba.config.OPT, numba.config.BOUNDSCHECK, numba.__version__, _file_digest(__file__)
+        return repr([options, *_ingredients(self._function, set())]).encode()
+
+
+@contextlib.contextmanager
+def _locked(path: Path | None) -> Iterator[None]:
+    from filelock import FileLock
+
+    with contextlib.ExitStack() as held:
+        if path:
+            with contextlib.suppress(OSError, NotImplementedError):  # without the lock, work is merely done twice
+                held.enter_context(FileLock(path.with_suffix(".lock"), timeout=_PATIENCE))
+        yield
+
+
+def _ingredients(value: Any, seen: set[int]) -> Iterator[object]:
+    """All that goes into compiled code that uses `value`: the files of the functions it reaches, and the constants."""
+    if isinstance(value, tuple):
+        for item in (*value, type(value)):
+            yield from _ingredients(item, seen)
+    elif isinstance(value, np.ndarray):
+        yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
+    elif isinstance(value, int | float | str | bytes | np.generic | np.dtype):
+        yield value
+    elif callable(value) and id(value := inspect.unwrap(value)) not in seen:
+        seen.add(id(value))
+        if (inspect.isclass(value) or inspect.isfunction(value)) and not _from_library(value.__module__):
+            yield _file_digest(inspect.getfile(value))
+            yield from _ingredients(tuple(_used_by(value)) if inspect.isfunction(value) else (), seen)
+
+
+def _used_by(function: Any) -> Iterator[Any]:
+    """The values that a function takes from its closure, its module and the modules that it names."""
+    yield from (cell.cell_contents for cell in function.__closure__ or ())
+    yield from function.__defaults__ or ()
+    names, namespaces = sorted(set(_names(function.__code__))), [function.__globals__]
+    for namespace in namespaces:
+        for value in (namespace[name] for name in names if name in namespace):
+            yield value
+            is_ours = isinstance(value, ModuleType) and not _from_library(value.__name__)
+            if is_ours and not any(vars(value) is known for known in namespaces):
+                namespaces.append(vars(value))
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _from_library(module: str) -> bool:
+    return module.partition(".")[0] in _LIBRARIES
+
+
+@cache
+def _file_digest(path: str) -> str:
+    with contextlib.suppress(OSError):
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    return os.urandom(16).hex()  # code with no file, as at a prompt, is never taken from the cache

@@ -12,11 +12,12 @@ from functools import cache
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.compiled import part, variant
 from nodes.dsp.models import ChannelModel
-from nodes.dsp.trellis.building import aligned_zeros, part, variant
 from nodes.dsp.trellis.decoder import Decoder
 from nodes.dsp.trellis.lanes import (
     Vector,
+    aligned_zeros,
     even_lanes,
     filled,
     load,

@@ -10,19 +10,31 @@ lane. The functions below exist only inside kernels. Each is written as numba wa
 arguments, it returns a signature and a function that emits the IR.
 """
 
+import math
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from nodes.dsp.arrays import Array
+
 Vector = Any
 """What a kernel sees."""
 
 _INDEX = ir.IntType(32)
+
+
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> Array:
+    """Zeros of 8 bytes each that begin on a cache line: a vector that straddles two is slow to load and store."""
+    size = math.prod(shape)
+    room: Array = np.zeros(size + 7, dtype)
+    skip = -room.ctypes.data % 64 // 8
+    return room[skip : skip + size].reshape(shape)
 
 
 class _Lanes(types.Type):

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.compiled import kernel
+from nodes.dsp.compiled import kernel, part, variant
 from nodes.dsp.models import ChannelModel, CountModel
-from nodes.dsp.trellis.building import aligned_zeros, part, variant
+from nodes.dsp.trellis.lanes import aligned_zeros
 from nodes.errors import InputError
 
 _LEAST_MEAN = 1e-290

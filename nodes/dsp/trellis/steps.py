@@ -8,7 +8,7 @@ A state is the newest bits of a path, newest lowest. Of S states, state `j` is r
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.trellis.building import part
+from nodes.dsp.compiled import part
 from nodes.dsp.trellis.lanes import (
     Vector,
     even_lanes,

@@ -8,7 +8,7 @@ its path was in at the last epoch's end, and that state's archived word goes on 
 import numpy as np
 
 from nodes.dsp.arrays import Array, Bits
-from nodes.dsp.trellis.building import part, variant
+from nodes.dsp.compiled import part, variant
 from nodes.dsp.trellis.lanes import load, store
 
 WORD = 64

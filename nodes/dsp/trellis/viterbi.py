@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 
 from nodes.dsp.arrays import Array, Bits, Floats
+from nodes.dsp.compiled import part, variant
 from nodes.dsp.models import ChannelModel
 from nodes.dsp.trellis import steps
-from nodes.dsp.trellis.building import aligned_zeros, part, variant
 from nodes.dsp.trellis.decoder import Decoder
-from nodes.dsp.trellis.lanes import load, store
+from nodes.dsp.trellis.lanes import aligned_zeros, load, store
 from nodes.dsp.trellis.survivors import EPOCH, empty_archive, file_away, last_bits, spell
 
 _ONE_VECTOR, _GROUPS, _ONE_SURVIVOR, _TWO_SURVIVORS, _MORE_SURVIVORS, _NO_TABLE = range(6)
