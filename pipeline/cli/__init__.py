@@ -16,7 +16,9 @@ def main() -> None:
     atexit.register(gc.freeze)
 
     from nodes.errors import InputError, RunError
+    from pipeline.cli.compiling import announce_compiling
 
+    announce_compiling()
     try:
         from pipeline.cli.app import app
 
