@@ -273,7 +273,10 @@ class Receiver(Node):
 
     def design(self, stream: Stream) -> Stream:
         self.prepare()
-        return Stream(self.gives or "bits", period=stream.period, length=stream.length, receiver=self.name)
+        levels = stream.model.alphabet.size if stream.model else stream.levels
+        return Stream(
+            self.gives or "bits", period=stream.period, length=stream.length, receiver=self.name, levels=levels
+        )
 
     def predict(self, threshold: float | None = None) -> float | None:
         """The error rate that theory expects, where there is a theory."""

@@ -47,10 +47,10 @@ class Stream:
     model: ChannelModel | None = None
     summed: bool = False
     """Each reading counts what arrived since the one before, so a coarser sample is their sum."""
-    threshold: float | None = None
-    """The level at which soft values are meant to be cut."""
+    threshold: float | tuple[float, ...] | None = None
+    """Where soft values are meant to be cut: one number, or one between each two of several levels."""
     fed_back: bool = False
-    """The sender has already acted on decisions at `threshold`, so no other level may be used."""
+    """The sender has already acted on decisions at `threshold`, so no other may be used."""
     receiver: str | None = None
     """The receiver that made these soft values or decisions."""
     revision: int = 0
@@ -65,6 +65,13 @@ class Stream:
     def as_soft(self) -> "Stream":
         """Log-likelihood ratios as they appear to whoever knows only soft values."""
         return self.but(kind="soft")
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        """`threshold` as a tuple. Left out, it is 0 for ratios, and else half way between equal steps from 0 to 1."""
+        if self.threshold is not None:
+            return self.threshold if isinstance(self.threshold, tuple) else (self.threshold,)
+        return (0.0,) if self.kind == "llr" else tuple((i + 0.5) / (self.levels - 1) for i in range(self.levels - 1))
 
     @property
     def item_shape(self) -> tuple[int, ...]:
@@ -87,6 +94,8 @@ class Stream:
         if not isinstance(plain, dict) or plain.get("kind") not in KINDS:
             raise InputError(f"a stream's description needs a kind, one of {', '.join(KINDS)}")
         values = {name: plain[name] for name in _VALID if plain.get(name) is not None}
+        if type(values.get("threshold")) is list:
+            values["threshold"] = tuple(values["threshold"])
         for name, value in values.items():
             if not _VALID[name](value):
                 raise InputError(f"a stream's {name} cannot be {value!r:.40}")
@@ -107,7 +116,7 @@ def _is_real(value: Any) -> bool:
 _VALID: dict[str, Any] = {
     "width": lambda value: type(value) is int and 0 < value <= MAX_SAMPLES_PER_SYMBOL,
     "levels": lambda value: type(value) is int and 2 <= value <= 256,
-    "threshold": _is_real,
+    "threshold": lambda value: _is_real(value) or (type(value) is tuple and value and all(map(_is_real, value))),
     "receiver": lambda value: type(value) is str,
     **dict.fromkeys(("rate", "period"), lambda value: _is_real(value) and value > 0),
     **dict.fromkeys(("length", "revision"), lambda value: type(value) is int and value >= 0),
