@@ -80,3 +80,12 @@ MAX_PREAMBLE = MAX_DELAY
 
 MAX_LEARNT_MEMORY = 12
 """Symbol intervals in a response that is learnt: every pattern of so many bits is weighed."""
+
+MAX_PAYLOAD = 1023
+"""Bytes in a message that is sent in a frame."""
+
+MIN_SEND_PERIOD = 0.01
+"""Seconds a symbol for `send --port`, at the least: the board then keeps time to 1% of a symbol."""
+
+MAX_SEND_PERIOD = 1800
+"""Seconds a symbol for `send --port`: the board counts microseconds in 31 bits."""

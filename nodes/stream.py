@@ -12,11 +12,12 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from nodes.dsp.arrays import Array
+from nodes.dsp.coding.message import ROW_OVERHEAD
 from nodes.dsp.models import ChannelModel, model_from_plain, model_to_plain
 from nodes.errors import InputError
-from nodes.limits import MAX_MARK_BYTES, MAX_SAMPLES_PER_SYMBOL
+from nodes.limits import MAX_MARK_BYTES, MAX_PAYLOAD, MAX_SAMPLES_PER_SYMBOL
 
-Kind = Literal["bits", "trace", "samples", "soft", "llr"]
+Kind = Literal["bits", "trace", "samples", "soft", "llr", "messages"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
@@ -24,19 +25,20 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 class Stream:
     """A stream's description. It may change from one block to the next, but the shape of an item may not.
 
-    | kind    | an item is                                       | a block's shape |
-    |---------|--------------------------------------------------|-----------------|
-    | bits    | a symbol: 0 or 1 (its level's number), as uint8  | (n,)            |
-    | trace   | a reading (NaN where it is missing)              | (n,)            |
-    |         | if `timed`: seconds since the first, and reading | (n, 2)          |
-    | samples | a symbol: `width` values                         | (n, width)      |
-    | soft    | a symbol: an equalizer's estimate of its level   | (n,)            |
-    | llr     | a bit: ln(P(1) / P(0))                           | (n,)            |
+    | kind     | an item is                                       | a block's shape |
+    |----------|--------------------------------------------------|-----------------|
+    | bits     | a symbol: 0 or 1 (its level's number), as uint8  | (n,)            |
+    | trace    | a reading (NaN where it is missing)              | (n,)            |
+    |          | if `timed`: seconds since the first, and reading | (n, 2)          |
+    | samples  | a symbol: `width` values                         | (n, width)      |
+    | soft     | a symbol: an equalizer's estimate of its level   | (n,)            |
+    | llr      | a bit: ln(P(1) / P(0))                           | (n,)            |
+    | messages | a message: condition, length (2 bytes), payload  | (n, width)      |
     """
 
     kind: Kind
     width: int = 1
-    """M, for samples."""
+    """M, for samples. For messages, the bytes in a row: 3 more than the longest payload."""
     timed: bool = False
     rate: float | None = None
     """Readings a second in an even trace, in the signal's own time."""
@@ -75,10 +77,10 @@ class Stream:
 
     @property
     def item_shape(self) -> tuple[int, ...]:
-        return (self.width,) if self.kind == "samples" else (2,) if self.timed else ()
+        return (self.width,) if self.kind in ("samples", "messages") else (2,) if self.timed else ()
 
     def empty(self) -> Array:
-        return np.empty((0, *self.item_shape), np.uint8 if self.kind == "bits" else np.float64)
+        return np.empty((0, *self.item_shape), np.uint8 if self.kind in ("bits", "messages") else np.float64)
 
     def to_plain(self) -> dict[str, Any]:
         """The fields that differ from their defaults, for msgpack and JSON."""
@@ -102,6 +104,8 @@ class Stream:
         model = None if plain.get("model") is None else model_from_plain(plain["model"])
         kind: Kind = "llr" if plain["kind"] == "soft" and plain.get("llr") is True else plain["kind"]
         stream = Stream(kind, model=model, **values)
+        if stream.width not in (_MESSAGE_WIDTHS if kind == "messages" else _SAMPLE_WIDTHS):
+            raise InputError(f"a stream's width cannot be {stream.width}")
         if stream.timed and stream.kind != "trace":
             raise InputError("only a trace can be timed")
         if model and stream.kind == "samples" and model.width != stream.width:
@@ -113,8 +117,11 @@ def _is_real(value: Any) -> bool:
     return type(value) in (int, float) and math.isfinite(value)
 
 
+_SAMPLE_WIDTHS = range(1, MAX_SAMPLES_PER_SYMBOL + 1)
+_MESSAGE_WIDTHS = range(ROW_OVERHEAD, ROW_OVERHEAD + MAX_PAYLOAD + 1)
+
 _VALID: dict[str, Any] = {
-    "width": lambda value: type(value) is int and 0 < value <= MAX_SAMPLES_PER_SYMBOL,
+    "width": lambda value: type(value) is int,
     "levels": lambda value: type(value) is int and 2 <= value <= 256,
     "threshold": lambda value: _is_real(value) or (type(value) is tuple and value and all(map(_is_real, value))),
     "receiver": lambda value: type(value) is str,

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from nodes.base import Sink, State
+from nodes.dsp.arrays import Bits
 from nodes.dsp.statistics import Tally
 from nodes.ports import Inputs, Port
 from nodes.stream import Block
@@ -47,8 +48,13 @@ class BerMeter(Sink):
             if sent is None:
                 self._unmatched[name] = self._unmatched.get(name, 0) + len(block.data)
             elif len(block.data):
-                self._stretch(name, block).tally.count(sent.between(block.start, block.end).data, block.data)
+                bits = self.compared_bits(sent.between(block.start, block.end), block)
+                self._stretch(name, block).tally.count(*bits)
         return []
+
+    def compared_bits(self, sent: Block, decided: Block) -> tuple[Bits, Bits]:
+        """The bits in two blocks that cover the same indices."""
+        return sent.data, decided.data
 
     def _stretch(self, name: str, block: Block) -> _Stretch:
         stretches = self._stretches[name]
