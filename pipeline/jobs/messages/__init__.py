@@ -1,0 +1,1 @@
+"""Sending a message through a testbed, and receiving it."""
