@@ -1,1 +1,1 @@
-"""Nodes that carry whole messages: text_source or packer, framer, encoder; and decoder, deframer, message_meter."""
+"""Nodes that frame and code messages, and undo that."""

@@ -60,7 +60,7 @@ class Deframer(Node):
         return to_rows(messages, self.output.width)
 
     def report(self) -> dict[str, Any]:
-        return {"whole": self.index - self._damaged, "damaged": self._damaged, "messages": list(self._latest)}
+        return {"inbox": {"whole": self.index - self._damaged, "damaged": self._damaged, "latest": list(self._latest)}}
 
     def snapshot(self) -> State:
         return {"rest": self._rest.copy(), "damaged": self._damaged, "latest": list(self._latest)}

@@ -5,11 +5,11 @@ from nodes.base import NOTHING
 from nodes.coding.decoder import FrameDecoder
 from nodes.coding.encoder import Encoder
 from nodes.coding.framer import Deframer, Framer
-from nodes.coding.meter import MessageMeter
 from nodes.coding.packer import Packer
-from nodes.coding.text_source import TextSource
 from nodes.dsp.coding.message import Condition, Message, from_rows, to_rows
 from nodes.errors import InputError
+from nodes.sinks.message_meter import MessageMeter
+from nodes.sources.messages import TextSource
 from nodes.stream import Block, Mark, Stream
 from nodes.testing import check_node, run_node
 
@@ -64,9 +64,9 @@ def test_the_deframer_lists_messages_and_never_a_guess():
     frames, deframer = run_node(Framer(), ROWS, to_rows(MESSAGES, 20)), Deframer()
     frames.data[20] ^= 1
     run_node(deframer, frames.stream, frames.data)
-    report = deframer.report()
+    report = deframer.report()["inbox"]
     assert (report["whole"], report["damaged"]) == (3, 1)
-    assert [entry["line"][:14] for entry in report["messages"]] == ["(damaged frame", "", r"\xff\x00", "the last of fo"]
+    assert [entry["line"][:14] for entry in report["latest"]] == ["(damaged frame", "", r"\xff\x00", "the last of fo"]
 
 
 def test_the_framer_does_not_vouch_for_a_damaged_message():
