@@ -21,6 +21,7 @@ import_beside("pipeline")
 if TYPE_CHECKING:
     from molstream._arrays import check_detector, count_errors, detect, simulate
     from molstream._configs import run, start, sweep
+    from molstream._messages import send
     from nodes.base import Detector, Node, Receiver, Sink, Source
     from nodes.errors import InputError, RunError
     from nodes.link import Link
@@ -51,6 +52,7 @@ __all__ = [
     "detect",
     "run",
     "run_node",
+    "send",
     "simulate",
     "start",
     "sweep",
@@ -60,6 +62,7 @@ __all__ = [
 _HOMES = {
     "molstream._arrays": ("check_detector", "count_errors", "detect", "simulate"),
     "molstream._configs": ("run", "start", "sweep"),
+    "molstream._messages": ("send",),
     "nodes.base": ("Detector", "Node", "Receiver", "Sink", "Source"),
     "nodes.errors": ("InputError", "RunError"),
     "nodes.link": ("Link",),

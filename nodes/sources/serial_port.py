@@ -44,18 +44,10 @@ class SerialSource(ReadingSource):
     def check(self) -> None:
         """Without opening the port, which resets many boards."""
         with self.blame():
-            if not Path(self.settings.port).is_char_device():
-                from serial.tools.list_ports import comports
-
-                found = ", ".join(port.device for port in comports()) or "none"
-                raise InputError(f"no such serial port (found: {found}); is the device plugged in?")
+            _require_port(self.settings.port)
 
     def open_reader(self) -> Reader:
-        try:
-            self._port = serial.Serial(self.settings.port, self.settings.baud, timeout=0, exclusive=True)
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise InputError(f"{cause}. Is a serial monitor using it, or do you lack the right to?") from error
+        self._port = open_port(self.settings.port, self.settings.baud)
         pieces = until_idle(self._pieces(self._port), self.settings.idle_timeout)
         return DeviceReader(pieces, self.settings, time.monotonic())
 
@@ -72,3 +64,21 @@ class SerialSource(ReadingSource):
             raise RunError(
                 f"{self.origin}: the device was unplugged or closed; what it sent until then is kept"
             ) from error
+
+
+def open_port(name: str, baud: int) -> serial.Serial:
+    """For this process alone. Reads do not wait."""
+    try:
+        return serial.Serial(name, baud, timeout=0, exclusive=True)
+    except (OSError, ValueError) as error:
+        _require_port(name)
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{cause}. Is a serial monitor using it, or do you lack the right to?") from error
+
+
+def _require_port(name: str) -> None:
+    if not Path(name).is_char_device():
+        from serial.tools.list_ports import comports
+
+        found = ", ".join(port.device for port in comports()) or "none"
+        raise InputError(f"no such serial port (found: {found}); is the device plugged in?")

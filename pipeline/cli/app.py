@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pipeline import __version__
-from pipeline.cli import decode, design, explain, launch, steer, sweep, view
+from pipeline.cli import decode, design, explain, launch, messages, steer, sweep, view
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -27,6 +27,7 @@ def _root(
 
 app.command()(launch.run)
 app.command()(decode.decode)
+app.command()(messages.send)
 app.command()(sweep.sweep)
 app.command()(view.view)
 app.command()(steer.status)

@@ -50,20 +50,29 @@ def nodes(
 
 
 def init(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A shipped config.")] = "mlsd",
-    target: Annotated[Path | None, typer.Argument(metavar="FILE", help="By default, NAME.toml.")] = None,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A shipped config, or sketches.")] = "mlsd",
+    target: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="By default, NAME.toml, or the folder sketches.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Copy a shipped config, with any data that it uses, for you to edit."""
+    """Copy a shipped config with any data that it uses, or the Arduino sketches, for you to edit."""
     import shutil
 
     from nodes.formats.output import claim
-    from pipeline.config.files import shipped_path
+    from pipeline.config.files import SHIPPED, shipped_path
 
-    source = shipped_path(name)
-    target = target / source.name if target and target.is_dir() else target or Path(source.name)
-    data = [path for path in sorted(source.parent.glob(f"{source.stem}*")) if path.suffix != ".toml"]
-    copies = {source: target} | {path: target.parent / path.name for path in data}
+    if name in ("sketches", "arduino"):
+        # The Arduino IDE wants each sketch in a folder of its own name.
+        sketches = sorted((SHIPPED / "sketches").glob("*/*.ino"))
+        copies = {path: Path(target or "sketches", path.stem, path.name) for path in sketches}
+        for copy in copies.values():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+    else:
+        source = shipped_path(name)
+        target = target / source.name if target and target.is_dir() else target or Path(source.name)
+        data = [path for path in sorted(source.parent.glob(f"{source.stem}*")) if path.suffix != ".toml"]
+        copies = {source: target} | {path: target.parent / path.name for path in data}
     for copy in copies.values():
         claim(copy, overwrite)
     for original, copy in copies.items():
