@@ -111,7 +111,9 @@ class Watcher:
 def _trimmed(status: dict[str, Any]) -> dict[str, Any]:
     """Without what can grow with the run, or holds whatever a plug-in cares to report."""
     nodes = {
-        name: node | {"report": None, "notes": list(map(str, node.get("report", {}).get("notes", ())))}
+        name: node
+        | {"report": None, "notes": list(map(str, node.get("report", {}).get("notes", ())))}
+        | {"inbox": node.get("report", {}).get("inbox") if node["type"] == "deframer" else None}
         for name, node in status["nodes"].items()
     }
     results = {name: figures["stretches"][-_STRETCHES_SHOWN:] for name, figures in status["results"].items()}

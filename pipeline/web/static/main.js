@@ -5,6 +5,7 @@ import { Controls } from "./controls.js";
 import { find, setOptions } from "./dom.js";
 import { showHeader } from "./header.js";
 import { Histogram } from "./histogram.js";
+import { showMessages } from "./messages.js";
 import { Rates } from "./rates.js";
 import { Response } from "./response.js";
 import { showResults } from "./results.js";
@@ -31,6 +32,7 @@ function render() {
   const detector = chosenDetector();
   showHeader(frame.status);
   showResults(frame, detector);
+  showMessages(frame);
   for (const part of parts) part.show(frame, detector);
 }
 

@@ -149,3 +149,15 @@ def test_a_serial_source_with_no_known_bits_is_shown_until_it_is_unplugged(launc
     expect(page.locator("#state")).to_have_text("Failed")
     expect(page.get_by_role("alert")).to_contain_text("unplugged")
     run.finish(status=1)
+
+
+def test_messages_are_listed_as_text(launch, visit):
+    texts = ["<img src=x onerror=alert(1)>", "two\nlines"]
+    nodes = {"tx": {"type": "text_source", "texts": texts, "repeat": True, "rate": 4}}
+    for kind in ("framer", "deframer"):
+        nodes[kind] = {"type": kind, "input": list(nodes)[-1]}
+    page = visit(launch({"nodes": nodes}, "--web"))
+    expect(page.locator("#messages ol")).to_contain_text(texts[0])
+    expect(page.locator("#messages ol")).to_contain_text(r"two\nlines")
+    expect(page.locator("#messages .heading")).to_contain_text("whole, 0 damaged")
+    assert page.locator("#messages img").count() == 0
