@@ -126,8 +126,8 @@ class Node:
 
     def add_mark(self, index: int, name: str, /, **values: Any) -> None:
         """Tie plain JSON values to output item `index`. If that item is out already, they go on the next."""
-        if self.gives:
-            mark = Mark.checked(max(index, self.index), name, values)
+        mark = Mark.checked(max(index, self.index), name, values)
+        if self.gives and mark not in self.waiting_marks:
             place = bisect.bisect_right(self.waiting_marks, mark.index, key=lambda other: other.index)
             self.waiting_marks = (*self.waiting_marks[:place], mark, *self.waiting_marks[place:])
 

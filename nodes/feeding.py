@@ -50,9 +50,8 @@ class Feeder:
         """Feed a node that declares `input_ports`."""
         self._follow_descriptions(inputs)
         blocks = [block for name, port in inputs.items() if not self._ports[name].reference for block in port.values()]
-        marks: list[Mark] = []
-        for block in blocks:  # branches that part and meet again bring the same mark twice
-            marks += [mark for mark in block.marks if mark not in marks]
+        # Branches that part and meet again bring the same mark twice.
+        marks = list({repr(mark): mark for block in blocks for mark in block.marks}.values())
         if not marks:
             return self.node.feed_ports(inputs)
         output, done = [], blocks[0].start

@@ -1,6 +1,8 @@
 """Helpers for all tests."""
 
 import json
+import os
+import re
 import subprocess
 import sys
 import time
@@ -39,3 +41,15 @@ def wait_for(condition, timeout=90):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.025)
     return value
+
+
+def manual_files(page, folder):
+    """Write the files that a page of the manual shows, in blocks that begin `# file: NAME`."""
+    for text, name in re.findall(r"^```\w+\n(# file: (\S+).*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
+        (folder / name).write_text(text)
+
+
+def portable_environment():
+    """For commands that must do without what Windows lacks."""
+    path = os.pathsep.join([str(ROOT / "tests/without_posix"), str(ROOT)])
+    return os.environ | {"MOLSTREAM_PORTABLE": "1", "PYTHONPATH": path}

@@ -1,7 +1,6 @@
 """Seeing a run through in the foreground: interrupts, progress and the last report."""
 
 import os
-import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -15,7 +14,7 @@ from pipeline.launcher.run import Run
 from pipeline.launcher.status import describe_run
 from pipeline.runner.inline import InlineRun
 from pipeline.runner.outcome import Outcome
-from pipeline.views.terminal import Progress, print_status
+from pipeline.views.terminal import RunDisplay, print_status
 
 _DRAINING = "stopping: draining what is under way; interrupt again to end at once"
 
@@ -31,8 +30,7 @@ def run_processes(
     companion: Callable[[Run], AbstractContextManager[object]] = nullcontext,
 ) -> None:
     """`companion` is entered once the run has started, and left after it has ended."""
-    fork = sys.platform == "linux" and len(list(Path("/proc/self/task").iterdir())) == 1
-    with Run(config, local, name, insecure=insecure, fork=fork) as run, companion(run), Progress() as progress:
+    with Run(config, local, name, insecure=insecure, fork=True) as run, companion(run), RunDisplay() as progress:
         interrupts.urgent, heeded = False, 0
         progress.say(f"run {run.name}: {len(local)} process{'es' * (len(local) != 1)}")
         while (outcome := run.wait(0.05)) is None:
@@ -50,7 +48,7 @@ def run_processes(
 def run_here(config: Config, name: str | None, interrupts: Interrupts, as_json: bool) -> None:
     run = InlineRun(Plan(config))
     name = name or Path(config.origin).stem
-    with Progress() as progress:
+    with RunDisplay() as progress:
         while not run.finished:
             if interrupts.count:
                 run.stop()
@@ -66,7 +64,7 @@ def _inline_status(run: InlineRun, name: str, outcome: Outcome | None) -> dict[s
     state = "failed" if failure else "finished" if outcome else "running"
     live = {
         node: {"pid": os.getpid(), "state": state, "speed": 0.0, "backlog": 0, "restarts": 0}
-        | {"index": driver.node.index, "delay": driver.node.delay, "report": driver.node.report()}
+        | {"index": driver.node.index, "delay": driver.node.delay, "report": driver.feeder.report()}
         for node, driver in run.drivers.items()
         if driver.opened
     }

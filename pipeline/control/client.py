@@ -6,7 +6,8 @@ from typing import Any
 
 from nodes.errors import InputError, RunError, suggestion
 from nodes.stream import Block
-from pipeline.control.folder import control_path, live_runs
+from pipeline.control.address import dial
+from pipeline.control.folder import live_runs, runtime_root
 from pipeline.transport.pipe import block_from_plain, pack, unpack
 from pipeline.transport.wire import VERSION
 
@@ -25,7 +26,7 @@ def connect(run: str | None = None) -> "Client":
 
 class Client:
     def __init__(self, name: str) -> None:
-        self.name, self._path = name, control_path(name)
+        self.name, self._folder = name, runtime_root() / name
 
     def status(self) -> dict[str, Any]:
         return self._request("status")
@@ -54,8 +55,7 @@ class Client:
         except (TypeError, OverflowError) as error:
             raise InputError(f"not a value that a setting can have ({error})") from None
         try:
-            with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as file:
-                connection.connect(str(self._path))
+            with dial(self._folder) as connection, connection.makefile("rb") as file:
                 connection.sendall(request)
                 connection.shutdown(socket.SHUT_WR)
                 raw = file.read()

@@ -1,21 +1,26 @@
-"""The user's private runtime folder. A live run holds a lock on its subfolder, so a crash leaves no claim behind."""
+"""The user's private runtime folder. A live run holds a lock in its subfolder, so a crash leaves no claim behind."""
 
 import contextlib
-import fcntl
 import itertools
 import os
 import re
 import shutil
 import stat
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from filelock import BaseFileLock, FileLock, Timeout, has_fcntl
+
 from nodes.errors import InputError, RunError
 
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,39}")
+_LOCK = ".lock"
 _LONGEST_ROOT = 49
-"""A socket's path holds 103 bytes on macOS, and takes a run's name and a node's besides."""
+"""A Unix socket's path holds little over 100 bytes, and takes a run's name and a node's besides."""
+_USER: int | None = getattr(os, "getuid", lambda: None)()
+"""None on Windows, where the temporary folder is the user's own."""
 
 
 def check_name(name: str | None) -> None:
@@ -24,20 +29,16 @@ def check_name(name: str | None) -> None:
 
 
 def runtime_root() -> Path:
-    own = f"molstream-{os.getuid()}"
+    own = "molstream" if _USER is None else f"molstream-{_USER}"
     session = os.environ.get("XDG_RUNTIME_DIR", "")
     parent = session if os.access(session, os.W_OK) else tempfile.gettempdir()
     root = Path(os.environ.get("MOLSTREAM_RUNTIME_DIR") or parent, own).absolute()
-    return root if len(bytes(root)) <= _LONGEST_ROOT else Path("/tmp", own)
-
-
-def control_path(name: str) -> Path:
-    return runtime_root() / name / "control"
+    return Path("/tmp", own) if sys.platform == "linux" and len(bytes(root)) > _LONGEST_ROOT else root
 
 
 def live_runs() -> list[str]:
-    with _locked_root() as root:
-        return sorted(path.name for path in root.iterdir())
+    with _locked_root(runtime_root()) as runs:
+        return sorted(runs)
 
 
 class RunFolder:
@@ -45,66 +46,75 @@ class RunFolder:
 
     def __init__(self, name: str | None, fallback: str) -> None:
         stem = re.sub(r"[^A-Za-z0-9_]+", "-", fallback).strip("-")[:32] or "run"
-        with _locked_root() as root:
+        root = runtime_root()
+        with _locked_root(root):
             if name and (root / name).exists():
                 raise InputError(f"a run named {name!r} is already live; stop it, or choose another --name")
             names = [name] if name else itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
             self.path = next(root / free for free in names if not (root / free).exists())
             self.path.mkdir(0o700)
-            self._lock = os.open(self.path, os.O_RDONLY)
-            fcntl.flock(self._lock, fcntl.LOCK_EX)
-        self.control_path = control_path(self.path.name)
-        self._root = root
+            self._lock = _lock_of(self.path)
+            self._lock.acquire()
 
     def remove(self) -> None:
-        os.close(self._lock)
-        with _locked_root(self._root):
+        self._lock.release()
+        with _locked_root(self.path.parent):
             pass  # which sweeps up what is no longer locked
 
 
+def _lock_of(folder: Path) -> BaseFileLock:
+    return FileLock(folder / _LOCK, thread_local=False)
+
+
 @contextlib.contextmanager
-def _locked_root(root: Path | None = None) -> Iterator[Path]:
-    """The root, swept of dead runs, with nobody else at work in it. It is removed when it is left empty."""
-    root = root or runtime_root()
-    descriptor = _lock(root)
+def _locked_root(root: Path) -> Iterator[list[str]]:
+    """The names of the live runs, with nobody else at work in the root. Dead runs, and an empty root, are removed."""
+    lock = _lock_root(root)
     try:
-        for path in filter(_is_dead, root.iterdir()):
+        runs = {path: _is_live(path) for path in root.iterdir() if path.is_dir()}
+        for path in (path for path, live in runs.items() if not live):
             shutil.rmtree(path, ignore_errors=True)
-        yield root
+        yield [path.name for path, live in runs.items() if live]
     finally:
+        if has_fcntl:  # other kinds of lock remove their own file
+            (root / _LOCK).unlink(missing_ok=True)
+        lock.release()
         with contextlib.suppress(OSError):
             root.rmdir()
-        os.close(descriptor)
 
 
-def _lock(root: Path) -> int:
+def _lock_root(root: Path) -> BaseFileLock:
+    """Tries again whenever another process has removed the root or its lock meanwhile."""
     while True:
+        lock = _lock_of(root)
         try:
-            root.parent.mkdir(parents=True, exist_ok=True)
-            with contextlib.suppress(FileExistsError):
-                root.mkdir(0o700)
-            descriptor = os.open(root, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
-        except FileNotFoundError:
-            continue  # another run's end removed it just now
+            root.mkdir(0o700, parents=True, exist_ok=True)
+            _require_private(root)
+            if has_fcntl:
+                (root / _LOCK).touch()
+                before = (root / _LOCK).stat()
+            lock.acquire(poll_interval=0.002)
+            _require_private(root)
+            if not has_fcntl or os.path.samestat(before, (root / _LOCK).stat()):
+                return lock
+        except (FileNotFoundError, FileExistsError) as error:
+            if root.exists() and not root.is_dir():
+                raise RunError(f"cannot use {root}: it is not a folder; set MOLSTREAM_RUNTIME_DIR") from error
         except OSError as error:
             raise RunError(f"cannot use {root}: {error.strerror}; set MOLSTREAM_RUNTIME_DIR") from error
-        found = os.fstat(descriptor)
-        if found.st_uid != os.getuid() or stat.S_IMODE(found.st_mode) & 0o077:
-            os.close(descriptor)
-            raise RunError(f"{root} is not private to you; remove it, or set MOLSTREAM_RUNTIME_DIR")
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-        with contextlib.suppress(FileNotFoundError):
-            if os.path.samestat(root.lstat(), found):
-                return descriptor
-        os.close(descriptor)
+        lock.release()
 
 
-def _is_dead(folder: Path) -> bool:
-    descriptor = os.open(folder, os.O_RDONLY)
+def _require_private(root: Path) -> None:
+    found = root.lstat()
+    if _USER is not None and (found.st_uid != _USER or not stat.S_ISDIR(found.st_mode) or found.st_mode & 0o002):
+        raise RunError(f"{root} is not private to you; remove it, or set MOLSTREAM_RUNTIME_DIR")
+    root.chmod(0o700)  # the lock library makes a missing folder with the usual permissions
+
+
+def _is_live(folder: Path) -> bool:
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    finally:
-        os.close(descriptor)
-    return True
+        with _lock_of(folder).acquire(blocking=False):
+            return False
+    except Timeout:
+        return True

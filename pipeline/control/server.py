@@ -4,20 +4,34 @@ import contextlib
 import socket
 import socketserver
 import threading
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from nodes.errors import InputError, RunError
-from pipeline.transport import wire
+from nodes.stream import Block
+from pipeline.control.address import listen
+from pipeline.transport import loopback, wire
 from pipeline.transport.pipe import block_to_plain, pack
-
-if TYPE_CHECKING:
-    from pipeline.launcher.run import Run
 
 MAX_REQUEST_BYTES = 1 << 16
 
 
-def answer(run: "Run", request: Any) -> Any:
+class Steerable(Protocol):
+    """A live run, or a client of one."""
+
+    @property
+    def name(self) -> str: ...
+    def status(self) -> dict[str, Any]: ...
+    def controls(self) -> dict[str, Any]: ...
+    def scope(self, count: int = ...) -> dict[str, Block]: ...
+    def swap(self, node: str, receiver: str, settings: Mapping[str, Any] | None = ...) -> dict[str, Any]: ...
+    def set(self, values: Mapping[str, Any]) -> dict[str, Any]: ...
+    def stop(self) -> dict[str, Any]: ...
+    def last_status(self) -> dict[str, Any]: ...
+
+
+def answer(run: Steerable, request: Any) -> Any:
     """Carry out a request. These are all that there are, and none names a file or a module."""
     match request:
         case {"v": version} if version != wire.VERSION:
@@ -45,14 +59,12 @@ def _with_text_keys(values: dict[Any, Any]) -> dict[str, Any]:
     return values
 
 
-class ControlServer(socketserver.ThreadingUnixStreamServer):
+class ControlServer(socketserver.ThreadingTCPServer):
     """Serves within a `with` block. Leaving it waits for replies under way, such as that to `stop`."""
 
-    request_queue_size = 64
-
-    def __init__(self, path: Path, run: "Run") -> None:
-        super().__init__(str(path), socketserver.BaseRequestHandler)
-        self._run = run
+    def __init__(self, folder: Path, key: bytes | None, run: Steerable) -> None:
+        socketserver.BaseServer.__init__(self, (loopback.HOST, 0), socketserver.BaseRequestHandler)
+        self.socket, self._key, self._run = listen(folder, key), key, run
 
     def __enter__(self) -> "ControlServer":
         threading.Thread(target=self.serve_forever, args=(0.05,), name="control", daemon=True).start()
@@ -63,6 +75,8 @@ class ControlServer(socketserver.ThreadingUnixStreamServer):
         self.server_close()
 
     def finish_request(self, request: Any, client_address: Any) -> None:
+        if self._key and not loopback.admits(request, self._key):
+            return
         with contextlib.suppress(OSError):
             request.settimeout(2.0)
             request.sendall(pack(self._reply(request)))

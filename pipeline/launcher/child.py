@@ -1,9 +1,7 @@
 """The launcher's view of one node's process, across its restarts."""
 
 import collections
-import contextlib
 import itertools
-import os
 import signal
 import threading
 import time
@@ -12,9 +10,9 @@ from typing import Any
 
 from nodes.errors import InputError, RunError
 from pipeline.config.schema import Config
-from pipeline.launcher.forkserver import ForkServer
-from pipeline.transport.pipe import Pipe
-from pipeline.worker.recovery import History
+from pipeline.launcher.starter import Starter
+from pipeline.transport.pipe import Pipe, PipeMessage
+from pipeline.worker.orders import Changed, Checkpointed, History, Order, Reached, Reply, Request, Status
 
 _SPEED_SECONDS = 2.0
 
@@ -25,7 +23,7 @@ class Child:
         self.asks_as = asks_as or name
         """Its name to its producers. A replacement inherits it, and with it what they have kept."""
         self.history = History()
-        self.standing: list[dict[str, Any]] = []
+        self.standing: list[Order] = []
         """Orders that hold for its later lives too."""
         self.status: dict[str, Any] = {"state": "starting", "index": 0, "backlog": 0, "report": {}}
         self.deaths: list[float] = []
@@ -37,17 +35,16 @@ class Child:
         self._sending = threading.Lock()
         self._progress: collections.deque[tuple[float, int]] = collections.deque(maxlen=20)
 
-    def spawn(self, server: ForkServer) -> Pipe:
-        self.pid, self.pipe = server.spawn()
-        self.server, self.silent = server, False
+    def spawn(self, starter: Starter) -> Pipe:
+        self.pid, self.pipe = starter.start()
+        self._starter, self.silent = starter, False
         self.gone.clear()
         self._progress.clear()
         return self.pipe
 
     def kill(self) -> None:
         if not self.gone.is_set():
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(self.pid, signal.SIGKILL)
+            self._starter.kill(self.pid)
 
     def bury(self) -> str:
         """Its pipe has closed. Returns how it ended."""
@@ -55,23 +52,22 @@ class Child:
         with self._sending:
             self.pipe.socket.close()
             replies, self._replies = self._replies, {}
-        fate = self.server.fate(self.pid)
+        fate = _fate(self._starter.exit_status(self.pid))
         for reply in replies.values():
             reply.set_exception(RunError(f"node {self.name!r} {fate} before it answered"))
         return fate
 
-    def send(self, kind: str, **fields: Any) -> None:
+    def send(self, order: Order) -> None:
         with self._sending:
-            self.pipe.send(kind, **fields)
+            self.pipe.send(order)
 
-    def order(self, kind: str, **arguments: Any) -> None:
+    def order(self, order: Order) -> None:
         """Give a standing order."""
-        order = {"type": kind, "arguments": arguments}
         if order not in self.standing:
             self.standing.append(order)
-            self.send(kind, arguments=arguments)
+            self.send(order)
 
-    def request(self, kind: str, seconds: float, **arguments: Any) -> Future[Any]:
+    def request(self, order: Order, seconds: float) -> Future[Any]:
         """Give an order that is void unless it is carried out within `seconds`."""
         reply: Future[Any] = Future()
         with self._sending:
@@ -79,42 +75,50 @@ class Child:
                 reply.set_exception(InputError(f"{self.name!r} is not running"))
             else:
                 self._replies[number := next(self._ids)] = reply
-                self.pipe.send(kind, id=number, deadline=time.monotonic() + seconds, arguments=arguments)
+                self.pipe.send(Request(order, number, time.monotonic() + seconds))
         return reply
 
-    def ask(self, kind: str, seconds: float = 5.0, **arguments: Any) -> Any:
+    def ask(self, order: Order, seconds: float = 5.0) -> Any:
         try:
-            return self.request(kind, seconds, **arguments).result(seconds + 1)
+            return self.request(order, seconds).result(seconds + 1)
         except TimeoutError:
             raise RunError(f"node {self.name!r} did not answer within {seconds:g} s, so nothing was changed") from None
 
-    def hear(self, message: dict[str, Any]) -> None:
+    def hear(self, message: PipeMessage) -> None:
         self.silent = False
-        match message["type"]:
-            case "status":
-                self.status = self.status | message["status"]
-                if "index" in message["status"]:
-                    self._progress.append((time.monotonic(), self.status["index"]))
-            case "checkpoint":
-                self.history.checkpoint = message["checkpoint"]
-            case "reached":
-                self.history.reached = message["index"]
-            case "change":
-                self.history.changes.append(message["change"])
-            case "reply" if reply := self._replies.pop(message["id"], None):
-                if "value" in message:
-                    reply.set_result(message["value"])
+        match message:
+            case Status(figures):
+                self.status = self.status | figures
+                if "index" in figures:
+                    self._progress.append((time.monotonic(), figures["index"]))
+            case Checkpointed(checkpoint):
+                self.history.checkpoint = checkpoint
+            case Reached(index):
+                self.history.reached = index
+            case Changed(change):
+                self.history.changes.append(change)
+            case Reply(number, value, refusal, late) if reply := self._replies.pop(number, None):
+                if refusal or late:
+                    reply.set_exception(InputError(refusal) if refusal else TimeoutError())
                 else:
-                    reply.set_exception(InputError(message["refusal"]) if "refusal" in message else TimeoutError())
+                    reply.set_result(value)
 
     @property
     def speed(self) -> float:
         """Items a second, lately."""
-        marks, now = list(self._progress), time.monotonic()
-        if len(marks) < 2 or self.complete:
+        readings, now = list(self._progress), time.monotonic()
+        if len(readings) < 2 or self.complete:
             return 0.0
-        # From the last mark before the span, so that a slow stream has one; and down to zero once a stream stalls.
-        then, index = max((mark for mark in marks[:-1] if mark[0] < now - _SPEED_SECONDS), default=marks[0])
-        until = marks[-1][0] if now - marks[-1][0] < _SPEED_SECONDS else now
-        speed = (marks[-1][1] - index) / max(until - then, 1e-9)
+        # From the last reading before the span, so that a slow stream has one; and down to zero once a stream stalls.
+        then, index = max(
+            (reading for reading in readings[:-1] if reading[0] < now - _SPEED_SECONDS), default=readings[0]
+        )
+        until = readings[-1][0] if now - readings[-1][0] < _SPEED_SECONDS else now
+        speed = (readings[-1][1] - index) / max(until - then, 1e-9)
         return max(0.0, speed)
+
+
+def _fate(status: int | None) -> str:
+    if status is None:
+        return "died"
+    return f"was killed ({signal.strsignal(-status)})" if status < 0 else f"exited with status {status}"

@@ -1,4 +1,4 @@
-"""A process that has everything imported and compiled, and forks a copy of itself for each worker.
+"""The fast way to start workers, on Linux: a process that has everything imported and compiled, and forks.
 
 Workers so start in milliseconds and share their memory. It never holds a thread or a ZeroMQ socket, which a fork
 would break. The standard library's fork server would import the user's main script, and needs a short TMPDIR.
@@ -11,7 +11,6 @@ import os
 import signal
 import socket
 import struct
-import subprocess
 import sys
 import time
 import traceback
@@ -19,10 +18,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
-from pipeline import ONE_THREAD
 from pipeline.config.registry import BUILT_IN_RECEIVERS, Registry
+from pipeline.launcher.starter import run_afresh
 from pipeline.transport.pipe import Pipe
 from pipeline.worker.process import serve_launcher
+
+assert sys.platform == "linux"
 
 _NUMBER = struct.Struct("i")
 _FORK = 0
@@ -31,36 +32,37 @@ _ORPHAN_SECONDS = 2.0
 
 
 class ForkServer:
-    """With `fork`, it is a copy of this process, which must then have one thread and nothing open."""
+    """With `fork`, for a caller that has nothing open, it is a copy of this process if that has one thread."""
 
     def __init__(self, fork: bool = False) -> None:
         self._socket, theirs = socket.socketpair()
         self._reap: Callable[[], object]
         with theirs:
-            if fork:
+            if fork and len(list(Path("/proc/self/task").iterdir())) == 1:
                 sys.stdout.flush()
                 if (pid := os.fork()) == 0:
                     self._socket.close()
                     _run_and_exit(_serve, theirs)
                 self._reap = lambda: os.waitpid(pid, 0)
             else:
-                self._reap = _start_afresh(theirs).wait
+                self._reap = run_afresh(__name__, theirs.fileno(), {}, pass_fds=[theirs.fileno()]).wait
 
-    def spawn(self) -> tuple[int, Pipe]:
-        """A new worker's process id, and the pipe to it."""
+    def start(self) -> tuple[int, Pipe]:
         ours, theirs = socket.socketpair()
         with theirs:
             socket.send_fds(self._socket, [_NUMBER.pack(_FORK)], [theirs.fileno()])
         return self._answer(), Pipe(ours)
 
-    def fate(self, pid: int) -> str:
-        """How a worker ended. Until this is asked its id cannot be reused, so killing by id is safe."""
+    def kill(self, pid: int) -> None:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+
+    def exit_status(self, pid: int) -> int | None:
         try:
             self._socket.sendall(_NUMBER.pack(pid))
-            code = self._answer()
+            return self._answer()
         except OSError:
-            return "died"
-        return f"was killed ({signal.strsignal(-code)})" if code < 0 else f"exited with status {code}"
+            return None
 
     def close(self) -> None:
         self._socket.close()
@@ -73,18 +75,10 @@ class ForkServer:
         return int(_NUMBER.unpack(raw)[0])
 
 
-def _start_afresh(end: socket.socket) -> subprocess.Popen[bytes]:
-    # Our packages first, and not the working folder, which may hold a pipeline.py of the user's.
-    program = f"import sys; sys.path.insert(0, sys.argv[1]); import {__name__} as server; server.main()"
-    command = [sys.executable, "-P", "-c", program, str(Path(__file__).parents[2]), str(end.fileno())]
-    environment = ONE_THREAD | os.environ
-    return subprocess.Popen(command, pass_fds=[end.fileno()], env=environment, start_new_session=True)
-
-
-def main() -> NoReturn:
+def main(descriptor: int) -> NoReturn:
     for receiver in BUILT_IN_RECEIVERS:  # with numba, the larger part of what workers can share
         Registry().find(receiver)
-    _run_and_exit(_serve, socket.socket(fileno=int(sys.argv[2])))
+    _run_and_exit(_serve, socket.socket(fileno=descriptor))
 
 
 def _run_and_exit(work: Callable[[socket.socket], None], end: socket.socket) -> NoReturn:

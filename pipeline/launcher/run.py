@@ -9,6 +9,7 @@ from typing import Any, Self
 from nodes.base import Source
 from nodes.errors import InputError, RunError, suggestion
 from nodes.stream import Block
+from pipeline import is_portable
 from pipeline.config.external import External
 from pipeline.config.plan import Plan
 from pipeline.config.registry import BUILT_IN_RECEIVERS
@@ -17,13 +18,13 @@ from pipeline.config.tables import MAIN_HOST
 from pipeline.control.folder import RunFolder, check_name
 from pipeline.control.server import ControlServer
 from pipeline.launcher import steering
-from pipeline.launcher.forkserver import ForkServer
 from pipeline.launcher.scope import glimpse
 from pipeline.launcher.status import describe_run
-from pipeline.launcher.supervisor import Supervisor
+from pipeline.launcher.supervisor import Supervisor, choose_starter
 from pipeline.runner.outcome import Failure, Outcome
 from pipeline.runner.warmup import silence, warm_up
-from pipeline.transport.network import check_network
+from pipeline.transport.loopback import new_key
+from pipeline.worker.network import check_network
 
 _LONG_RUN = 10**8
 """Symbols: a second or more at full speed."""
@@ -51,7 +52,7 @@ def start(
 class Run:
     """A live run. As a context manager, it is stopped and drained on leaving.
 
-    `fork` starts it faster and in less memory, from a process that has one thread and nothing open.
+    `fork` starts it faster and in less memory, from a process that has nothing open.
     """
 
     def __init__(
@@ -65,13 +66,13 @@ class Run:
         for receiver in BUILT_IN_RECEIVERS if self._detector else ():
             config.registry.find(receiver)  # imported once here, and not again by each process that a swap forks
         with contextlib.ExitStack() as undo:
-            server = ForkServer(fork)
-            undo.callback(server.close)
+            starter, key = choose_starter(fork), new_key() if is_portable() else None
+            undo.callback(starter.close)
             self._folder = RunFolder(name, fallback=Path(config.origin).stem)
             undo.callback(self._folder.remove)
-            self._supervisor = Supervisor(plan, plan.local, self._folder.path, server)
+            self._supervisor = Supervisor(plan, self._folder.path, key, starter)
             self._steering = threading.Lock()
-            self._control = ControlServer(self._folder.control_path, self)
+            self._control = ControlServer(self._folder.path, key, self)
             self._supervisor.begin()
             undo.pop_all()
         self._closer = threading.Thread(target=self._serve_until_finished, name="control", daemon=True)

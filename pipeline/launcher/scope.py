@@ -7,6 +7,7 @@ from nodes.stream import Block
 from pipeline.launcher.child import Child
 from pipeline.launcher.supervisor import Supervisor
 from pipeline.transport.pipe import block_from_plain
+from pipeline.worker.orders import Peek
 
 _SECONDS = 1.0
 _MOST = WARMUP // 2
@@ -17,7 +18,7 @@ def glimpse(supervisor: Supervisor, count: int) -> dict[str, Block]:
     kinds = {child: plan.gives(child.name) for child in supervisor.children.values() if not child.silent}
     spans = _aligned([child for child, kind in kinds.items() if kind not in (None, "trace")], min(max(count, 1), _MOST))
     spans |= {child: (None, _MOST) for child, kind in kinds.items() if kind == "trace"}
-    replies = {child: child.request("peek", _SECONDS, start=start, count=n) for child, (start, n) in spans.items()}
+    replies = {child: child.request(Peek(start, n), _SECONDS) for child, (start, n) in spans.items()}
     futures.wait(replies.values(), _SECONDS + 0.5)
     blocks = {}
     for child, reply in replies.items():

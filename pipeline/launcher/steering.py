@@ -13,7 +13,7 @@ from pipeline.launcher.child import Child
 from pipeline.launcher.supervisor import Supervisor
 from pipeline.runner.warmup import silence
 from pipeline.transport.pipe import block_to_plain
-from pipeline.worker.recovery import History
+from pipeline.worker.orders import Admit, ChangeSettings, DescribeInput, Release, Resume, Retire, WarmUp
 
 _LOAD_SECONDS = 120.0
 """Long enough to compile a receiver's kernels on a slow machine."""
@@ -34,7 +34,7 @@ def swap(supervisor: Supervisor, name: str, receiver: str, settings: Mapping[str
     shared = head != name and old.consumers(head) != [name]
     leaving = [_local(supervisor, node) for node in dict.fromkeys([name] if shared else [head, name])]
     config, names = _swapped(old, [child.name for child in leaving], source, receiver, settings)
-    plain, dtype = _local(supervisor, head).ask("input")
+    plain, dtype = _local(supervisor, head).ask(DescribeInput())
     stream = Stream.from_plain(plain)
     _try_on_paper(config, names, stream)
     plan = Plan(config, local=())
@@ -48,22 +48,22 @@ def swap(supervisor: Supervisor, name: str, receiver: str, settings: Mapping[str
             supervisor.spawn(child)
         block = block_to_plain(silence(stream, dtype))
         for child in arriving:
-            child.ask("warm", _LOAD_SECONDS, tables=config.to_dict(), name=child.name, source=source, block=block)
+            child.ask(WarmUp(config.to_dict(), child.name, source, block), _LOAD_SECONDS)
         if producer:
-            producer.ask("admit", consumer=arriving[0].asks_as)
-        handover = leaving[-1].ask("retire")
+            producer.ask(Admit(arriving[0].asks_as))
+        history = leaving[-1].ask(Retire())
     except Exception:
-        leaving[-1].send("resume")
+        leaving[-1].send(Resume())
         if producer:
-            producer.send("release", arguments={"consumer": arriving[0].asks_as})
+            producer.send(Release(arriving[0].asks_as))
         for child in arriving:
             child.kill()
         raise
-    arriving[-1].history = History(**handover | {"revision": handover["revision"] + 1})
+    arriving[-1].history = history
     _replace(supervisor, plan, leaving, arriving)
     if shared:
-        supervisor.children[head].order("release", consumer=leaving[0].asks_as)
-    return {"node": name, "receiver": receiver, "index": handover["takes_over_at"]}
+        supervisor.children[head].order(Release(leaving[0].asks_as))
+    return {"node": name, "receiver": receiver, "index": history.takes_over_at}
 
 
 def _deciding_node(config: Config, name: str) -> str:
@@ -113,7 +113,7 @@ def _replace(supervisor: Supervisor, plan: Plan, leaving: list[Child], arriving:
         supervisor.children = {name: everyone[name] for name in plan.config.nodes if name in everyone}
         supervisor.plan = plan
         # Consumers that have already left stay released.
-        arriving[-1].standing = [order for order in leaving[-1].standing if order["type"] == "release"]
+        arriving[-1].standing = [order for order in leaving[-1].standing if isinstance(order, Release)]
         for child in arriving:
             child.status = child.status | {"index": arriving[-1].history.takes_over_at}
         for child in leaving:
@@ -145,7 +145,7 @@ def change(supervisor: Supervisor, values: Mapping[str, Any]) -> dict[str, Any]:
     if not by_node:
         raise InputError("nothing to set: no node of this run takes its channel from [link]")
     children = [_local(supervisor, name) for name in by_node]
-    indices = {child.name: child.ask("change", values=by_node[child.name]) for child in children}
+    indices = {child.name: child.ask(ChangeSettings(by_node[child.name], dict(values))) for child in children}
     supervisor.plan = plan
     return {"index": max(indices.values()), "nodes": indices}
 
@@ -170,12 +170,12 @@ def precompile(supervisor: Supervisor, name: str) -> None:
     config = supervisor.plan.config
     head = receiver_head(config, name) or name
     (source,) = config.nodes[head].inputs
-    plain, dtype = _local(supervisor, head).ask("input")
+    plain, dtype = _local(supervisor, head).ask(DescribeInput())
     block = block_to_plain(silence(Stream.from_plain(plain), dtype))
     spare = Child("spare", config)
     supervisor.spawn(spare)
     for receiver in BUILT_IN_RECEIVERS:
         tables = config.to_dict()
         tables["nodes"][name] = {"type": receiver, "input": source}
-        done = spare.request("warm", _LOAD_SECONDS, tables=tables, name=name, source=source, block=block, niceness=19)
+        done = spare.request(WarmUp(tables, name, source, block, in_background=True), _LOAD_SECONDS)
     done.add_done_callback(lambda _: spare.kill())

@@ -2,16 +2,19 @@
 
 import math
 import selectors
+import sys
 import threading
 import time
 from pathlib import Path
 
 from nodes.base import Source
 from nodes.errors import InputError
+from pipeline import is_portable
 from pipeline.config.plan import Plan
 from pipeline.launcher.child import Child
-from pipeline.launcher.forkserver import ForkServer
+from pipeline.launcher.starter import Spawner, Starter
 from pipeline.runner.outcome import Failure
+from pipeline.worker.orders import Completed, Cut, Failed, Leave, Release, Start, Stop
 
 MAX_DEATHS, DEATH_SECONDS = 5, 30.0
 """A node that dies this often within this time keeps failing."""
@@ -21,14 +24,22 @@ _FAREWELL_SECONDS = 10.0
 _LEAVE_SECONDS = 1.5
 
 
+def choose_starter(fork: bool = False) -> Starter:
+    if sys.platform == "linux" and not is_portable():
+        from pipeline.launcher.forkserver import ForkServer
+
+        return ForkServer(fork)
+    return Spawner()
+
+
 class Supervisor:
     """Its thread hears every process. Other threads take `lock` before they change the set of processes."""
 
-    def __init__(self, plan: Plan, local: list[str], folder: Path, server: ForkServer) -> None:
-        self.plan, self._folder, self._server = plan, folder, server
+    def __init__(self, plan: Plan, folder: Path, key: bytes | None, starter: Starter) -> None:
+        self.plan, self._folder, self._key, self._starter = plan, folder, key, starter
         self._block = plan.block
         self.lock = threading.RLock()
-        self.children = {name: Child(name, plan.config) for name in local}
+        self.children = {name: Child(name, plan.config) for name in plan.local}
         self.failure: Failure | None = None
         self.stopping = False
         self.finished = threading.Event()
@@ -41,6 +52,7 @@ class Supervisor:
     def begin(self) -> None:
         for child in self.children.values():
             self.spawn(child)
+        for child in self.children.values():
             self.start(child)
         self._thread.start()
 
@@ -54,28 +66,29 @@ class Supervisor:
             if self.finished.is_set():
                 raise InputError("the run has ended")
             try:
-                pipe = child.spawn(self._server)
+                pipe = child.spawn(self._starter)
             except OSError:  # the fork server was killed too
-                self._server.close()
-                self._server = ForkServer()
-                pipe = child.spawn(self._server)
+                self._starter.close()
+                self._starter = choose_starter()
+                pipe = child.spawn(self._starter)
             self._selector.register(pipe.socket, selectors.EVENT_READ, child)
 
     def start(self, child: Child) -> None:
         consumers = self.plan.config.consumers(child.name)
-        job = {
-            "name": child.name,
-            "tables": child.config.to_dict(),
-            "origin": child.config.origin,
-            "folder": str(self._folder),
-            "block": self._block,
-            "local": [name for other in self.children.values() for name in (other.name, other.asks_as)],
-            "asks_as": child.asks_as,
-            "consumers": [self.children[name].asks_as if name in self.children else name for name in consumers],
-            "history": vars(child.history),
-            "orders": child.standing,
-        }
-        child.send("start", job=job)
+        job = Start(
+            name=child.name,
+            tables=child.config.to_dict(),
+            origin=child.config.origin,
+            folder=str(self._folder),
+            key=self._key,
+            block=self._block,
+            local=[name for other in self.children.values() for name in (other.name, other.asks_as)],
+            asks_as=child.asks_as,
+            consumers=[self.children[name].asks_as if name in self.children else name for name in consumers],
+            history=child.history,
+            standing=child.standing,
+        )
+        child.send(job)
 
     def stop(self) -> None:
         """End the sources, and let everything drain."""
@@ -83,7 +96,7 @@ class Supervisor:
             self.stopping = True
             for name, child in self.children.items():
                 if not (self.plan.config.is_only_reference(name) and not self.plan.config.nodes[name].inputs):
-                    child.order("stop")
+                    child.order(Stop())
 
     def abort(self, failure: Failure) -> None:
         """End now. Nodes get a moment to close their files."""
@@ -106,7 +119,7 @@ class Supervisor:
             self._ended = self._ended or time.monotonic()
             with self.lock:
                 self._selector.close()
-                self._server.close()
+                self._starter.close()
                 self.finished.set()
 
     def _hear(self, child: Child) -> None:
@@ -120,9 +133,9 @@ class Supervisor:
             child.hear(message)
             if self.children.get(child.name) is not child:
                 continue
-            if message["type"] == "failed":
-                self._fail(Failure(*message["failure"]))
-            elif message["type"] == "complete":
+            if isinstance(message, Failed):
+                self._fail(Failure(message.message, message.bad_input))
+            elif isinstance(message, Completed):
                 self._retire(child)
             elif self._began is None and child.status["state"] == "running":
                 self._began = time.monotonic()
@@ -144,7 +157,7 @@ class Supervisor:
         child.status = child.status | {"state": "failed"}
         for name in self.plan.config.consumers(child.name):
             if name in self.children:
-                self.children[name].order("cut", producer=child.name)
+                self.children[name].order(Cut(child.name))
         self._retire(child)
 
     def _retire(self, child: Child) -> None:
@@ -152,8 +165,8 @@ class Supervisor:
         child.complete = True
         for name in self.plan.config.nodes[child.name].producers:
             if name in self.children:
-                self.children[name].order("release", consumer=child.asks_as)
-                child.order("cut", producer=name)  # which may now leave without a reply
+                self.children[name].order(Release(child.asks_as))
+                child.order(Cut(name))  # which may now leave without a reply
         if all(other.complete for other in self.children.values()):
             self._ended = time.monotonic()
             alone = self.children.keys() == self.plan.config.nodes.keys()
@@ -170,7 +183,7 @@ class Supervisor:
         if now >= self._leave_at:
             self._kill_at = min(self._kill_at, now + _LEAVE_SECONDS)
             for child in self._alive():
-                child.order("leave") if child in self.children.values() else child.kill()
+                child.order(Leave()) if child in self.children.values() else child.kill()
         if now >= self._kill_at:
             self._kill_all()
 

@@ -19,6 +19,8 @@ class Change(NamedTuple):
 
     position: int
     values: dict[str, Any] | None
+    asked: dict[str, Any] | None = None
+    """The change as the user wrote it."""
 
 
 class Checkpoint(NamedTuple):
@@ -48,18 +50,22 @@ class Driver:
 
     def open(self, start: int = 0) -> None:
         self.position = start
-        self._apply_changes()
+        self._apply_past_changes()
         self.node.open(self.node.input, start)
         self.opened = True
 
     def resume(self, checkpoint: Checkpoint) -> None:
         self.position, index, state = checkpoint
-        self._apply_changes()
+        self._apply_past_changes()
         self.feeder.restore(state or {}, self.position, index)
         self.opened, self._fresh = True, False
 
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self.position, self.node.index, self.feeder.snapshot())
+
+    def apply(self, change: Change) -> None:
+        self.node.change(change.values or {})
+        self.node.add_mark(self.node.index, "set", **change.asked or {})
 
     def stop(self) -> None:
         """End a source where it stands."""
@@ -72,7 +78,7 @@ class Driver:
 
     @property
     def stopped(self) -> bool:
-        return bool(self._changes) and self._changes[0] == (self.position, None)
+        return bool(self._changes) and self._changes[0] == Change(self.position, None)
 
     @property
     def ready(self) -> bool:
@@ -130,11 +136,15 @@ class Driver:
     def _apply_changes(self) -> bool:
         """Apply those that are due; true if the source is to stop here."""
         while self._changes and self._changes[0].position <= self.position:
-            if (values := self._changes[0].values) is None:
+            if self._changes[0].values is None:
                 return True
-            self.node.change(values)
-            self._changes.popleft()
+            self.apply(self._changes.popleft())
         return False
+
+    def _apply_past_changes(self) -> None:
+        """Those before the place at which this life starts. Their marks are out already, or in its snapshot."""
+        while self._changes and self._changes[0].position < self.position and self._changes[0].values is not None:
+            self.node.change(self._changes.popleft().values or {})
 
 
 def _join_small_blocks(queue: deque[Block]) -> None:

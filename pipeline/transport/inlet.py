@@ -17,16 +17,24 @@ _REFUSED: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it refused our key; is this host under `allow` in its [security] table?",
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "the handshake failed; do both ends have the same [security] table and keys?",
 }
-_WATCHED = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | sum(_REFUSED)
+_HUNG_UP = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+_WATCHED = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _HUNG_UP | sum(_REFUSED)
+_MAX_HANG_UPS = 20
+"""A producer that dies in a handshake hangs up once; one whose public key we have wrong does so every time."""
 
 
 class Inlet:
     """Blocks arrive in `queue`, in order and without a gap, however often the connection breaks."""
 
     def __init__(
-        self, dial: Callable[[], zmq.Socket[bytes]], address: str, name: str, queue: deque[Block], credit: int
+        self,
+        dial: Callable[[], zmq.Socket[bytes]],
+        locate: Callable[[], str | None],
+        name: str,
+        queue: deque[Block],
+        credit: int,
     ) -> None:
-        self._dial, self.address, self._name, self.queue, self._credit = dial, address, name, queue, credit
+        self._dial, self._locate, self._name, self.queue, self._credit = dial, locate, name, queue, credit
         self.stream: Stream | None = None
         self.ended = self.closed = self.connected = False
         self.peer_error: str | None = None
@@ -40,7 +48,17 @@ class Inlet:
     def _connect(self) -> None:
         self.socket = self._dial()
         self.monitor = self.socket.get_monitor_socket(_WATCHED)
-        self.socket.connect(self.address)
+        self.address, self._hang_ups = self._locate(), 0
+        if self.address:
+            self.socket.connect(self.address)
+
+    def follow_producer(self) -> bool:
+        """Dial again if the producer is now at another address. True if the sockets have changed."""
+        if self.connected or self.closed or self._locate() == self.address:
+            return False
+        self._hang_up()
+        self._connect()
+        return True
 
     def close(self) -> None:
         self.closed = self.ended = True
@@ -143,6 +161,11 @@ class Inlet:
         elif event in _REFUSED:
             self.close()
             raise RunError(_REFUSED[event])
+        elif event == _HUNG_UP and self.socket.mechanism == zmq.CURVE:
+            self._hang_ups += 1
+            if self._hang_ups >= _MAX_HANG_UPS:
+                self.close()
+                raise RunError("it hangs up in every handshake; is our copy of its host's public key the current one?")
         elif event == zmq.EVENT_DISCONNECTED and self.connected:
             self.connected = False
             self._recover()

@@ -2,25 +2,39 @@
 
 import contextlib
 import socket
-from typing import Any
+from typing import Any, ClassVar
 
 import msgpack
 import numpy as np
 
 from nodes.stream import Block, Mark, Stream
 
-_ARRAY = 1
+_ARRAY, _MESSAGE = 1, 2
+
+
+class PipeMessage:
+    """Base of the dataclasses that a pipe carries. They travel as their class's name and their fields."""
+
+    kinds: ClassVar[dict[str, type["PipeMessage"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        PipeMessage.kinds[cls.__name__] = cls
 
 
 def _pack_other(value: Any) -> Any:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return msgpack.ExtType(_ARRAY, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
+    if isinstance(value, PipeMessage):
+        return msgpack.ExtType(_MESSAGE, pack([type(value).__name__, vars(value)]))
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a report or snapshot cannot hold a {type(value).__name__}")
 
 
-def _unpack_array(code: int, raw: bytes) -> Any:
+def _unpack_other(code: int, raw: bytes) -> Any:
+    if code == _MESSAGE:
+        name, fields = unpack(raw)
+        return PipeMessage.kinds[name](**fields)
     dtype, shape, data = msgpack.unpackb(raw)
     return np.frombuffer(data, dtype).reshape(shape).copy()
 
@@ -32,7 +46,7 @@ def pack(value: Any) -> bytes:
 
 def _unpacker() -> msgpack.Unpacker:
     return msgpack.Unpacker(
-        ext_hook=_unpack_array,
+        ext_hook=_unpack_other,
         max_buffer_size=0,
         strict_map_key=False,
         unicode_errors="surrogateescape",
@@ -59,13 +73,13 @@ class Pipe:
         self.socket = end
         self._unpacker = _unpacker()
 
-    def send(self, kind: str, **fields: Any) -> None:
+    def send(self, message: PipeMessage) -> None:
         # A dead peer is noticed by `receive`, in one place.
-        raw = pack({"type": kind, **fields})
+        raw = pack(message)
         with contextlib.suppress(OSError):
             self.socket.sendall(raw)
 
-    def receive(self) -> list[dict[str, Any]] | None:
+    def receive(self) -> list[PipeMessage] | None:
         """Wait for bytes and give the messages that they complete, or None if the other end has gone."""
         try:
             raw = self.socket.recv(1 << 16)

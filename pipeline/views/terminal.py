@@ -114,7 +114,7 @@ def print_status(status: Status, with_nodes: bool = False) -> None:
             console.print(Text(f"{name}: died {node['restarts']} time(s)"))
 
 
-class Progress:
+class RunDisplay:
     """Shows a run's progress on standard error. `due` says when `show` is worth calling."""
 
     def __init__(self) -> None:

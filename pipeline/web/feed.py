@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
-from pipeline.web.history import Curves
+from pipeline.web.history import RateCurves
 from pipeline.web.watcher import Frame
 
 _FAREWELL_SECONDS = 2.0
@@ -66,7 +66,7 @@ class Feed:
             async with self._news:
                 frame = await self._news.wait_for(lambda: self._due(page))
             assert frame
-            history = frame.curves.since(page.frame.curves if page.frame else Curves())
+            history = frame.curves.since(page.frame.curves if page.frame else RateCurves())
             page.asking, page.frame = False, frame
             with contextlib.suppress(ConnectionError):  # `serve` hears of it too
                 await page.socket.send_str(json.dumps(frame.content | {"history": history}, allow_nan=False))

@@ -12,24 +12,24 @@ MAX_MARKS = 100
 _POINT_SECONDS = 0.5
 
 
-class Curves(NamedTuple):
+class RateCurves(NamedTuple):
     """The history at one moment. Within an edition, points are only ever added."""
 
     edition: int = 0
     points: tuple[dict[str, Any], ...] = ()
     marks: tuple[dict[str, Any], ...] = ()
 
-    def since(self, known: "Curves") -> dict[str, Any]:
+    def since(self, known: "RateCurves") -> dict[str, Any]:
         """What a page that has `known` needs: how many of its points to keep, and those that follow."""
         keep = len(known.points) if known.edition == self.edition else 0
         return {"keep": keep, "points": self.points[keep:], "marks": self.marks}
 
 
-class History:
+class RateHistory:
     """A point has the meter's own figures for each receiver's present stretch; a mark says why a stretch began."""
 
     def __init__(self) -> None:
-        self.curves = Curves()
+        self.curves = RateCurves()
         self._values: Mapping[str, Any] = {}
 
     def add(self, status: Mapping[str, Any], values: Mapping[str, Any]) -> None:
@@ -48,7 +48,7 @@ class History:
             points = (*points, {"time": time, "rates": rates})
         if len(points) > MAX_POINTS:
             edition, points = edition + 1, _thinned(points[:-RECENT_POINTS]) + points[-RECENT_POINTS:]
-        self.curves = Curves(edition, points, marks)
+        self.curves = RateCurves(edition, points, marks)
 
     def _changes(self, values: Mapping[str, Any]) -> list[str]:
         changed = {key: value for key, value in values.items() if self._values.get(key, value) != value}

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING
 from nodes.errors import InputError, import_extra
 
 if TYPE_CHECKING:
-    from pipeline.web.watcher import Steerable, Watcher
+    from pipeline.control.server import Steerable
+    from pipeline.web.watcher import Watcher
 
 _BROWSER_SECONDS = 10.0
 """How long a browser may take to start. A run that ends sooner waits for it."""

@@ -13,10 +13,10 @@ from aiohttp import web
 
 from nodes.errors import InputError, RunError
 from pipeline.config.files import parse_value
-from pipeline.control.server import MAX_REQUEST_BYTES
+from pipeline.control.server import MAX_REQUEST_BYTES, Steerable
 from pipeline.web.feed import Feed
 from pipeline.web.guard import add_headers, guard
-from pipeline.web.watcher import Steerable, Watcher
+from pipeline.web.watcher import Watcher
 
 _T = TypeVar("_T")
 

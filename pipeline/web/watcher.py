@@ -5,18 +5,13 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent import futures
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from nodes.errors import RunError
 from nodes.stream import Block
-from pipeline.web.history import Curves, History
+from pipeline.control.server import Steerable
+from pipeline.web.history import RateCurves, RateHistory
 from pipeline.web.signals import Signals
-
-if TYPE_CHECKING:
-    from pipeline.control.client import Client
-    from pipeline.launcher.run import Run
-
-Steerable: TypeAlias = "Run | Client"
 
 _FRAME_SECONDS = 0.25
 _GLIMPSE_SYMBOLS = 512
@@ -27,7 +22,7 @@ class Frame(NamedTuple):
     """All that a page shows at one moment. Nothing in it is changed afterwards, so threads may share it."""
 
     content: dict[str, Any]
-    curves: Curves
+    curves: RateCurves
     final: bool
 
 
@@ -41,7 +36,7 @@ class Watcher:
         self.wanted = threading.Event()
         """A page is waiting for a frame. Until one is, the nodes are not asked for their streams."""
         self.status = run.status()
-        self._run, self._history, self._signals = run, History(), Signals()
+        self._run, self._history, self._signals = run, RateHistory(), Signals()
         self._controls: dict[str, Any] = {"detectors": [], "receivers": [], "values": {}}
         self._last_status: dict[str, Any] | None = None
         self._asker = futures.ThreadPoolExecutor(1, "web scope")

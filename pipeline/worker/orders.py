@@ -1,117 +1,169 @@
-"""What a worker does at the launcher's word."""
+"""What the launcher and a worker say to each other: orders go down, and notices come up."""
 
 import math
-import time
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
-import numpy as np
-
-from nodes.errors import InputError
-from nodes.stream import Block
-from pipeline.runner.driver import Change
-from pipeline.transport.pipe import block_to_plain
-
-if TYPE_CHECKING:
-    from pipeline.worker.worker import Worker
+from pipeline.transport.pipe import PipeMessage
 
 
-class _NotYetError(Exception):
-    """The order has to wait until the stream has moved on."""
+@dataclass(frozen=True)
+class Order(PipeMessage):
+    pass
 
 
-class Orders:
-    """Each order is a method. One that carries an `id` is answered with what the method returns."""
+@dataclass(frozen=True)
+class Request(PipeMessage):
+    """An order that is answered by a `Reply` with the same number, and is void after its deadline."""
 
-    def __init__(self, worker: "Worker", standing: list[dict[str, Any]]) -> None:
-        self._worker = worker
-        self.waiting = standing
+    order: Order
+    number: int
+    deadline: float = math.inf
+    """On the monotonic clock, which all processes of a machine share."""
 
-    def receive(self) -> None:
-        orders = self._worker.pipe.receive()
-        if orders is None:  # the launcher has gone, and nobody is left to report to
-            self._worker.leaving = True
-        for order in orders or ():
-            self._attempt(order)
 
-    def retry(self) -> None:
-        orders, self.waiting = self.waiting, []
-        for order in orders:
-            self._attempt(order)
+@dataclass
+class History(PipeMessage):
+    """What a node has told the launcher, which hands it to the node's next life."""
 
-    def _attempt(self, order: dict[str, Any]) -> None:
-        method: Callable[..., Any] = getattr(self, f"_{order['type']}")
-        try:
-            # The launcher has given up by then and told the user so; acting now would make that untrue.
-            late = time.monotonic() > order.get("deadline", math.inf)
-            reply = {"late": True} if late else {"value": method(**order.get("arguments", {}))}
-        except _NotYetError:
-            self.waiting.append(order)
-            return
-        except InputError as error:
-            reply = {"refusal": str(error)}
-        if "id" in order:
-            self._worker.pipe.send("reply", id=order["id"], **reply)
+    revision: int = 0
+    changes: list[Any] = field(default_factory=list)
+    checkpoint: bytes | None = None
+    reached: int = 0
+    """For a source: no earlier life gave out anything beyond this index."""
+    takes_over_at: int | None = None
+    """For a node that was swapped in: the index of its first item."""
+    handover: list[Any] = field(default_factory=list)
+    """Blocks of its predecessor, up to `takes_over_at`, that a consumer may still ask for."""
 
-    def _stop(self) -> None:
-        self._worker.stop()
 
-    def _leave(self) -> None:
-        self._worker.leaving = True
+@dataclass(frozen=True)
+class Start(Order):
+    """Run one node of a config."""
 
-    def _admit(self, consumer: str) -> None:
-        self._worker.outlet.admit(consumer)
+    name: str
+    tables: dict[str, Any]
+    origin: str
+    folder: str
+    key: bytes | None
+    """The run's own key, where its links are loopback ports."""
+    block: int
+    local: list[str]
+    """The nodes of this launcher. Others are on another host, and may never come."""
+    asks_as: str
+    consumers: list[str]
+    history: History
+    standing: list[Order]
 
-    def _release(self, consumer: str) -> None:
-        self._worker.outlet.release(consumer)
 
-    def _cut(self, producer: str) -> None:
-        self._worker.cut(producer)
+@dataclass(frozen=True)
+class WarmUp(Order):
+    """On standby, try a node on a block from `source`. That loads its kernels, and shows whether it works."""
 
-    def _require_streaming(self) -> None:
-        if self._worker.driver.finished:
-            raise InputError(f"{self._worker.name!r} has already finished")
-        if not self._worker.caught_up:
-            raise _NotYetError
+    tables: dict[str, Any]
+    name: str
+    source: str
+    block: list[Any]
+    in_background: bool = False
 
-    def _change(self, values: dict[str, Any]) -> int:
-        """Returns the index of the first symbol given under the new settings."""
-        self._require_streaming()
-        driver = self._worker.driver
-        driver.node.change(values)
-        self._worker.recovery.record(Change(driver.position, values))
-        return driver.position if driver.node.output.kind == "trace" and driver.queues else driver.node.index
 
-    def _input(self) -> list[Any]:
-        """The description of the input, and the type of its values, for a replacement to design itself from."""
-        self._require_streaming()
-        driver = self._worker.driver
-        return [driver.node.input.to_plain(), driver.input_dtype.str]
+@dataclass(frozen=True)
+class Stop(Order):
+    """End the sources upstream, and drain."""
 
-    def _retire(self) -> dict[str, Any]:
-        """Decide no more, and hand over what consumers may still ask for."""
-        self._require_streaming()
-        worker = self._worker
-        worker.paused = True
-        outbox = worker.outlet.outbox
-        held = outbox.between(worker.outlet.keep or 0, outbox.end)
-        return {
-            "takes_over_at": outbox.end,
-            "handover": list(map(block_to_plain, held)),
-            "revision": worker.driver.node.output.revision,
-        }
 
-    def _resume(self) -> None:
-        self._worker.paused = False
+@dataclass(frozen=True)
+class Leave(Order):
+    """Close the node and exit, without draining."""
 
-    def _peek(self, start: int | None, count: int) -> list[Any] | None:
-        """Output from `start`, once it is there, or else the latest."""
-        outbox = self._worker.outlet.outbox
-        if start is None:
-            start = outbox.end - count
-        elif outbox.end < start + count and not self._worker.driver.finished:
-            raise _NotYetError
-        blocks = list(outbox.between(start, start + count))
-        if not blocks:
-            return None
-        return block_to_plain(Block(blocks[0].start, np.concatenate([b.data for b in blocks]), blocks[-1].stream))
+
+@dataclass(frozen=True)
+class Admit(Order):
+    """Keep the output for one more consumer."""
+
+    consumer: str
+
+
+@dataclass(frozen=True)
+class Release(Order):
+    """Keep nothing more for this consumer."""
+
+    consumer: str
+
+
+@dataclass(frozen=True)
+class Cut(Order):
+    """Take what has come from this producer as all there is."""
+
+    producer: str
+
+
+@dataclass(frozen=True)
+class ChangeSettings(Order):
+    """Answered with the index of the first symbol under the new settings."""
+
+    values: dict[str, Any]
+    asked: dict[str, Any]
+    """The change as the user wrote it, for the mark that records it."""
+
+
+@dataclass(frozen=True)
+class DescribeInput(Order):
+    """Answered with the input's description and the type of its values, from which a replacement designs itself."""
+
+
+@dataclass(frozen=True)
+class Retire(Order):
+    """Decide no more. Answered with the `History` for a replacement."""
+
+
+@dataclass(frozen=True)
+class Resume(Order):
+    """Take back `Retire`."""
+
+
+@dataclass(frozen=True)
+class Peek(Order):
+    """Answered with the output from `start`, once it is there, or else with the latest."""
+
+    start: int | None
+    count: int
+
+
+@dataclass(frozen=True)
+class Reply(PipeMessage):
+    number: int
+    value: Any = None
+    refusal: str | None = None
+    late: bool = False
+
+
+@dataclass(frozen=True)
+class Status(PipeMessage):
+    figures: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Checkpointed(PipeMessage):
+    checkpoint: bytes
+
+
+@dataclass(frozen=True)
+class Reached(PipeMessage):
+    index: int
+
+
+@dataclass(frozen=True)
+class Changed(PipeMessage):
+    change: Any
+
+
+@dataclass(frozen=True)
+class Failed(PipeMessage):
+    message: str
+    bad_input: bool
+
+
+@dataclass(frozen=True)
+class Completed(PipeMessage):
+    """The node is closed, and wants nothing more from its producers."""

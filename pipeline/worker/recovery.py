@@ -1,30 +1,15 @@
 """What lets a node that was killed, or its replacement, carry on with the same output."""
 
 from collections import deque
-from dataclasses import dataclass, field
-from typing import Any
 
 from nodes.base import Receiver
 from pipeline.runner.driver import Change, Checkpoint, Driver
 from pipeline.transport.outlet import Outlet
 from pipeline.transport.pipe import Pipe, block_from_plain, pack, unpack
+from pipeline.worker.orders import Changed, Checkpointed, History, Reached
 
 _MAX_PENDING = 16
 _BLOCKS_RESERVED = 16
-
-
-@dataclass
-class History:
-    """What a node has told the launcher, which hands it to the node's next life. All plain values."""
-
-    revision: int = 0
-    changes: list[Any] = field(default_factory=list)
-    checkpoint: bytes | None = None
-    reached: int = 0
-    """For a source: no earlier life gave out anything beyond this index."""
-    takes_over_at: int = 0
-    handover: list[Any] = field(default_factory=list)
-    """Blocks of its predecessor, up to `takes_over_at`, that a consumer may still ask for."""
 
 
 class Recovery:
@@ -48,11 +33,13 @@ class Recovery:
         """Open the node and its outlet. Every consumer has asked by now."""
         driver, history = self._driver, self._history
         saved = Checkpoint(*unpack(history.checkpoint)) if history.checkpoint else None
-        self._floor = max(history.takes_over_at, self._outlet.keep or 0, saved.output_index if saved else 0)
+        self._floor = max(history.takes_over_at or 0, self._outlet.keep or 0, saved.output_index if saved else 0)
         if saved and saved.state is not None:
             driver.resume(saved)
         else:
             driver.open(driver.node.rewind(self._floor))
+        if self._floor == history.takes_over_at:
+            driver.node.add_mark(self._floor, "swap", receiver=driver.node.output.receiver)
         held = list(map(block_from_plain, history.handover)) if self._floor == history.takes_over_at else []
         self._outlet.open(held[0].start if held else self._floor, held)
         first = driver.checkpoint()
@@ -92,12 +79,12 @@ class Recovery:
         """A source is about to give out `count` items up to `end`. Some room ahead saves saying so for every block."""
         if end > self._reserved:
             self._reserved = end + _BLOCKS_RESERVED * count
-            self._pipe.send("reached", index=self._reserved)
+            self._pipe.send(Reached(self._reserved))
 
     def record(self, change: Change) -> None:
         """Before any output that depends on it leaves, so that no consumer sees what a restart would not repeat."""
-        self._pipe.send("change", change=change)
+        self._pipe.send(Changed(change))
 
     def _save(self, checkpoint: Checkpoint, packed: bytes) -> None:
         self._saved = checkpoint
-        self._pipe.send("checkpoint", checkpoint=packed)
+        self._pipe.send(Checkpointed(packed))

@@ -3,7 +3,7 @@
 import functools
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from nodes.base import Source
 from nodes.errors import RunError
@@ -12,11 +12,11 @@ from pipeline.runner.driver import Change, Driver
 from pipeline.runner.outcome import Failure
 from pipeline.transport.events import Events
 from pipeline.transport.inlet import Inlet
-from pipeline.transport.network import Network
 from pipeline.transport.outlet import Outlet
 from pipeline.transport.pipe import Pipe, pack
-from pipeline.worker.orders import Orders
-from pipeline.worker.recovery import History, Recovery
+from pipeline.worker.network import Network
+from pipeline.worker.orders import Completed, Failed, Start, Status
+from pipeline.worker.recovery import Recovery
 
 _TICK_SECONDS = 0.1
 _CHECKPOINT_ITEMS = 1 << 19
@@ -24,30 +24,37 @@ _ABSENT_SECONDS = 3.0
 """How long a stop waits for a peer on another host that is not there."""
 
 
+class Orders(Protocol):
+    def receive(self) -> None:
+        """Carry out the orders that have come down the pipe."""
+
+    def retry(self) -> None:
+        """Try again those that had to wait."""
+
+
 class Worker:
     """It waits for its inputs' descriptions, then for its consumers to ask; streams; and leaves once they are done."""
 
-    def __init__(self, pipe: Pipe, network: Network, config: Config, job: dict[str, Any]) -> None:
-        self.pipe, self.name, self._config, self._job = pipe, job["name"], config, job
-        history = History(**job["history"])
+    def __init__(self, pipe: Pipe, network: Network, config: Config, job: Start) -> None:
+        self.pipe, self.name, self._config, self._job = pipe, job.name, config, job
+        history = job.history
         self.driver = Driver(config, self.name, [Change(*change) for change in history.changes])
         self.driver.node.revision = history.revision
         self._source = self.driver.node if isinstance(self.driver.node, Source) else None
-        self.outlet = Outlet(network.serve(), job["consumers"])
+        self.outlet = Outlet(network.serve(), job.consumers)
         self.inlets = {
             producer: Inlet(
                 functools.partial(network.dial, producer),
-                network.address(producer),
-                job["asks_as"],
+                functools.partial(network.address, producer),
+                job.asks_as,
                 queue,
                 config.transport.credit,
             )
             for producer, queue in self.driver.queues.items()
         }
         self.recovery = Recovery(self.driver, self.outlet, pipe, history)
-        self._orders = Orders(self, job["orders"])
-        self._block, self._step_limit = job["block"], 256
-        self._has_consumers = bool(job["consumers"])
+        self._block, self._step_limit = job.block, 256
+        self._has_consumers = bool(job.consumers)
         self._described = self._complete = False
         self.paused = self.leaving = False
         self._error: str | None = None
@@ -55,9 +62,10 @@ class Worker:
         self._next_tick = 0.0
         self._status = b""
         self._events = Events()
-        self._listen()
 
-    def run(self) -> None:
+    def run(self, orders: Orders) -> None:
+        self._orders = orders
+        self._listen()
         try:
             while not self.leaving:
                 try:
@@ -76,8 +84,7 @@ class Worker:
         if now >= self._next_tick:
             self._next_tick = now + _TICK_SECONDS
             self._tick(now)
-        if self._orders.waiting:
-            self._orders.retry()
+        self._orders.retry()
         if not self.leaving:
             self._events.dispatch(min(wait, self._next_tick - now))
 
@@ -145,6 +152,8 @@ class Worker:
         if self.driver.opened and not self.driver.finished and not self.paused:
             self.recovery.note()
             self._acknowledge()
+        if [name for name, inlet in self.inlets.items() if inlet.follow_producer()]:
+            self._listen()
         if self._stop_since is not None:
             self._press_stop(now - self._stop_since)
         self._send_status()
@@ -162,7 +171,7 @@ class Worker:
             status |= {"index": max(self.outlet.outbox.end, driver.node.index), "report": driver.feeder.report()}
         if (packed := pack(status)) != self._status:  # as bytes, since a report may hold arrays
             self._status = packed
-            self.pipe.send("status", status=status)
+            self.pipe.send(Status(status))
 
     def _absent_peers(self) -> list[str]:
         producers = [name for name, inlet in self.inlets.items() if not inlet.connected and not inlet.ended]
@@ -190,7 +199,7 @@ class Worker:
         for name in self._config.nodes[self.name].inputs:
             self.inlets[name].stop()
         if seconds > _ABSENT_SECONDS and not self.driver.opened:
-            for name in set(self._absent_peers()) - set(self._job["local"]):
+            for name in set(self._absent_peers()) - set(self._job.local):
                 if name in self.inlets:
                     self.cut(name)
                 else:
@@ -214,7 +223,7 @@ class Worker:
     def _report(self, failure: Failure) -> None:
         if self._error is None:
             self._error = failure.message
-            self.pipe.send("failed", failure=failure)
+            self.pipe.send(Failed(*failure))
 
     def _end(self) -> None:
         self.driver.finished = True
@@ -238,7 +247,7 @@ class Worker:
                 self._send_status()
             except Exception as error:
                 self._report(Failure.of(self.name, error))
-            self.pipe.send("complete")
+            self.pipe.send(Completed())
 
     def _listen(self) -> None:
         """List what to wait on. Done again whenever an inlet has changed its sockets."""

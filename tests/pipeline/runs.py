@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import signal
 import socket
 import subprocess
 
@@ -97,6 +99,16 @@ class Launched:
     def stop(self):
         self.client.stop()
         return self.finish()
+
+
+def kill_and_recover(run, *names, symbols=200_000):
+    pids = [run.pid(name) for name in names]
+    for pid in pids:
+        os.kill(pid, signal.SIGKILL)
+    for name, pid in zip(names, pids, strict=True):
+        run.until(lambda status, name=name, pid=pid: status["nodes"][name]["pid"] != pid)
+        run.pid(name)
+    run.advance(symbols)
 
 
 def gone(process):

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from nodes.base import Detector, Node, Source
+from nodes.base import Detector, Node, Sink, Source
 from nodes.stream import Stream
 
 
@@ -52,6 +52,49 @@ class Parity(Node):
 
     def restore(self, state):
         self.last = state["last"]
+
+
+class Doubter(Node):
+    """Marks each run of eight ones, from its end on, as in doubt."""
+
+    name, takes, gives = "doubter", ("bits",), "bits"
+
+    def reset(self, start):
+        self.recent = np.zeros(7, np.uint8)
+
+    def process(self, block):
+        bits = np.concatenate([self.recent, block])
+        self.recent = bits[-7:]
+        for place in np.flatnonzero(np.convolve(bits, np.ones(8))[7 : len(bits)] == 8):
+            self.add_mark(self.index + place, "doubt", length=40)
+        return block
+
+
+class Zeros(Node):
+    """Drops every 1."""
+
+    name, takes, gives, item_rate = "zeros", ("bits",), "bits", "varies"
+
+    def process(self, block):
+        return block[block == 0]
+
+
+class MarkLog(Sink):
+    name, takes = "mark_log", ("bits",)
+
+    def reset(self, start):
+        self.seen = []
+
+    def write(self, block):
+        self.seen += [[mark.index, mark.name, mark.values] for mark in block.marks]
+
+    def report(self):
+        return {"marks": list(self.seen)}
+
+    snapshot = report
+
+    def restore(self, state):
+        self.seen = state["marks"]
 
 
 class Broken(Detector):

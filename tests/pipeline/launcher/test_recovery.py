@@ -8,18 +8,8 @@ import pytest
 
 from pipeline.config.schema import Config
 from pipeline.runner.inline import run_inline
-from tests.pipeline.runs import AWKWARD, chain, counts, gone, undisturbed
+from tests.pipeline.runs import AWKWARD, chain, counts, gone, kill_and_recover, undisturbed
 from tests.support import wait_for
-
-
-def kill_and_recover(run, *names, symbols=200_000):
-    pids = [run.pid(name) for name in names]
-    for pid in pids:
-        os.kill(pid, signal.SIGKILL)
-    for name, pid in zip(names, pids, strict=True):
-        run.until(lambda status, name=name, pid=pid: status["nodes"][name]["pid"] != pid)
-        run.pid(name)
-    run.advance(symbols)
 
 
 @pytest.mark.parametrize("receiver", ["mlsd", "dfe"])

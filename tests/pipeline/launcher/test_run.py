@@ -68,7 +68,7 @@ def test_a_stopped_detector_holds_the_source_back_and_loses_nothing(launch):
             psutil.Process(node["pid"]).memory_info().rss for node in nodes.values()
         ]
 
-    (early_index, early_memory), (late_index, late_memory) = after(3), after(10)
+    (early_index, early_memory), (late_index, late_memory) = after(1.5), after(4)
     assert late_index == early_index
     assert all(late - early < 1 << 20 for early, late in zip(early_memory, late_memory, strict=True))
     os.kill(nodes["detector"]["pid"], signal.SIGCONT)

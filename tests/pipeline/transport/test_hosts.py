@@ -11,6 +11,7 @@ import zmq.auth
 from zmq.utils.monitor import recv_monitor_message
 
 from pipeline.config.schema import Config
+from pipeline.transport.addresses import bindable
 from tests.pipeline.runs import chain, counts, free_endpoints, undisturbed
 from tests.support import molstream
 
@@ -82,8 +83,23 @@ def test_a_client_with_an_unlisted_key_gets_no_data(launch, tmp_path):
     refused = launch(tables, "--host", "stranger", *strangers)
     assert refused.finish(status=1)["index"] == 0
     assert "refused our key" in refused.log
+
+    shutil.copytree(tmp_path / "keys", tmp_path / "stale")
+    shutil.copy(tmp_path / "keys/stranger.key", tmp_path / "stale/lab.key")
+    misled = launch(tables, f"--set=security.keys={tmp_path / 'stale'}")
+    assert misled.finish(status=1)["index"] == 0
+    assert "our copy of its host's public key" in misled.log
     assert counts(launch(tables).finish()["results"]) == counts(undisturbed(tables, 100_000))
     lab.finish()
+
+
+@pytest.mark.parametrize(
+    ("host", "resolved", "bound"),
+    [("lab", "127.0.1.1", "*"), ("lab", "192.0.2.1", "192.0.2.1"), ("localhost", "127.0.0.1", "127.0.0.1")],
+)
+def test_a_host_that_calls_itself_loopback_still_listens_to_others(monkeypatch, host, resolved, bound):
+    monkeypatch.setattr("socket.gethostbyname", {host: resolved}.get)
+    assert bindable(f"tcp://{host}:5601") == f"tcp://{bound}:5601"
 
 
 @pytest.fixture

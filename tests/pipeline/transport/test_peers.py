@@ -48,6 +48,7 @@ def block(start, data=b"\0\1", **fields):
 
 BAD_PRODUCERS = {
     "index 2 was due and 4 came": lambda: block(4),
+    "index 2 was due and 0 came": lambda: block(0),
     "protocol version 2": lambda: block(2, v=2),
     "not one whole msgpack value": lambda: block(2)[:-1],
     "ended at index 9, but 2 came": lambda: pack("end", index=9),

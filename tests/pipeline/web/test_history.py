@@ -1,6 +1,6 @@
 import numpy as np
 
-from pipeline.web.history import MAX_MARKS, MAX_POINTS, RECENT_POINTS, Curves, History
+from pipeline.web.history import MAX_MARKS, MAX_POINTS, RECENT_POINTS, RateCurves, RateHistory
 
 
 def status(seconds, start=0, receiver="matched", bits=100, state="running"):
@@ -9,7 +9,7 @@ def status(seconds, start=0, receiver="matched", bits=100, state="running"):
 
 
 def test_a_long_run_is_kept_in_bounded_room_and_a_page_stays_in_step():
-    history, known, page = History(), Curves(), ()
+    history, known, page = RateHistory(), RateCurves(), ()
     for second in range(5000):
         history.add(status(second, start=second // 10), {})
         assert len(history.curves.points) <= MAX_POINTS
@@ -25,7 +25,7 @@ def test_a_long_run_is_kept_in_bounded_room_and_a_page_stays_in_step():
 
 
 def test_a_page_is_sent_only_the_new_points():
-    history = History()
+    history = RateHistory()
     history.add(status(1), {})
     known = history.curves
     history.add(status(2), {})
@@ -33,7 +33,7 @@ def test_a_page_is_sent_only_the_new_points():
 
 
 def test_marks_say_what_changed():
-    history = History()
+    history = RateHistory()
     history.add(status(1), {"link.molecules": 1e4, "equalizer.threshold": None})
     history.add(status(2, 50, "mlsd"), {"link.molecules": 1e4})
     history.add(status(3, 50, "mlsd"), {"link.molecules": 3e4})  # set, but not yet at the meter
@@ -42,7 +42,7 @@ def test_marks_say_what_changed():
 
 
 def test_points_begin_with_the_first_bit_and_end_with_the_last():
-    history = History()
+    history = RateHistory()
     for now in (status(1, bits=0), status(2), status(2.1), status(2.2, state="finished")):
         history.add(now, {})
     assert [point["time"] for point in history.curves.points] == [2, 2.2]

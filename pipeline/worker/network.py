@@ -2,20 +2,23 @@
 
 import errno
 import hashlib
-import socket as stdlib_socket
+import hmac
 import time
 from collections.abc import Collection
 from pathlib import Path
 
 import zmq
+from zmq.utils import z85
 
 from nodes.errors import InputError, RunError
 from nodes.limits import MAX_MESSAGE_BYTES
 from nodes.settings import SettingError
 from pipeline.config.schema import Config
-from pipeline.transport.addresses import is_loopback, tcp_host
+from pipeline.transport import loopback
+from pipeline.transport.addresses import bindable, is_loopback, tcp_host
 from pipeline.transport.keys import key_pair, public_key
 
+_LARGEST_REQUEST = 1 << 16
 _BIND_SECONDS = 1.0
 """How long a predecessor may take to let go of a port."""
 
@@ -56,23 +59,42 @@ def _check_keys(config: Config, producer: str, local_ends: list[str]) -> None:
 
 
 class Network:
-    """The sockets of one node."""
+    """The sockets of one node.
 
-    def __init__(self, config: Config, name: str, folder: Path) -> None:
-        self._config, self._name, self._folder = config, name, folder
+    A link without an endpoint is a Unix socket in the run's private folder. Given the run's `key` it is a loopback port
+    instead, which is noted in that folder and admits only those who can derive the producer's CURVE key from `key`.
+    """
+
+    def __init__(self, config: Config, name: str, folder: Path, key: bytes | None) -> None:
+        self._config, self._name, self._folder, self._key = config, name, folder, key
         self._host = config.nodes[name].wiring.host
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._allowed: set[bytes] = set()
 
-    def address(self, name: str) -> str:
+    def address(self, name: str) -> str | None:
+        """None until a node that takes a free port has noted which."""
+        if endpoint := self._config.nodes[name].wiring.endpoint:
+            return endpoint
+        if self._key is None:
+            return f"ipc://{self._path(name)}"
+        noted = self._path(name).read_text(encoding="ascii") if self._path(name).exists() else ""
+        return next(reversed(noted.split("\n")[:-1]), None)  # one whole line for each life of the node
+
+    def _path(self, name: str) -> Path:
         # By hash, since a name may be long or hold a slash.
-        path = self._folder / hashlib.sha256(name.encode()).hexdigest()[:12]
-        return self._config.nodes[name].wiring.endpoint or f"ipc://{path}"
+        return self._folder / hashlib.sha256(name.encode()).hexdigest()[:12]
+
+    def _private_keys(self, name: str) -> tuple[bytes, bytes]:
+        """Each node has its own pair, so that a port that has passed to another node of the run is never mistaken."""
+        secret = z85.encode(hmac.digest(self._key or b"", name.encode(), "sha256"))
+        return zmq.curve_public(secret), secret
 
     def serve(self) -> zmq.Socket[bytes]:
         wiring = self._config.nodes[self._name].wiring
-        address = wiring.listen or self.address(self._name)
-        socket = self._socket(zmq.ROUTER, address, largest=1 << 16)
+        if self._key and not wiring.endpoint:
+            return self._serve_privately()
+        address = wiring.listen or self.address(self._name) or ""
+        socket = self._socket(zmq.ROUTER, address, _LARGEST_REQUEST)
         if wiring.endpoint and (security := self._config.security):
             from zmq.auth.thread import ThreadAuthenticator  # brings in asyncio, which other runs do without
 
@@ -86,6 +108,15 @@ class Network:
         self._bind(socket, address)
         return socket
 
+    def _serve_privately(self) -> zmq.Socket[bytes]:
+        socket = self._socket(zmq.ROUTER, "", _LARGEST_REQUEST)
+        socket.curve_publickey, socket.curve_secretkey = self._private_keys(self._name)
+        socket.curve_server = True
+        socket.bind(f"tcp://{loopback.HOST}:*")
+        with self._path(self._name).open("a", encoding="ascii") as note:
+            note.write(socket.getsockopt_string(zmq.LAST_ENDPOINT) + "\n")
+        return socket
+
     def callback(self, domain: str, key: bytes) -> bool:
         """The authenticator's question: may this client connect?"""
         return key in self._allowed
@@ -93,12 +124,15 @@ class Network:
     def dial(self, producer: str) -> zmq.Socket[bytes]:
         """A socket for reading `producer`, not yet connected."""
         # Twice the limit, so that a message a little over it arrives and can be named.
-        socket = self._socket(zmq.DEALER, self.address(producer), largest=2 * MAX_MESSAGE_BYTES)
-        socket.reconnect_ivl, socket.reconnect_ivl_max = 5, 100
         wiring = self._config.nodes[producer].wiring
+        socket = self._socket(zmq.DEALER, wiring.endpoint or "", largest=2 * MAX_MESSAGE_BYTES)
+        socket.reconnect_ivl, socket.reconnect_ivl_max = 5, 100
         if wiring.endpoint and (security := self._config.security):
             socket.curve_publickey, socket.curve_secretkey = key_pair(security.keys, self._host)
             socket.curve_serverkey = public_key(security.keys, wiring.host)
+        elif self._key and not wiring.endpoint:
+            socket.curve_publickey, socket.curve_secretkey = self._private_keys(self._name)
+            socket.curve_serverkey = self._private_keys(producer)[0]
         return socket
 
     def close(self) -> None:
@@ -120,17 +154,10 @@ class Network:
         deadline = time.monotonic() + _BIND_SECONDS
         while True:
             try:
-                socket.bind(_numeric(address))
+                socket.bind(bindable(address))
                 return
             except (zmq.ZMQError, OSError) as error:
                 if error.errno != errno.EADDRINUSE or time.monotonic() > deadline:
                     cause = "the address is in use" if error.errno == errno.EADDRINUSE else error
                     raise RunError(f"cannot listen at {address}: {cause}") from error
                 time.sleep(0.02)
-
-
-def _numeric(address: str) -> str:
-    """ZeroMQ binds to numbers only, not to host names."""
-    if not address.startswith("tcp://") or "[" in address or "*" in address:
-        return address
-    return f"tcp://{stdlib_socket.gethostbyname(tcp_host(address))}:{address.rpartition(':')[2]}"
