@@ -3,8 +3,9 @@
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Floats
 from nodes.dsp.models import CountModel
 from nodes.dsp.response import AbsorbingSphere, PassiveSphere, sampled_response
@@ -17,7 +18,7 @@ class Link(Settings):
     """A diffusive link, in SI units. A key left out takes the paper's value."""
 
     molecules: float = Field(20000, gt=0)
-    """A: molecules released for a 1. The paper gives none, so the default is our choice."""
+    """A: molecules in a full pulse, which is a 1. The paper gives none, so the default is our choice."""
     noise: float = Field(1.0, ge=0)
     """eta: mean count of outside molecules in a sample. The paper gives none, so the default is our choice."""
     diffusion: float = Field(4.3e-10, gt=0)
@@ -38,8 +39,16 @@ class Link(Settings):
     """L: symbol intervals that a pulse lasts."""
     samples_per_symbol: int = Field(3, ge=1, le=MAX_SAMPLES_PER_SYMBOL)
     """M."""
+    levels: int | tuple[float, ...] = 2
+    """Q: 2, 4, 8 or 16 release levels in equal steps from 0 to `molecules`, or a rising list of shares of it."""
     taps: list[list[NonNegativeFloat]] | None = None
     """Rows of M expected counts, instead of the physics. With `memory`, receivers know only that many rows."""
+
+    @field_validator("levels")
+    @classmethod
+    def _make_an_alphabet(cls, levels: int | tuple[float, ...]) -> int | tuple[float, ...]:
+        _alphabet(levels)
+        return levels
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -76,6 +85,10 @@ class Link(Settings):
             raise SettingError("molecules", "has no effect beside taps, which are already counts; scale the taps")
 
     @property
+    def alphabet(self) -> Alphabet:
+        return _alphabet(self.levels)
+
+    @property
     def sphere(self) -> PassiveSphere | AbsorbingSphere:
         if self.receiver == "absorbing":
             return AbsorbingSphere(self.diffusion, self.distance, self.receiver_radius)
@@ -90,9 +103,19 @@ class Link(Settings):
         """Expected counts of one pulse by the physics, over `memory` intervals of `width` samples."""
         return self.molecules * sampled_response(self.sphere, self.period, memory, width)
 
+    def scaled(self, factor: float) -> Self:
+        """The same link with a pulse so many times as strong."""
+        if self.taps is None:
+            return self.changed({"molecules": factor * self.molecules})
+        return self.changed({"taps": (factor * np.array(self.taps)).tolist()})
+
     def model(self) -> CountModel:
         """The channel as receivers assume it."""
         if self.taps is None:
-            return CountModel(self.response(self.memory, self.samples_per_symbol), self.noise)
+            return CountModel(self.response(self.memory, self.samples_per_symbol), self.noise, alphabet=self.alphabet)
         known = self.memory if "memory" in self.model_fields_set else None
-        return CountModel(np.array(self.taps[:known], float), self.noise)
+        return CountModel(np.array(self.taps[:known], float), self.noise, alphabet=self.alphabet)
+
+
+def _alphabet(levels: int | tuple[float, ...]) -> Alphabet:
+    return Alphabet.uniform(levels) if isinstance(levels, int) else Alphabet(levels)

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from nodes.base import Node
+from nodes.dsp.arrays import Array, Bits
+from nodes.errors import InputError
 from nodes.limits import MAX_MEMORY, MAX_OVERSAMPLE
 from nodes.link import Link
 from nodes.settings import SettingError
@@ -13,7 +16,7 @@ from nodes.stream import Stream
 
 
 class CountingChannel(Node):
-    """Turns bits into an even trace of counts. Reading `i` is taken `(i + 1) / rate` after the first symbol began."""
+    """Turns symbols into an even trace of counts. Reading `i` comes `(i + 1) / rate` after the start."""
 
     class Settings(Node.Settings):
         link: Link = Field(default_factory=lambda: Link.parse({}))
@@ -24,6 +27,9 @@ class CountingChannel(Node):
         """Symbol intervals that a pulse really lasts, if longer than the link's `memory`, which receivers assume."""
         oversample: int = Field(1, ge=1, le=MAX_OVERSAMPLE)
         """Counts for each of the link's M samples. The last of them is that sample; if absorbing, their sum is."""
+        dose: float = Field(1.0, gt=0)
+        """A factor on the link's pulse for this channel alone, as when a code spreads a bit's molecules over several
+        symbols. Its receivers know of it."""
 
         @model_validator(mode="after")
         def _suits_link(self) -> Self:
@@ -34,6 +40,10 @@ class CountingChannel(Node):
             if self.link.taps is None and self.memory < self.link.memory:
                 raise SettingError("true_memory", f"cannot be less than link.memory ({self.link.memory})")
             return self
+
+        @property
+        def dosed_link(self) -> Link:
+            return self.link if self.dose == 1 else self.link.scaled(self.dose)
 
         @property
         def memory(self) -> int:
@@ -51,7 +61,13 @@ class CountingChannel(Node):
     settings: Settings
 
     def design(self, stream: Stream) -> Stream:
-        link, width = self.settings.link, self.settings.width
+        link, width = self.settings.dosed_link, self.settings.width
+        if stream.levels != link.alphabet.size:
+            raise SettingError(
+                "input",
+                f"has symbols of {stream.levels} levels, and the link has {link.alphabet.size};"
+                " a transmitter groups bits into the link's symbols",
+            )
         return Stream(
             "trace",
             rate=width / link.period,
@@ -60,6 +76,14 @@ class CountingChannel(Node):
             model=link.model(),
             summed=link.receiver == "absorbing",
         )
+
+    def symbols(self, block: Array) -> Bits:
+        """The block as level numbers. Anything else is refused, since no level would be the right one to release."""
+        symbols, size = block.astype(np.uint8, copy=False), self.input.levels
+        if len(block) and (symbols.max() >= size or (symbols is not block and (symbols != block).any())):
+            wrong = block[(symbols >= size) | (symbols != block)][0]
+            raise InputError(f"{self.name} takes the symbols 0 to {size - 1}, and got {wrong:g}")
+        return symbols
 
     def change(self, values: Mapping[str, Any]) -> None:
         old, new = self.settings, self.settings.changed(values)

@@ -30,7 +30,7 @@ class ParticleChannel(CountingChannel):
         def _can_be_followed(self) -> Self:
             if self.link.taps is not None or self.link.receiver != "passive":
                 raise SettingError("link", "particles need the physics of a passive receiver; otherwise use channel")
-            if not 1 <= self.link.molecules <= MAX_PARTICLES:
+            if not 1 <= self.link.molecules * self.dose <= MAX_PARTICLES:
                 raise SettingError("link", f"molecules must be from 1 to {MAX_PARTICLES:,} to be followed one by one")
             return self
 
@@ -49,13 +49,14 @@ class ParticleChannel(CountingChannel):
         self.index = start * self.settings.width
 
     def process(self, block: Array) -> Array:
-        settings, link = self.settings, self.settings.link
-        sphere, step, molecules = link.sphere, link.period / settings.width, round(link.molecules)
+        settings, link = self.settings, self.settings.dosed_link
+        sphere, step = link.sphere, link.period / settings.width
+        molecules = np.rint(link.molecules * link.alphabet.levels).astype(int)[self.symbols(block)]
         assert isinstance(sphere, PassiveSphere)
         counts = np.concatenate((self._ahead, np.zeros((len(block), settings.width), np.uint32)))
-        for k in np.flatnonzero(block).tolist():
+        for k in np.flatnonzero(molecules).tolist():
             rng = np.random.Generator(np.random.SFC64(int(stream_key(settings.seed, f"release {self._symbol + k}"))))
-            count_release(counts[k : k + settings.memory].ravel(), sphere, molecules, step, rng)
+            count_release(counts[k : k + settings.memory].ravel(), sphere, int(molecules[k]), step, rng)
         counts, self._ahead = counts[: len(block)], counts[len(block) :].copy()
         self._outside = self._outside or PoissonCounts(np.zeros((1, settings.width)), link.noise, settings.seed)
         counts += self._outside.draw(np.zeros(len(block), np.uint8), self._symbol)

@@ -28,16 +28,16 @@ class Channel(CountingChannel):
         self.index = start * self.settings.width
 
     def process(self, block: Array) -> Array:
-        self._counts = self._counts or PoissonCounts(*self._truth, self.settings.seed)
-        bits = np.concatenate((self._past, block), dtype=np.uint8, casting="unsafe")
-        counts = self._counts.draw(bits, self._symbol)
-        self._past = bits[len(block) :]
+        self._counts = self._counts or PoissonCounts(*self._truth, self.settings.seed, self.settings.link.alphabet)
+        symbols = np.concatenate((self._past, self.symbols(block)))
+        counts = self._counts.draw(symbols, self._symbol)
+        self._past = symbols[len(block) :]
         self._symbol += len(block)
         return counts.ravel()
 
     def _true_response(self) -> tuple[Array, float]:
         """The taps and noise of one reading."""
-        settings, link = self.settings, self.settings.link
+        settings, link = self.settings, self.settings.dosed_link
         taps = np.array(link.taps, float) if link.taps else link.response(settings.memory, settings.width)
         noise = link.noise / settings.oversample if link.receiver == "absorbing" else link.noise
         CountModel(taps[:, [taps.sum(axis=0).argmax()]], noise)  # the limits hold for the truth too

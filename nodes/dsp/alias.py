@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.dsp.arrays import Array, Bits, Floats
-from nodes.dsp.compiled import kernel
+from nodes.dsp.compiled import kernel, part
 from nodes.dsp.randomness import random_word
 
 _RESOLUTION = 62
@@ -25,10 +25,10 @@ _CHUNK = 2048
 
 
 class AliasTables(NamedTuple):
-    """One table for each sample `m` of an interval and each pattern of some consecutive bits."""
+    """One table for each sample `m` of an interval and each pattern of some consecutive symbols."""
 
     entries: NDArray[np.uint64]
-    """By sample, pattern and column. The latest bit is a pattern's lowest."""
+    """By sample, pattern and column. A pattern is a number in base Q, whose lowest digit is the latest symbol."""
     lowest: NDArray[np.uint32]
     """The count that column 0 stands for, by sample and pattern."""
 
@@ -53,10 +53,10 @@ def columns_for(mean: float) -> int:
     return 1 << (high - low + 1).bit_length()
 
 
-def alias_tables(taps: Floats, noise: float) -> AliasTables:
+def alias_tables(taps: Floats, noise: float, levels: Floats) -> AliasTables:
     means = np.full((taps.shape[1], 1), noise)
     for row in taps:
-        means = np.hstack([means, means + row[:, None]])
+        means = np.hstack([means + level * row[:, None] for level in levels])
     lowest = _lowest_counts(means)
     entries = np.empty((*means.shape, columns_for(means.max())), np.uint64)
     _fill(entries.reshape(means.size, -1), means.ravel(), lowest.ravel())
@@ -72,7 +72,7 @@ def _fill(entries: Array, means: Floats, lowest: Array) -> None:
         _pair(entries[row], weights)
 
 
-@kernel
+@part
 def _weigh(weights: Array, shape: Floats, mean: float, lowest: int) -> None:
     """Probabilities from `lowest` on, as integers that add up to 2^62. Ratios from the mode cannot overflow."""
     mode = int(mean) - lowest
@@ -92,7 +92,7 @@ def _weigh(weights: Array, shape: Floats, mean: float, lowest: int) -> None:
     weights[mode] += missing
 
 
-@kernel
+@part
 def _pair(entries: Array, weights: Array) -> None:
     """Walker's method: top up each light column from a heavy one, which may then be light itself."""
     columns = len(weights)
@@ -112,19 +112,21 @@ def _pair(entries: Array, weights: Array) -> None:
 
 
 @kernel
-def add_table_counts(counts: Array, bits: Bits, entries: Array, lowest: Array, key: np.uint64, start: int) -> None:
-    """Add a draw to each of `counts`, whose rows are symbols from `start` on. `bits` has their past before them.
+def add_table_counts(
+    counts: Array, symbols: Bits, base: int, entries: Array, lowest: Array, key: np.uint64, start: int
+) -> None:
+    """Add a draw to each of `counts`, whose rows are symbols from `start` on. `symbols` begins with their past.
 
-    All but the look-up itself is done in loops of its own, which vectorise.
+    `base` is Q, and every symbol must be less. All but the look-up itself is done in loops that vectorise.
     """
-    symbols, width = counts.shape
-    memory = len(bits) - symbols + 1
+    length, width = counts.shape
+    memory = len(symbols) - length + 1
     columns = np.uint64(entries.shape[2])
     mask = columns - np.uint64(1)
     patterns, places, words = np.empty(_CHUNK, np.uint16), np.empty(_CHUNK, np.uint32), np.empty(_CHUNK, np.uint64)
-    for first in range(0, symbols, _CHUNK):
-        size = min(_CHUNK, symbols - first)
-        _find_patterns(patterns[:size], bits[first:], memory)
+    for first in range(0, length, _CHUNK):
+        size = min(_CHUNK, length - first)
+        _find_patterns(patterns[:size], symbols[first:], base, memory)
         for m in range(width):
             table, least, drawn = entries[m].reshape(-1), lowest[m], counts[first:, m]
             for k in range(size):
@@ -133,16 +135,16 @@ def add_table_counts(counts: Array, bits: Bits, entries: Array, lowest: Array, k
             for k in range(size):
                 word, entry = words[k], table[places[k]]
                 drawn[k] += (word if word | mask < entry else entry) & mask
-            if least[-1]:  # the pattern of all ones has the largest
+            if least[-1]:  # the pattern of the highest levels has the largest
                 for k in range(size):
                     drawn[k] += least[patterns[k]]
 
 
-@kernel
-def _find_patterns(patterns: Array, bits: Bits, memory: int) -> None:
+@part
+def _find_patterns(patterns: Array, symbols: Bits, base: int, memory: int) -> None:
     for k in range(len(patterns)):
         patterns[k] = 0
     for place in range(memory):
-        sent = bits[place:]
+        sent = symbols[place:]
         for k in range(len(patterns)):
-            patterns[k] = 2 * patterns[k] + (sent[k] != 0)
+            patterns[k] = base * patterns[k] + sent[k]

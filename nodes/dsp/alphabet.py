@@ -87,15 +87,20 @@ class Alphabet:
         return np.asarray((labels[:, None] != labels).sum(axis=2))
 
     def to_bits(self, symbols: Array) -> Bits:
-        return np.asarray(self.labels[symbols].ravel())
+        """The labels of these symbols, in one row."""
+        return symbols if self.size == 2 else np.take(self.labels, symbols, axis=0).ravel()
 
     def to_symbols(self, bits: Array) -> Bits:
         """The inverse of `to_bits`."""
         width = self.bits_per_symbol
         if len(bits) % width:
             raise InputError(f"{self.size} levels carry {width} bits a symbol, and {len(bits):,} bits leave some over")
-        binary = np.bitwise_xor.accumulate(np.asarray(bits, np.uint8).reshape(-1, width), axis=1)
-        return np.asarray(binary @ (1 << np.arange(width)[::-1]), np.uint8)
+        # Each binary digit of the level's number is the one before it, xor the next bit of the label.
+        symbols = digit = np.asarray(bits, np.uint8)[::width]
+        for place in range(1, width):
+            digit = digit ^ np.asarray(bits[place::width], np.uint8)
+            symbols = symbols + symbols + digit
+        return symbols
 
 
 def _check_size(size: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.dsp.arrays import Array, Bits, Floats
-from nodes.dsp.compiled import kernel
+from nodes.dsp.compiled import kernel, part
 
 Soft = NDArray[np.float32]
 
@@ -52,7 +52,7 @@ def _filter(samples: Array, rows: Floats, weights: Floats, bias: float, values: 
         _filter_tile(rows, weights, bias, sums)
 
 
-@kernel
+@part
 def _filter_tile(rows: Floats, weights: Floats, bias: float, sums: Floats) -> None:
     width, kept = rows.shape[0], rows.shape[1] - _TILE
     for k in range(len(sums)):
@@ -67,33 +67,51 @@ def _filter_tile(rows: Floats, weights: Floats, bias: float, sums: Floats) -> No
             rows[phase, interval] = rows[phase, interval + len(sums)]
 
 
-def feedback_tables(feedback: Floats) -> Floats:
-    """Row `j` holds the feedback from decisions `8 j + 1` to `8 j + 8` back, for each byte that they can form."""
-    weights = np.zeros(8 * _bytes_for(len(feedback)))
-    weights[: len(feedback)] = feedback
-    return np.asarray(weights.reshape(-1, 8) @ _BITS_OF_BYTE)
-
-
-def _bytes_for(decisions: int) -> int:
-    return max(1, -(-decisions // 8))
-
-
 class FeedbackLoop:
     """Decides, and subtracts what its last `length` decisions explain. Nothing was sent before it began."""
 
     def __init__(self, length: int) -> None:
-        # For each recent symbol a byte: its decision in the lowest bit, and the seven before it above.
-        self._history = np.zeros(8 * _bytes_for(length), np.uint8)
+        self._released = np.zeros(length)
 
-    def run(self, values: Floats, tables: Floats, level: float) -> None:
+    def run(self, values: Floats, feedback: Floats, thresholds: Floats, levels: Floats) -> None:
         """Turn the forward filter's values into soft values, in place."""
+        released = np.concatenate((self._released, np.empty(len(values))))
+        _feed_back(values, feedback, thresholds, levels, released)
+        self._released = released[len(values) :].copy()
+
+
+@kernel
+def _feed_back(values: Floats, feedback: Floats, thresholds: Floats, levels: Floats, released: Floats) -> None:
+    length = len(feedback)
+    for k in range(len(values)):
+        value, symbol = values[k], 0
+        for oldest in range(length):  # the latest decision comes last, so the rest need not wait for it
+            value -= feedback[length - 1 - oldest] * released[k + oldest]
+        for threshold in thresholds:
+            symbol += value >= threshold
+        values[k], released[k + length] = value, levels[symbol]
+
+
+class OnOffFeedbackLoop(FeedbackLoop):
+    """The same for on-off keying, several times as fast: eight decisions form a byte, which indexes a table."""
+
+    def __init__(self, length: int) -> None:
+        # For each recent symbol a byte: its decision in the lowest bit, and the seven before it above.
+        self._history = np.zeros(8 * max(1, -(-length // 8)), np.uint8)
+        self._tabled: Floats | None = None
+
+    def run(self, values: Floats, feedback: Floats, thresholds: Floats, levels: Floats) -> None:
+        if feedback is not self._tabled:
+            # Row j holds the feedback from decisions 8 j + 1 to 8 j + 8 back, for each byte that they can form.
+            weights = np.append(feedback, np.zeros(len(self._history) - len(feedback)))
+            self._tabled, self._tables = feedback, weights.reshape(-1, 8) @ _BITS_OF_BYTE
         history = np.concatenate((self._history, np.empty(len(values), np.uint8)))
-        _feed_back(values, tables, level, history)
+        _feed_back_bits(values, self._tables, thresholds[0], history)
         self._history = history[len(values) :].copy()
 
 
 @kernel
-def _feed_back(values: Floats, tables: Floats, level: float, history: Bits) -> None:
+def _feed_back_bits(values: Floats, tables: Floats, threshold: float, history: Bits) -> None:
     kept = len(history) - len(values)
     near, made, one = tables[0], history[kept:], np.uint64(1)
     recent = np.uint64(history[kept - 1])
@@ -105,19 +123,21 @@ def _feed_back(values: Floats, tables: Floats, level: float, history: Bits) -> N
         values[k] = value - near[recent]
         # Deciding for both values of the last decision, and then choosing, lets this symbol's work begin before that
         # one's has ended. The choice is a shift, because LLVM would turn a select into a branch that cannot be guessed.
-        both = np.uint64(value - near[earlier] >= level) | np.uint64(value - near[earlier + one] >= level) << one
+        after_zero, after_one = value - near[earlier] >= threshold, value - near[earlier + one] >= threshold
+        both = np.uint64(after_zero) | np.uint64(after_one) << one
         earlier = (recent << one) & np.uint64(255)
         recent = earlier | ((both >> (recent & one)) & one)
         made[k] = recent
 
 
 @kernel
-def narrowed(values: Floats, level: float) -> Soft:
-    """The values as float32, none rounded onto or across `level`: cut there, they decide as the float64 ones do."""
-    above = np.nextafter(np.float32(level), np.float32(np.inf))
-    below = np.nextafter(np.float32(level), np.float32(-np.inf))
+def narrowed(values: Floats, thresholds: Floats) -> Soft:
+    """The values as float32, none rounded onto or across a threshold, so that they decide as the float64 ones do."""
     soft = np.empty(len(values), np.float32)
-    for k in range(len(values)):
-        rounded = np.float32(values[k])
-        soft[k] = max(rounded, above) if values[k] >= level else min(rounded, below)
+    for number, threshold in enumerate(thresholds):
+        above = np.nextafter(np.float32(threshold), np.float32(np.inf))
+        below = np.nextafter(np.float32(threshold), np.float32(-np.inf))
+        for k in range(len(values)):
+            rounded = soft[k] if number else np.float32(values[k])
+            soft[k] = max(rounded, above) if values[k] >= threshold else min(rounded, below)
     return soft

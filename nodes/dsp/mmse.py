@@ -1,6 +1,7 @@
-"""The minimum mean squared error design that serves every equalizer. The symbols are those of docs/model.md."""
+"""The minimum mean squared error design that serves every equalizer. The notation is that of docs/model.md."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from nodes.dsp.arrays import Floats
 from nodes.dsp.models import ChannelModel
 
 NO_GAIN = 1e-12
-"""A design with less knows nothing of its bit: its error rate is a half to six digits."""
+"""A design with less gain knows nothing of its symbol: its error rate is a half to six digits."""
 
 _LEAST_NOISE = 1e-12
 """As a share of a sample's signal power. It keeps the covariance of a noiseless sensor invertible."""
@@ -16,7 +17,7 @@ _LEAST_NOISE = 1e-12
 
 @dataclass(frozen=True)
 class Window:
-    """What an equalizer sees when it decides bit `k`: intervals `k - before` to `k + after`, and past decisions."""
+    """What an equalizer sees when it decides symbol `k`: intervals `k - before` to `k + after`, and past decisions."""
 
     before: int = 0
     after: int = 0
@@ -29,17 +30,17 @@ class Window:
         return self.before + 1 + self.after
 
     def columns(self, taps: Floats) -> Floats:
-        """G: what each bit adds to each sample, the oldest sample first.
+        """G: what a full pulse of each symbol adds to each sample, the oldest sample first.
 
-        The newest bit comes first, so column `after` is the bit being decided, and those fed back follow it.
+        The newest symbol comes first, so column `after` is the one being decided, and those fed back follow it.
         """
         memory, width = taps.shape
-        bits = self.after + 1 + max(self.before + memory - 1, self.feedback)
-        matrix = np.zeros((self.intervals, width, bits))
+        symbols = self.after + 1 + max(self.before + memory - 1, self.feedback)
+        matrix = np.zeros((self.intervals, width, symbols))
         used = slice(None) if self.phase is None else slice(self.phase, self.phase + 1)
         for age, interval in enumerate(matrix[::-1]):
             interval[used, age : age + memory] = taps.T[used]
-        return matrix.reshape(-1, bits)
+        return matrix.reshape(-1, symbols)
 
     def repeated(self, interval: Floats) -> Floats:
         """One interval's values for every interval of the window."""
@@ -53,7 +54,7 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """Its soft value is `forward @ samples - feedback @ decisions + bias`."""
+    """Its soft value is `forward @ samples - feedback @ decided levels + bias`, an estimate of the level sent."""
 
     window: Window
     forward: Floats
@@ -63,50 +64,55 @@ class Filter:
     bias: float
     """c."""
     gain: float
-    """b'x: what the bit being decided adds to the soft value."""
-
-    @property
-    def mse(self) -> float:
-        """The mean squared error of an MMSE design, while the decisions fed back are right."""
-        return (1 - self.gain) / 4
+    """b'x: what a full pulse of the symbol being decided adds to the soft value."""
+    mse: float
+    """The mean squared error of the soft value, while the decisions fed back are right. NaN for a matched filter."""
 
 
 class _Moments:
     """The mean and covariance of a window's samples, apart from what feedback explains."""
 
     def __init__(self, model: ChannelModel, window: Window) -> None:
-        self.window, self.width = window, model.width
+        self.window, self.width, self.alphabet = window, model.width, model.alphabet
         columns = window.columns(model.taps)
         self.own, self.known = columns[:, window.after].copy(), columns[:, window.fed_back].copy()
-        self.mean = window.repeated(model.baseline + model.taps.sum(axis=0) / 2)
+        self.mean = window.repeated(model.baseline + model.mean_effect(model.taps))
+        self.cross_covariance = self.own * model.alphabet.variance
+        """Between each sample and the level being decided."""
         columns[:, window.fed_back] = 0
-        self.covariance = columns @ columns.T / 4
+        self.covariance = columns @ columns.T * model.alphabet.variance
         signal = self.covariance.diagonal()
-        noise = window.repeated(model.variance_floor + model.variance_taps.sum(axis=0) / 2)
+        noise = window.repeated(model.variance_floor + model.mean_effect(model.variance_taps))
         # A sample with no signal gets no weight whatever its noise, which is zero too where eta is.
         np.fill_diagonal(self.covariance, np.where(signal > 0, signal + np.maximum(noise, _LEAST_NOISE * signal), 1))
 
     def filter(self, forward: Floats) -> Filter:
-        """Complete the design, from forward weights for the first so many intervals."""
-        size = len(forward)
+        """Complete the design, from the MMSE forward weights for the first so many intervals."""
+        size, alphabet = len(forward), self.alphabet
+        gain = float(forward @ self.own[:size])
+        mse = (1 - gain) * alphabet.variance
+        # An MMSE estimate shrinks towards the mean level. Two levels have their threshold there, so the paper's design
+        # stands. With more, the outer thresholds would be missed, so the estimate is scaled to be unbiased.
+        if alphabet.size > 2 and gain >= NO_GAIN:
+            forward, mse, gain = forward / gain, mse / gain, 1.0
         feedback = forward @ self.known[:size]
-        bias = 0.5 - forward @ self.mean[:size] + feedback.sum() / 2
+        bias = alphabet.mean - forward @ self.mean[:size] + alphabet.mean * feedback.sum()
         before, phase = self.window.before, self.window.phase
         window = Window(before, size // self.width - before - 1, len(feedback), phase)
-        return Filter(window, forward, feedback, float(bias), float(forward @ self.own[:size]))
+        return Filter(window, forward, feedback, float(bias), gain, mse)
 
 
 def mmse_filter(model: ChannelModel, window: Window) -> Filter:
     moments = _Moments(model, window)
-    return moments.filter(np.asarray(np.linalg.solve(moments.covariance, moments.own / 4), float))
+    return moments.filter(np.asarray(np.linalg.solve(moments.covariance, moments.cross_covariance), float))
 
 
 def closing_filters(model: ChannelModel, window: Window) -> list[Filter]:
     """The designs for the end of a stream: item `n` looks only `n` intervals ahead, for each `n` under `after`."""
     moments = _Moments(model, window)
     # A Cholesky factor begins with the factor of every shorter window, so one factorisation solves them all.
-    innovations = np.linalg.inv(np.linalg.cholesky(moments.covariance))
-    forwards = np.cumsum(innovations * (innovations @ moments.own / 4)[:, None], axis=0)
+    whitening = np.linalg.inv(np.linalg.cholesky(moments.covariance))
+    forwards = np.cumsum(whitening * (whitening @ moments.cross_covariance)[:, None], axis=0)
     sizes = [(window.before + 1 + ahead) * model.width for ahead in range(window.after)]
     return [moments.filter(forwards[size - 1, :size]) for size in sizes]
 
@@ -114,9 +120,9 @@ def closing_filters(model: ChannelModel, window: Window) -> list[Filter]:
 def matched_filter(model: ChannelModel) -> Filter:
     """The best ratio of signal to interference and noise within one interval, at a gain of 1 and with no bias.
 
-    Counting the wanted bit among the interference, as the MMSE design does, only scales the solution.
+    Counting the wanted symbol among the interference, as the MMSE design does, only scales the solution.
     """
     design = mmse_filter(model, Window())
     if design.gain < NO_GAIN:  # the pulse has not arrived by the end of its own interval
         return design
-    return Filter(design.window, design.forward / design.gain, design.feedback, bias=0.0, gain=1.0)
+    return replace(design, forward=design.forward / design.gain, bias=0.0, gain=1.0, mse=math.nan)

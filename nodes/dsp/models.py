@@ -43,6 +43,10 @@ class _Model:
         """M"""
         return int(self.taps.shape[1])
 
+    def mean_effect(self, taps: Floats) -> Floats:
+        """What random symbols add, on average, to each of the M samples through these taps."""
+        return np.asarray(self.alphabet.mean * taps.sum(axis=0))
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
             np.array_equal(getattr(self, part.name), getattr(other, part.name)) for part in fields(self)

@@ -1,7 +1,7 @@
 """The channel's counts: g[k, m] ~ Poisson(eta + sum over l of s[k - l] h[l, m]), a function of seed and index.
 
 A sum of independent Poisson counts is Poisson. So the taps are split into runs of rows, each short enough for a table
-of all its bit patterns, and one draw from each run is added. Where that would take too many runs or too wide tables,
+of all its symbol patterns, and one draw from each run is added. Where that would take too many runs or too wide tables,
 each count is drawn from its own mean instead.
 
 Neither way approximates the distribution. A count's probability is right to a relative 1e-10, give or take 1e-18 from
@@ -13,35 +13,45 @@ import math
 import numpy as np
 
 from nodes.dsp.alias import add_table_counts, alias_tables, columns_for, count_range
+from nodes.dsp.alphabet import ON_OFF, Alphabet
 from nodes.dsp.arrays import Array, Bits, Floats, count_type
-from nodes.dsp.compiled import kernel
+from nodes.dsp.compiled import kernel, part
 from nodes.dsp.randomness import random_fraction, random_word, stream_key
 
 _MOST_ENTRIES = 1 << 17
 """In the tables of one run: a megabyte, which stays in the second-level cache and is built in a millisecond."""
 _MOST_RUNS = 16
+"""Each run costs a draw a count. Beyond this many, one draw from the count's own mean is quicker."""
 
 
 class PoissonCounts:
-    def __init__(self, taps: Floats, noise: float, seed: int) -> None:
+    def __init__(self, taps: Floats, noise: float, seed: int, alphabet: Alphabet = ON_OFF) -> None:
+        self._levels = levels = alphabet.levels
         self._taps, self._noise = np.ascontiguousarray(taps, float), float(noise)
         self._key = stream_key(seed, "counts")
         self._runs = [
-            (rows, alias_tables(taps[rows], 0.0 if rows.start else noise), stream_key(seed, f"counts {rows.start}"))
-            for rows in _split(taps, noise)
+            (
+                rows,
+                alias_tables(taps[rows], 0.0 if rows.start else noise, levels),
+                stream_key(seed, f"counts {rows.start}"),
+            )
+            for rows in _split(taps, noise, alphabet.size)
         ]
         in_tables = sum(tables.largest for _, tables, _ in self._runs)
         self._largest = in_tables or count_range(_largest_mean(taps, noise))[1]
         self._type = count_type(self._largest)
 
-    def draw(self, bits: Bits, start: int) -> Array:
-        """A row of counts for each symbol from `start` on. `bits` begins with the L - 1 before those."""
-        memory, width = self._taps.shape
-        counts = np.zeros((len(bits) - memory + 1, width), self._type)
+    def draw(self, symbols: Bits, start: int) -> Array:
+        """A row of counts for each symbol from `start` on. `symbols` begins with the L - 1 before those.
+
+        The tables are read without checks, so every symbol must be a level of the alphabet.
+        """
+        (memory, width), base = self._taps.shape, len(self._levels)
+        counts = np.zeros((len(symbols) - memory + 1, width), self._type)
         for rows, tables, key in self._runs:
-            add_table_counts(counts, bits[memory - rows.stop : len(bits) - rows.start], *tables, key, start)
+            add_table_counts(counts, symbols[memory - rows.stop : len(symbols) - rows.start], base, *tables, key, start)
         if not self._runs:
-            _draw_each(counts, bits, self._taps, self._noise, self._largest, self._key, start)
+            _draw_each(counts, self._levels[symbols], self._taps, self._noise, self._largest, self._key, start)
         return counts
 
 
@@ -49,12 +59,12 @@ def _largest_mean(taps: Floats, noise: float) -> float:
     return float(taps.sum(axis=0).max() + noise)
 
 
-def _split(taps: Floats, noise: float) -> list[slice]:
+def _split(taps: Floats, noise: float, base: int) -> list[slice]:
     """The longest runs of rows whose tables fit; none if tables will not do."""
 
     def fits(first: int, end: int) -> bool:
         columns = columns_for(_largest_mean(taps[first:end], 0.0 if first else noise))
-        return bool(columns * taps.shape[1] << (end - first) <= _MOST_ENTRIES)
+        return bool(columns * taps.shape[1] * base ** (end - first) <= _MOST_ENTRIES)
 
     runs: list[slice] = []
     first = end = 0
@@ -69,7 +79,9 @@ def _split(taps: Floats, noise: float) -> list[slice]:
 
 
 @kernel
-def _draw_each(counts: Array, bits: Bits, taps: Floats, noise: float, largest: int, key: np.uint64, start: int) -> None:
+def _draw_each(
+    counts: Array, released: Floats, taps: Floats, noise: float, largest: int, key: np.uint64, start: int
+) -> None:
     symbols, width = counts.shape
     means = np.empty(1024, np.float64)
     for first in range(0, symbols, len(means)):
@@ -78,16 +90,16 @@ def _draw_each(counts: Array, bits: Bits, taps: Floats, noise: float, largest: i
             for k in range(size):
                 means[k] = noise
             for lag in range(len(taps)):
-                sent, tap = bits[first + len(taps) - 1 - lag :], taps[lag, m]
+                shares, tap = released[first + len(taps) - 1 - lag :], taps[lag, m]
                 for k in range(size):
-                    means[k] += tap if sent[k] else 0.0
+                    means[k] += tap * shares[k]
             for k in range(size):
                 own_key = random_word(key, (start + first + k) * width + m)
                 count = _by_inversion(means[k], own_key) if means[k] < 10 else _by_rejection(means[k], own_key)
                 counts[first + k, m] = min(count, largest)
 
 
-@kernel
+@part
 def _by_inversion(mean: float, key: np.uint64) -> int:
     left, probability, count = random_fraction(key, 0), math.exp(-mean), 0
     while left > probability > 1e-18:  # rounding could otherwise leave something for ever
@@ -97,7 +109,7 @@ def _by_inversion(mean: float, key: np.uint64) -> int:
     return count
 
 
-@kernel
+@part
 def _by_rejection(mean: float, key: np.uint64) -> int:
     """Hörmann's transformed rejection with squeeze (PTRS), for means from 10 up."""
     a, b, height, squeeze = rejection_hat(mean)

@@ -7,7 +7,7 @@ from nodes.dsp.models import ChannelModel, SensorModel
 
 
 def pulse(model: ChannelModel, intervals: int) -> Floats:
-    """What a lone 1 adds to the samples of so many intervals, in one row."""
+    """What a lone full pulse adds to the samples of so many intervals, in one row."""
     taps = model.taps[:intervals].ravel()
     response = np.concatenate((taps, np.zeros(intervals * model.width - len(taps))))
     if isinstance(model, SensorModel):
@@ -18,8 +18,8 @@ def pulse(model: ChannelModel, intervals: int) -> Floats:
 
 
 def average(model: ChannelModel) -> Floats:
-    """The mean of each of the M samples under random bits."""
-    whitened: Floats = model.baseline + model.taps.sum(axis=0) / 2
+    """The mean of each of the M samples under random symbols."""
+    whitened: Floats = model.baseline + model.mean_effect(model.taps)
     if not isinstance(model, SensorModel):
         return whitened
     whitening = np.eye(model.width)

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Bits
 
 BATCH = 256
 """Errors are counted in batches far longer than a burst, which makes the batches nearly independent."""
 
 _LONG_BURST = 3
-"""Found by trial: with one usual burst in its place, receivers that propagate errors are covered 89% of the time."""
+"""The unseen burst that an interval allows for, in usual bursts. More widens the interval; with 1, the intervals of
+receivers that propagate errors hold the true rate only 89% of the time."""
 
 
 @dataclass
@@ -25,16 +27,22 @@ class Tally:
     open_errors: int = 0
     """Errors in the unfinished batch."""
 
-    def count(self, sent: Bits, decided: Bits) -> None:
-        wrong = (sent != decided).nonzero()[0]
-        phase = self.bits % BATCH
-        self.bits += len(sent)
+    def count(self, sent: Bits, decided: Bits, levels: int = 2) -> int:
+        """Compare symbols of so many levels, by the bits of their labels. Returns how many symbols were wrong."""
+        wrong = wrong_symbols = (sent != decided).nonzero()[0]
+        bits, phase = len(sent), self.bits % BATCH
+        if levels > 2:
+            alphabet = Alphabet.uniform(levels)
+            bits *= alphabet.bits_per_symbol
+            wrong = np.repeat(wrong * alphabet.bits_per_symbol, alphabet.bit_errors[sent[wrong], decided[wrong]])
+        self.bits += bits
         self.errors += len(wrong)
         if len(wrong) or self.open_errors:
-            batches = np.bincount((wrong + phase) // BATCH, minlength=(phase + len(sent)) // BATCH + 1)
+            batches = np.bincount((wrong + phase) // BATCH, minlength=(phase + bits) // BATCH + 1)
             batches[0] += self.open_errors
             self.squares += int(batches[:-1] @ batches[:-1])
             self.open_errors = int(batches[-1])
+        return len(wrong_symbols)
 
     def __add__(self, other: "Tally") -> "Tally":
         """The tally of two separate stretches together."""
@@ -58,7 +66,7 @@ class Tally:
         return max(1.0, scatter / (rate * (1 - rate) * (self.bits - lengths / self.bits)))
 
     def interval(self) -> tuple[float, float]:
-        """Clopper and Pearson's interval, on counts shrunk to their worth in independent trials.
+        """Clopper and Pearson's interval, on the counts divided by the dispersion: the effective number of trials.
 
         Their upper end allows for one error more than was seen. Ours allows for one burst more, and a long one: few
         errors mean that the rare long bursts were missed, so the count and its dispersion are too low together. With no

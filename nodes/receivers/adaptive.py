@@ -12,7 +12,7 @@ from nodes.receivers.baseline import Baseline
 class Adaptive(Baseline):
     """A baseline detector: decides 1 where one sample of the symbol exceeds the running mean of those before it.
 
-    Of the channel's model it uses only which sample to look at, and the level to begin with.
+    Of the channel's model it uses only which sample to look at, and the mean to begin with.
     """
 
     class Settings(Baseline.Settings):
@@ -25,17 +25,17 @@ class Adaptive(Baseline):
 
     def prepare(self) -> None:
         super().prepare()
-        self._place = int(self.clarity(self.effects, self.variances).argmax())
+        self._position = int(self.sinr(self.effects, self.variances).argmax())
 
     def reset(self, start: int) -> None:
         super().reset(start)
-        self._level: float | None = None
+        self._mean: float | None = None
 
     def decide(self, samples: Array) -> Bits:
-        excess = self.at(samples, self._place).astype(np.float64)
-        level = float(self.means[self._place]) if self._level is None else self._level
-        self._level = _subtract_running_mean(excess, level, 1 / self.settings.window)
-        return np.asarray(excess > 0 if self.effects[1, self._place] >= 0 else excess < 0, np.uint8)
+        excess = self.at(samples, self._position).astype(np.float64)
+        mean = float(self.means[self._position]) if self._mean is None else self._mean
+        self._mean = _subtract_running_mean(excess, mean, 1 / self.settings.window)
+        return np.asarray(excess > 0 if self.effects[1, self._position] >= 0 else excess < 0, np.uint8)
 
 
 @kernel

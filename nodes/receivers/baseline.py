@@ -5,13 +5,14 @@ import numpy as np
 from nodes.base import Detector
 from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.dsp.pulse import average, pulse
+from nodes.errors import InputError
 
 _TAIL = 8
-"""Intervals over which a pulse counts as interference."""
+"""Intervals over which a pulse counts as interference when samples are chosen. More rarely change the choice."""
 
 
 class Baseline(Detector):
-    """A *place* is a sample of a symbol's window, which runs over the interval before it, its own and the next."""
+    """A symbol's window has 3 M samples: the interval before it, its own and the next. Positions count from 0."""
 
     delay = 1
 
@@ -21,20 +22,23 @@ class Baseline(Detector):
 
     def prepare(self) -> None:
         model, width = self.model, self.model.width
+        if model.alphabet.size != 2:
+            raise InputError(f"{self.name} tells two levels apart, and the link has {model.alphabet.size}")
         response = np.concatenate((np.zeros(2 * width), pulse(model, _TAIL + 2)))
         self.effects: Floats = np.lib.stride_tricks.sliding_window_view(response, 3 * width)[::width]
-        """What each bit adds at each place. Row 1 is the bit being decided."""
+        """What a pulse of each symbol adds at each position. Row 1 is the symbol being decided."""
         self.means = np.tile(average(model), 3)
-        self.variances = np.tile(model.variance_floor + model.variance_taps.sum(axis=0) / 2, 3)
+        self.variances = np.tile(model.variance_floor + model.mean_effect(model.variance_taps), 3)
 
-    def clarity(self, effects: Floats, variances: Floats) -> Floats:
-        """The ratio of signal to interference and noise of values on which the bits have these effects."""
+    def sinr(self, effects: Floats, variances: Floats) -> Floats:
+        """The ratio of signal to interference and noise, for values on which the symbols have these effects."""
         interference = (effects**2).sum(axis=0) - effects[1] ** 2
-        return np.asarray(effects[1] ** 2 / (interference + 4 * variances + np.finfo(float).tiny))
+        noise = variances / self.model.alphabet.variance
+        return np.asarray(effects[1] ** 2 / (interference + noise + np.finfo(float).tiny))
 
-    def at(self, samples: Array, place: int) -> Array:
-        """For each symbol that has a row before it and a row after it, its sample at a place."""
-        row, column = divmod(place, self.model.width)
+    def at(self, samples: Array, position: int) -> Array:
+        """For each symbol that has a row before it and a row after it, its sample at a position of the window."""
+        row, column = divmod(position, self.model.width)
         return samples[row : len(samples) - 2 + row, column]
 
     def reset(self, start: int) -> None:

@@ -2,11 +2,15 @@
 
 from pydantic import Field
 
+from nodes.dsp.alphabet import ON_OFF
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.filtering import FeedbackLoop, feedback_tables
+from nodes.dsp.filtering import FeedbackLoop, OnOffFeedbackLoop
 from nodes.dsp.mmse import Filter, Window
+from nodes.dsp.models import CountModel
+from nodes.dsp.theory.propagation import feedback_rate
 from nodes.limits import MAX_MEMORY
 from nodes.receivers.equalizer import Equalizer
+from nodes.receivers.threshold import Thresholds
 from nodes.stream import Stream
 
 
@@ -29,15 +33,24 @@ class Dfe(Equalizer):
 
     def prepare(self) -> None:
         super().prepare()
-        self._tables = feedback_tables(self.filter.feedback)
+        self._levels = self.model.alphabet.levels
+        self._loop_type = OnOffFeedbackLoop if self.model.alphabet == ON_OFF else FeedbackLoop
 
     def design(self, stream: Stream) -> Stream:
         return super().design(stream).but(fed_back=True)
 
+    def predict(self, threshold: Thresholds | None = None) -> float | None:
+        """The error rate on Poisson counts, with the errors that wrong decisions cause when they are fed back."""
+        if not isinstance(self.model, CountModel):
+            return None
+        return feedback_rate(self.model, self.filter, self.thresholds_or(threshold))
+
     def reset(self, start: int) -> None:
         super().reset(start)
-        self._loop = FeedbackLoop(self.settings.feedback)
+        self._loop = self._loop_type(self.settings.feedback)
 
     def _soft(self, values: Floats, design: Filter) -> Array:
-        self._loop.run(values, self._tables if design is self.filter else feedback_tables(design.feedback), self.level)
+        if type(self._loop) is not self._loop_type:  # a front end has learnt other levels
+            self._loop = self._loop_type(self.settings.feedback)
+        self._loop.run(values, design.feedback, self._threshold_array, self._levels)
         return super()._soft(values, design)

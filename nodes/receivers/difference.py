@@ -22,7 +22,7 @@ class Difference(Baseline):
         rises = self.effects[:, ends] - self.effects[:, starts]
         # The pulse's own rise, in whichever direction it goes, and never its fall.
         outward = np.abs(self.effects[1, ends]) > np.abs(self.effects[1, starts])
-        best = (self.clarity(rises, self.variances[ends] + self.variances[starts]) * outward).argmax()
+        best = (self.sinr(rises, self.variances[ends] + self.variances[starts]) * outward).argmax()
         self._start, self._end, self._upward = int(starts[best]), int(ends[best]), bool(rises[1, best] >= 0)
 
     def decide(self, samples: Array) -> Bits:

@@ -9,11 +9,11 @@ from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.filtering import ForwardFilter, narrowed
 from nodes.dsp.mmse import Filter, Window, closing_filters, mmse_filter
 from nodes.dsp.models import CountModel
-from nodes.dsp.theory.exact import exact_threshold
-from nodes.dsp.theory.gaussian import gaussian_threshold
+from nodes.dsp.theory.exact import exact_thresholds
+from nodes.dsp.theory.gaussian import gaussian_thresholds
 from nodes.dsp.whitening import Whitener
 from nodes.limits import MAX_WINDOW
-from nodes.receivers.threshold import HALF_WAY, Level
+from nodes.receivers.threshold import Thresholds, checked_thresholds, plain_thresholds
 from nodes.settings import SettingError
 from nodes.stream import Stream
 
@@ -22,36 +22,47 @@ class Equalizer(Receiver):
     """A receiver that filters a window of samples into one soft value a symbol."""
 
     class Settings(Receiver.Settings):
-        threshold: Level | Literal["best"] | None = None
-        """Where soft values are cut: a number, or "best" for the least error rate. Left out, the paper's 0.5."""
+        threshold: Thresholds | Literal["best"] | None = None
+        """Where soft values are cut: a number, a list for several levels, or "best" for the least error rate. Left
+        out, it is half way between levels, which is the paper's 0.5."""
 
     gives = "soft"
     adjustable = ("threshold",)
     settings: Settings
 
     filter: Filter
-    level: float
-    """The threshold in use."""
+    thresholds: tuple[float, ...]
+    """Those in use: one between each two neighbouring levels."""
 
     def design_filter(self) -> Filter:
         raise NotImplementedError
 
-    def usual_threshold(self) -> float:
-        return HALF_WAY
+    def usual_thresholds(self) -> tuple[float, ...]:
+        return self.model.alphabet.midpoints
 
-    def best_threshold(self) -> float:
+    def best_thresholds(self) -> tuple[float, ...]:
         if isinstance(self.model, CountModel):
-            return exact_threshold(self.model, self.filter)
-        return gaussian_threshold(self.model, self.filter)
+            return exact_thresholds(self.model, self.filter)
+        return gaussian_thresholds(self.model, self.filter)
+
+    def thresholds_or(self, other: Thresholds | None) -> tuple[float, ...]:
+        """Those in use, unless others are given."""
+        return self.thresholds if other is None else checked_thresholds(other, len(self.thresholds))
 
     def prepare(self) -> None:
         self.filter = self.design_filter()
         self.delay = self.filter.window.after
         chosen = self.settings.threshold
-        self.level = self.best_threshold() if chosen == "best" else self.usual_threshold() if chosen is None else chosen
+        if chosen is None:
+            self.thresholds = self.usual_thresholds()
+        elif chosen == "best":
+            self.thresholds = self.best_thresholds()
+        else:
+            self.thresholds = checked_thresholds(chosen, self.model.alphabet.size - 1)
+        self._threshold_array = np.array(self.thresholds)
 
     def design(self, stream: Stream) -> Stream:
-        return super().design(stream).but(threshold=self.level)
+        return super().design(stream).but(threshold=plain_thresholds(self.thresholds))
 
     def reset(self, start: int) -> None:
         self._whitener = Whitener()
@@ -75,7 +86,7 @@ class Equalizer(Receiver):
         return np.concatenate(soft)
 
     def _soft(self, values: Floats, design: Filter) -> Array:
-        return narrowed(values, self.level)
+        return narrowed(values, self._threshold_array)
 
     def _mmse(self, window: Window, key: str) -> Filter:
         """The design for a window, whose size the setting `key` is to blame for."""

@@ -7,25 +7,25 @@ from pydantic import Field
 from nodes.dsp.mmse import Filter, Window, matched_filter
 from nodes.dsp.models import CountModel
 from nodes.dsp.theory.exact import exact_rate
-from nodes.dsp.theory.gaussian import gaussian_rate, gaussian_threshold
+from nodes.dsp.theory.gaussian import gaussian_rate, gaussian_thresholds
 from nodes.receivers.equalizer import Equalizer
-from nodes.receivers.threshold import Level
+from nodes.receivers.threshold import Thresholds
 
 
 class Linear(Equalizer):
-    """An equalizer with no feedback, whose error rate on counts theory can tell."""
+    """An equalizer with no feedback, whose error rate on counts is known exactly."""
 
-    def predict(self, threshold: float | None = None) -> float | None:
+    def predict(self, threshold: Thresholds | None = None) -> float | None:
         """The paper's Gaussian error rate, at the threshold in use unless another is given."""
         if not isinstance(self.model, CountModel):
             return None
-        return gaussian_rate(self.model, self.filter, self.level if threshold is None else threshold)
+        return gaussian_rate(self.model, self.filter, self.thresholds_or(threshold))
 
-    def predict_exact(self, threshold: float | None = None) -> float | None:
+    def predict_exact(self, threshold: Thresholds | None = None) -> float | None:
         """The true error rate on Poisson counts, at the threshold in use unless another is given."""
         if not isinstance(self.model, CountModel):
             return None
-        return exact_rate(self.model, self.filter, self.level if threshold is None else threshold)
+        return exact_rate(self.model, self.filter, self.thresholds_or(threshold))
 
 
 class Fse(Linear):
@@ -65,13 +65,14 @@ class Matched(Linear):
     class Settings(Equalizer.Settings):
         """A baseline: the filter over one interval with the best ratio of signal to interference and noise."""
 
-        threshold: Level | Literal["best"] | None = None
-        """A number, or "best" for the least error rate. Left out, the paper's: the least by its Gaussian analysis."""
+        threshold: Thresholds | Literal["best"] | None = None
+        """A number, a list for several levels, or "best" for the least error rate. Left out, it is the paper's: the
+        best by its Gaussian analysis."""
 
     name = "matched"
 
     def design_filter(self) -> Filter:
         return matched_filter(self.model)
 
-    def usual_threshold(self) -> float:
-        return gaussian_threshold(self.model, self.filter)
+    def usual_thresholds(self) -> tuple[float, ...]:
+        return gaussian_thresholds(self.model, self.filter)

@@ -1,29 +1,52 @@
 """Soft values to decisions."""
 
+from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from nodes.base import Node
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array
 from nodes.settings import SettingError
 from nodes.stream import Stream
 
-Level = Annotated[float, Field(ge=-1e30, le=1e30)]
+_Value = Annotated[float, Field(ge=-1e30, le=1e30)]
 """Well within what float32 soft values can hold."""
 
-HALF_WAY = 0.5
+Thresholds = _Value | tuple[_Value, ...]
+"""One number for two levels; otherwise one between each two neighbouring levels."""
+
+
+def checked_thresholds(given: float | tuple[float, ...], count: int) -> tuple[float, ...]:
+    thresholds = given if isinstance(given, tuple) else (given,)
+    if len(thresholds) != count:
+        wanted = (
+            "one number" if count == 1 else f"a list of {count} numbers, one between each two of {count + 1} levels"
+        )
+        raise SettingError("threshold", f"must be {wanted}")
+    if any(lower > upper for lower, upper in pairwise(thresholds)):
+        raise SettingError("threshold", "must be in rising order")
+    return thresholds
+
+
+def plain_thresholds(thresholds: tuple[float, ...]) -> Thresholds:
+    """As they are written in a config, a stream's description or a result."""
+    return thresholds[0] if len(thresholds) == 1 else thresholds
 
 
 class Threshold(Node):
-    """Decides 1 where a soft value reaches the threshold."""
+    """Decides for the level whose number is the count of thresholds that a soft value reaches.
+
+    Log-likelihood ratios are cut one by one, and the bits of a symbol then name its level.
+    """
 
     class Settings(Node.Settings):
-        """Decides 1 where a soft value reaches the threshold, and 0 elsewhere."""
+        """Decides 1 where a soft value reaches the threshold, and 0 elsewhere. Q levels have Q - 1 thresholds."""
 
-        threshold: Level | None = None
-        """Left out, it is the level that the equalizer asks for, or else 0.5."""
+        threshold: Thresholds | None = None
+        """A number, or a list for several levels. Left out, it is what the equalizer asks for, or else 0.5."""
 
     name = "threshold"
     takes = ("soft", "llr")
@@ -32,15 +55,23 @@ class Threshold(Node):
     settings: Settings
 
     def design(self, stream: Stream) -> Stream:
-        asked = HALF_WAY if stream.threshold is None else stream.threshold
-        self.level = asked if self.settings.threshold is None else self.settings.threshold
-        if stream.fed_back and self.level != asked:
-            sender = stream.receiver or "equalizer"
-            raise SettingError("threshold", f"the {sender} feeds back decisions made at {asked:g}; set it there")
-        return Stream("bits", period=stream.period, length=stream.length, receiver=stream.receiver)
+        own, count = self.settings.threshold, 1 if stream.kind == "llr" else stream.levels - 1
+        self.thresholds = checked_thresholds(stream.thresholds if own is None else own, count)
+        if stream.fed_back and self.thresholds != stream.thresholds:
+            sender, used = stream.receiver or "equalizer", ", ".join(f"{value:g}" for value in stream.thresholds)
+            raise SettingError("threshold", f"the {sender} feeds back decisions made at {used}; set it there")
+        return Stream(
+            "bits", period=stream.period, length=stream.length, receiver=stream.receiver, levels=stream.levels
+        )
 
     def process(self, block: Array) -> Array:
-        return (block >= self.level).view(np.uint8)
+        decided = (block >= self.thresholds[0]).view(np.uint8)
+        for threshold in self.thresholds[1:]:
+            decided += (block >= threshold).view(np.uint8)
+        return decided if decided.ndim == 1 else Alphabet.uniform(self.input.levels).to_symbols(decided.ravel())
 
     def rewind(self, index: int) -> int:
         return index
+
+
+HALF_WAY = 0.5

@@ -12,17 +12,24 @@ from nodes.dsp.arrays import Bits
 from nodes.dsp.randomness import RandomBits
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
+from nodes.link import Link
 from nodes.settings import SettingError
 from nodes.sources.pacer import Pacer
 from nodes.stream import Stream
 
 
 class Transmitter(Source):
-    """Sends random bits, a repeated pattern or a bit file: at full speed or paced, for a while or for ever."""
+    """Sends random bits, a repeated pattern or a bit file: at full speed or paced, for a while or for ever.
+
+    On a link of Q levels, each log2 Q bits in turn make one symbol, and zeros fill up the last symbol of a file.
+    """
 
     class Settings(Source.Settings):
+        link: Link = Field(default_factory=lambda: Link.parse({}))
+        """The config's [link] table, for its levels."""
         bits: int | None = Field(None, ge=0, le=1 << 56)
-        """How many to send, the preamble included. Leave it out to run until stopped, or to the end of `file`."""
+        """How many to send, the preamble included, rounded up to whole symbols. Leave it out to run until stopped, or
+        to the end of `file`."""
         seed: int = Field(1, ge=0)
         """Random bit k depends on this and on k alone."""
         rate: float | None = Field(None, gt=0)
@@ -53,11 +60,12 @@ class Transmitter(Source):
     settings: Settings
 
     def design(self, stream: Stream) -> Stream:
-        length, message = self.settings.bits, self._message
-        available = len(self._preamble) + len(message)
-        if self.settings.file is not None and (length is None or length > available):
-            length = available
-        return Stream("bits", length=length)
+        bits, self._alphabet = self.settings.bits, self.settings.link.alphabet
+        self._available = len(self._preamble) + len(self._message)
+        if self.settings.file is not None and (bits is None or bits > self._available):
+            bits = self._available
+        length = None if bits is None else -(-bits // self._alphabet.bits_per_symbol)
+        return Stream("bits", length=length, levels=self._alphabet.size)
 
     def reset(self, start: int) -> None:
         self._position = start
@@ -71,13 +79,19 @@ class Transmitter(Source):
                 return None
             limit = min(limit, length - start)
         self._position += self._pacer.take(limit, None if self.catching_up else self.settings.rate)
-        preamble = self._preamble[start : self._position]
-        if not len(preamble):
-            return self._payload(start, self._position)
-        return np.concatenate([preamble, self._payload(start + len(preamble), self._position)])
+        width = self._alphabet.bits_per_symbol
+        return self._alphabet.to_symbols(self._bits(start * width, self._position * width))
 
     def patience(self) -> float:
         return self._pacer.patience()
+
+    def _bits(self, start: int, end: int) -> Bits:
+        if self.settings.file is not None and start < self._available < end:
+            return np.pad(self._bits(start, self._available), (0, end - self._available))
+        preamble = self._preamble[start:end]
+        if not len(preamble):
+            return self._payload(start, end)
+        return np.concatenate([preamble, self._payload(start + len(preamble), end)])
 
     def _payload(self, start: int, end: int) -> Bits:
         message = self._message

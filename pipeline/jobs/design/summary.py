@@ -10,6 +10,7 @@ from nodes.link import Link
 from nodes.receivers.equalizer import Equalizer
 from nodes.receivers.linear import Linear, Matched
 from nodes.receivers.sequence import Mlsd
+from nodes.receivers.threshold import plain_thresholds
 from nodes.settings import SettingError
 from nodes.stream import Stream
 from pipeline.config.schema import Config
@@ -83,15 +84,15 @@ def _coefficients(node: Equalizer) -> dict[str, Any]:
         "forward": design.forward[used].tolist(),
         **({} if isinstance(node, Linear) else {"feedback": design.feedback.tolist()}),
         **({} if isinstance(node, Matched) else {"bias": design.bias, "mse": design.mse}),
-        "threshold": node.level,
+        "threshold": plain_thresholds(node.thresholds),
     }
 
 
 def _rates(node: Equalizer, model: CountModel) -> dict[str, Any]:
-    best = node.best_threshold()
-    in_use, at_best = (exact_rate(model, node.filter, level) for level in (node.level, best))
+    best = node.best_thresholds()
+    in_use, at_best = (exact_rate(model, node.filter, cuts) for cuts in (node.thresholds, best))
     if isinstance(node, Linear):
         rates = {"ber_gaussian": node.predict(), "ber_exact": in_use, "ber_at_best_threshold": at_best}
     else:  # theory does not follow a wrong decision round the loop
         rates = {"ber_right_feedback": in_use, "ber_right_feedback_at_best_threshold": at_best}
-    return {"best_threshold": best} | rates
+    return {"best_threshold": plain_thresholds(best)} | rates

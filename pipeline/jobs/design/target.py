@@ -104,7 +104,7 @@ class _Study:
         model = CountModel(strength * self._model.taps, self._model.noise)
         node = designed(self._config, self._receiver, model)
         if isinstance(node, Equalizer):
-            return exact_rate(model, node.filter, node.level)
+            return exact_rate(model, node.filter, node.thresholds)
         return predicted_for_mlsd(self._config, model)
 
     def _most_bits(self) -> float:

@@ -11,11 +11,12 @@ from tests.support import ROOT
 SOFT_VALUES = """
 import sys
 import numpy as np
-from nodes.dsp.filtering import FeedbackLoop, ForwardFilter, feedback_tables, narrowed
+from nodes.dsp.filtering import ForwardFilter, OnOffFeedbackLoop, narrowed
 rng = np.random.default_rng(0)
 values = ForwardFilter(4, np.ones(3)).run(rng.poisson(9, (3001, 3)).astype(np.uint8), rng.normal(0, 0.1, 12), 0.1)
-FeedbackLoop(11).run(values, feedback_tables(rng.normal(0, 0.1, 11)), level := float(np.median(values)))
-sys.stdout.buffer.write(values.tobytes() + narrowed(values, level).tobytes())
+level = float(np.median(values))
+OnOffFeedbackLoop(11).run(values, rng.normal(0, 0.1, 11), np.array([level]), np.arange(2.0))
+sys.stdout.buffer.write(values.tobytes() + narrowed(values, np.array([level])).tobytes())
 """
 
 
@@ -40,6 +41,6 @@ def test_blocks_off_the_wire_are_filtered_whatever_their_type_and_alignment(dtyp
 @pytest.mark.parametrize("level", [0.5, 0.43, 0.1, 0.0, -3.3, 12345.678])
 def test_narrowing_moves_no_value_across_the_threshold(level):
     values = level + np.array([-1, -1e-8, -1e-11, 0, 1e-11, 1e-8, 1])
-    soft = narrowed(values, level)
+    soft = narrowed(values, np.array([level]))
     assert soft == pytest.approx(values, rel=3e-7, abs=1e-30)
     assert (soft >= level).tolist() == (soft.astype(float) >= level).tolist() == (values >= level).tolist()

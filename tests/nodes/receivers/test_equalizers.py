@@ -75,11 +75,11 @@ def test_designs_and_predictions_match_the_reference(entry):
     for node in (matched, fse, dfe):
         assert node.filter.forward == pytest.approx(entry[node.name]["forward"], rel=1e-9)
     assert symbol_rate.filter.forward[1::3] == pytest.approx(entry["symbol_rate"]["forward"], rel=1e-9)
-    assert matched.level == pytest.approx(entry["matched"]["threshold"], abs=1e-4)
+    assert matched.thresholds[0] == pytest.approx(entry["matched"]["threshold"], abs=1e-4)
 
     best = designed(Fse, model, threshold="best")
     assert fse.predict_exact() == pytest.approx(entry["fse"]["ber_exact"], rel=0.005)
-    assert best.level == pytest.approx(entry["fse"]["best_threshold"], abs=0.002)
+    assert best.thresholds[0] == pytest.approx(entry["fse"]["best_threshold"], abs=0.002)
     assert best.predict_exact() == pytest.approx(entry["fse"]["ber_at_best_threshold"], rel=0.005)
 
 
@@ -113,9 +113,9 @@ def test_any_shape_streams_soundly_and_equals_the_plain_equalizer(kind, settings
     _, counts = transmit(model, 1500)
     node = designed(kind, model, **settings)
     soft = check_node(lambda: kind(**settings), described(model), counts)
-    expected = plain_equalizer(model, node.filter, node.level, counts)
+    expected = plain_equalizer(model, node.filter, node.thresholds[0], counts)
     assert soft[: len(expected)] == pytest.approx(expected, rel=3e-7, abs=1e-9)
-    assert np.array_equal(decide(node, counts)[: len(expected)], expected >= node.level)
+    assert np.array_equal(decide(node, counts)[: len(expected)], expected >= node.thresholds[0])
 
 
 @pytest.mark.parametrize("kind", ALL)
