@@ -282,6 +282,10 @@ class Receiver(Node):
         """The error rate that theory expects, where there is a theory."""
         return None
 
+    def predict_exact(self, threshold: float | None = None) -> float | None:
+        """The true error rate, where it is known and `predict` is only an approximation."""
+        return None
+
 
 class Detector(Receiver):
     """A receiver that gives decisions: the base class for a detector of your own."""

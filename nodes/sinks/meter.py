@@ -1,5 +1,6 @@
 """The error-rate meter."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,8 +10,9 @@ from pydantic import Field
 from nodes.base import Sink, State
 from nodes.dsp.arrays import Bits
 from nodes.dsp.statistics import Tally
+from nodes.errors import InputError
 from nodes.ports import Inputs, Port
-from nodes.stream import Block
+from nodes.stream import Block, Stream
 
 
 @dataclass
@@ -19,10 +21,15 @@ class _Stretch:
     receiver: str | None
     revision: int
     tally: Tally = field(default_factory=Tally)
+    symbols: int = 0
+    symbol_errors: int = 0
 
 
 class BerMeter(Sink):
-    """Counts the errors of each `input` against `reference`, index by index: in all, and between swaps and changes."""
+    """Counts the errors of each `input` against `reference`, index by index: in all, and between swaps and changes.
+
+    Symbols of several levels are compared by the bits of their Gray labels, and also as whole symbols.
+    """
 
     class Settings(Sink.Settings):
         skip: int = Field(0, ge=0)
@@ -32,10 +39,15 @@ class BerMeter(Sink):
     input_ports = (Port("input", "bits", many=True), Port("reference", "bits", reference=True))
     settings: Settings
 
+    def design(self, stream: Stream) -> Stream:
+        self._first = math.ceil(self.settings.skip / math.log2(stream.levels))
+        """The index of the first symbol that is counted."""
+        return stream
+
     def reset(self, start: int) -> None:
         # One stretch each from the start, so that an input that never gives a bit is reported too.
         self._stretches = {
-            name: [_Stretch(self.settings.skip, stream.receiver, stream.revision)]
+            name: [_Stretch(self._first, stream.receiver, stream.revision)]
             for name, stream in self.input_streams["input"].items()
         }
         self._unmatched: dict[str, int] = {}
@@ -44,12 +56,19 @@ class BerMeter(Sink):
         sent = next(iter(inputs["reference"].values()), None)
         for name, whole in inputs["input"].items():
             self.index = whole.end
-            block = whole.between(self.settings.skip, whole.end)
+            block = whole.between(self._first, whole.end)
             if sent is None:
                 self._unmatched[name] = self._unmatched.get(name, 0) + len(block.data)
             elif len(block.data):
-                bits = self.compared_bits(sent.between(block.start, block.end), block)
-                self._stretch(name, block).tally.count(*bits)
+                if (levels := block.stream.levels) != sent.stream.levels:
+                    raise InputError(
+                        f"{name} gives symbols of {levels} levels, and the reference of {sent.stream.levels};"
+                        f" a transmitter with link.levels = {levels} groups bits into such symbols"
+                    )
+                ours, theirs = self.compared_bits(sent.between(block.start, block.end), block)
+                stretch = self._stretch(name, block)
+                stretch.symbols += len(ours)
+                stretch.symbol_errors += stretch.tally.count(ours, theirs, levels)
         return []
 
     def compared_bits(self, sent: Block, decided: Block) -> tuple[Bits, Bits]:
@@ -85,7 +104,7 @@ class BerMeter(Sink):
 
 
 def _parsed(stretches: list[dict[str, Any]]) -> list[_Stretch]:
-    return [_Stretch(s["start"], s["receiver"], s["revision"], Tally(**s["tally"])) for s in stretches]
+    return [_Stretch(**s | {"tally": Tally(**s["tally"])}) for s in stretches]
 
 
 def tallies(report: Mapping[str, Any]) -> dict[str, Tally]:
@@ -98,15 +117,18 @@ def tallies(report: Mapping[str, Any]) -> dict[str, Tally]:
 def summarize(report: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """A meter's report as users see it: for each input its counts, rate and 95% interval, and the same by stretch."""
     results = {}
-    for name, total in tallies(report).items():
-        stretches = _parsed(report["stretches"][name])
-        results[name] = _figures(total) | {
+    for name, plain in report["stretches"].items():
+        stretches = _parsed(plain)
+        results[name] = _figures(stretches) | {
             "receiver": stretches[-1].receiver,
             "unmatched": report["unmatched"].get(name, 0),
-            "stretches": [{"start": s.start, "receiver": s.receiver} | _figures(s.tally) for s in stretches],
+            "stretches": [{"start": s.start, "receiver": s.receiver} | _figures([s]) for s in stretches],
         }
     return results
 
 
-def _figures(tally: Tally) -> dict[str, Any]:
-    return {"bits": tally.bits, "errors": tally.errors, "ber": tally.rate, "interval": list(tally.interval())}
+def _figures(stretches: list[_Stretch]) -> dict[str, Any]:
+    tally = sum((s.tally for s in stretches), Tally())
+    symbols, wrong = sum(s.symbols for s in stretches), sum(s.symbol_errors for s in stretches)
+    of_bits = {"bits": tally.bits, "errors": tally.errors, "ber": tally.rate, "interval": list(tally.interval())}
+    return of_bits | {"symbols": symbols, "symbol_errors": wrong, "ser": wrong / symbols if symbols else 0.0}

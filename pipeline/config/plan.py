@@ -38,7 +38,7 @@ class Plan:
         self.nodes: dict[str, Node] = {name: config.build(name) for name in config.nodes}
         self.streams: dict[str, Stream] = {}
         """Each node's output, except downstream of something that cannot be seen from here."""
-        self._predictions: dict[str, float | None] = {}
+        self._predictions: dict[tuple[str, bool], float | None] = {}
         for name in config.nodes:
             with config.blame(f"nodes.{name}"):
                 self._check_kinds(name)
@@ -51,18 +51,26 @@ class Plan:
             return node.settings.gives
         return self.streams[name].kind if node.gives and name in self.streams else node.gives
 
-    def predicted(self, name: str) -> float | None:
-        """The error rate that theory expects of this node's decisions, where the channel is known and fixed."""
-        if name not in self._predictions:
-            self._predictions[name] = self._predict(name)
-        return self._predictions[name]
+    def predicted(self, name: str, exact: bool = False) -> float | None:
+        """The error rate that theory expects of this node's decisions, where the channel is known and fixed.
 
-    def _predict(self, name: str) -> float | None:
+        For a linear receiver it is the paper's Gaussian value; with `exact` it is the true one, and None for others.
+        """
+        if (name, exact) not in self._predictions:
+            self._predictions[name, exact] = self._predict(name, exact)
+        return self._predictions[name, exact]
+
+    def best_prediction(self, name: str) -> float | None:
+        exact = self.predicted(name, exact=True)
+        return self.predicted(name) if exact is None else exact
+
+    def _predict(self, name: str, exact: bool) -> float | None:
         head = receiver_head(self.config, name)
         receiver = self.nodes[head] if head in self.streams else None
         if not isinstance(receiver, Receiver) or receiver.input.model != self._true_model():
             return None
-        return receiver.predict(self.config.nodes[name].settings.get("threshold") if head != name else None)
+        predict = receiver.predict_exact if exact else receiver.predict
+        return predict(self.config.nodes[name].settings.get("threshold") if head != name else None)
 
     def _true_model(self) -> CountModel | None:
         """None where the channel lasts longer than receivers assume: theory would then promise too much."""

@@ -18,7 +18,9 @@ def describe_run(plan: Plan, live: Mapping[str, Mapping[str, Any]]) -> dict[str,
     }
     results = meter_results(config, {name: node["report"] for name, node in live.items()})
     for figures in results.values():
-        figures |= {"predicted": plan.predicted(figures["node"]), "delay": _delay(nodes, figures["node"])}
+        name = figures["node"]
+        figures |= {"predicted": plan.predicted(name), "predicted_best": plan.best_prediction(name)}
+        figures["delay"] = _delay(nodes, name)
     for node in nodes.values():
         if node["reference"]:
             node["report"] = {}  # it is all in `results`

@@ -56,7 +56,8 @@ def results_table(status: Status, stretches: int = 0) -> Table:
         parts = figures["stretches"]
         receivers = {part["receiver"] for part in parts}
         label = f"{name} ({figures['receiver']})" if len(receivers) == 1 and receivers - {name, None} else name
-        theory = ["-" if figures["predicted"] is None else _scientific(figures["predicted"]), str(figures["delay"])]
+        predicted = figures.get("predicted_best", figures["predicted"])  # a run of an older version has only one
+        theory = ["-" if predicted is None else _scientific(predicted), str(figures["delay"])]
         rows.append([label, *_counts(figures), *(theory if len(parts) == 1 else ["", ""])])
         for part in parts[-stretches:] if len(parts) > 1 else ():
             label = f" {part['receiver'] if len(receivers) > 1 else 'from'} {part['start']:,}"
@@ -102,6 +103,8 @@ def print_status(status: Status, with_nodes: bool = False) -> None:
         console.print(nodes_table(status))
     if status["results"]:
         console.print(results_table(status))
+    if several := {name: f["ser"] for name, f in status["results"].items() if f.get("symbols", f["bits"]) < f["bits"]}:
+        console.print(Text("Symbol error rates: " + ", ".join(f"{n} {_scientific(r)}" for n, r in several.items())))
     for name, figures in status["results"].items():
         if figures["unmatched"]:
             console.print(

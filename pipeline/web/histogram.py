@@ -1,10 +1,11 @@
-"""How the latest values that a detector saw are spread, for sent zeros and sent ones."""
+"""How the latest values that a detector saw are spread, for sent zeros and ones: or even and odd levels."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Floats
 from nodes.stream import Block
 
@@ -37,9 +38,11 @@ class Histogram:
         block = block.between(self._next, block.end)
         self._next, self._whole = max(self._next, block.end), block.data.dtype.kind in "iu"
         values = block.data[:, self._phase] if stream.kind == "samples" else block.data
-        bits = np.full(len(values), _UNKNOWN, np.uint8)
+        bits = np.full(values.shape, _UNKNOWN, np.uint8)
         if sent and len((known := sent.between(block.start, block.end)).data):
-            bits[known.start - block.start : known.end - block.start] = known.data
+            # With several levels, ratios come one for each bit of a symbol.
+            groups = Alphabet.uniform(stream.levels).labels[known.data] if values.ndim > 1 else known.data % 2
+            bits[known.start - block.start : known.end - block.start] = groups
         usable = np.isfinite(values)
         self._values = np.concatenate([self._values, values[usable]])[-KEPT:]
         self._sent = np.concatenate([self._sent, bits[usable]])[-KEPT:]

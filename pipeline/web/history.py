@@ -57,7 +57,7 @@ class RateHistory:
 
 def _present_stretches(results: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     return {
-        name: figures["stretches"][-1] | {"predicted": figures["predicted"]}
+        name: figures["stretches"][-1] | {"predicted": figures["predicted_best"]}
         for name, figures in results.items()
         if figures["stretches"][-1]["bits"]
     }

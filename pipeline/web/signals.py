@@ -7,7 +7,6 @@ import numpy as np
 
 from nodes.dsp.arrays import Array
 from nodes.dsp.models import CountModel, SensorModel
-from nodes.receivers.threshold import HALF_WAY
 from nodes.stream import Block, Stream
 from pipeline.web.histogram import Histogram
 
@@ -41,15 +40,17 @@ class Signals:
         references = [node["reference"] for node in nodes.values() if node["reference"] and name in node["input"]]
         sent = blocks.get(references[0]) if references else None
         sending = any(nodes[reference]["state"] == "running" for reference in references)
-        histogram, threshold = self._histograms.setdefault(name, Histogram()), None
+        histogram = self._histograms.setdefault(name, Histogram())
+        thresholds: list[float] = []
         if seen := blocks.get(source):
             if sending:  # bits that missed this glimpse are late, not unknown
                 seen = seen.between(seen.start, sent.end if sent else seen.start)
             if seen.stream.kind in ("soft", "llr", "samples"):
                 histogram.add(seen, sent)
             if seen.stream.kind != "samples":
-                levels = (values.get(f"{name}.threshold"), seen.stream.threshold, HALF_WAY)
-                threshold = next(level for level in levels if level is not None)
+                own = values.get(f"{name}.threshold")
+                thresholds = np.ravel(seen.stream.thresholds if own is None else own).tolist()
+        threshold = thresholds[len(thresholds) // 2] if thresholds else None
         return {
             "receiver": blocks[name].stream.receiver,
             "signal": _samples_behind(nodes, name),
@@ -57,6 +58,7 @@ class Signals:
             "sent": _bits(sent) if sent else None,
             "soft": nodes[source]["gives"] in ("soft", "llr"),
             "threshold": threshold,
+            "thresholds": thresholds,
             "histogram": histogram.binned(threshold),
         }
 
@@ -70,7 +72,7 @@ def _samples_behind(nodes: Nodes, name: str) -> str | None:
 
 
 def _bits(block: Block) -> dict[str, Any]:
-    return {"start": block.start, "values": block.data.tolist()}
+    return {"start": block.start, "values": block.data.tolist(), "levels": block.stream.levels}
 
 
 def _signal(block: Block) -> dict[str, Any]:

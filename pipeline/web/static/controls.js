@@ -6,7 +6,7 @@ import { whole } from "./format.js";
 
 // By the last part of a key: its label, and what an empty field means.
 const WORDS = new Map([
-  ["molecules", ["Molecules released for a 1", "default"]],
+  ["molecules", ["Molecules in a full pulse", "default"]],
   ["noise", ["Noise (molecules a sample)", "default"]],
   ["rate", ["Rate (symbols a second)", "full speed"]],
   ["threshold", ["Threshold", "default"]],
@@ -45,7 +45,7 @@ export class Controls {
     setChildren(find("#settings"), keys, (key, index) => this.#settingForm(key, `setting-${index}`, keys));
     settings.forEach(([, value], index) => {
       const input = find(`#setting-${index}`);
-      const text = String(value ?? "");
+      const text = Array.isArray(value) ? JSON.stringify(value) : String(value ?? "");
       if (input.defaultValue !== text) input.value = input.defaultValue = text;
     });
   }

@@ -5,15 +5,18 @@ import { short, whole } from "./format.js";
 import { Plot, ink, steadyRange } from "./plot.js";
 import { colour } from "./theme.js";
 
-const GROUPS = [["zeros", "zero", "sent 0"], ["ones", "accent", "sent 1"], ["unknown", "muted", "bit unknown"]];
+// Several levels take the two colours in turn, so that neighbours always differ.
+const GROUPS = [["zeros", "zero"], ["ones", "accent"], ["unknown", "muted"]];
+const labelsOf = (levels) =>
+  levels > 2 ? ["even level sent", "odd level sent", "level unknown"] : ["sent 0", "sent 1", "bit unknown"];
 
 export class Histogram {
   #plot = new Plot("#histogram");
-  #threshold = null;
+  #thresholds = [];
   #ranges = {};
 
   show({ signals, detectors, final }, name) {
-    const { histogram, soft = true, threshold, receiver, signal } = detectors.get(name) ?? {};
+    const { histogram, soft = true, thresholds, decided, receiver, signal } = detectors.get(name) ?? {};
     setText(find("#histogram h2"), soft ? "Equalizer output" : "Detector input");
     if (!histogram) {
       this.#plot.empty(final ? "No decisions were seen" : "No decisions yet");
@@ -24,17 +27,20 @@ export class Histogram {
     const counts = GROUPS.map(([group]) => [...histogram[group], 0]);
     const edges = counts[0].map((_, index) => first + index * width);
     const shares = counts.map((row) => row.map((count) => (row.some(Boolean) ? (100 * count) / total : null)));
-    this.#threshold = threshold;
+    this.#thresholds = thresholds;
     this.#ranges = {
-      x: steadyRange([edges[0], edges.at(-1), threshold], this.#ranges.x, 0.02),
+      x: steadyRange([edges[0], edges.at(-1), ...thresholds], this.#ranges.x, 0.02),
       y: steadyRange([0, ...shares.flat()], this.#ranges.y),
     };
     const unit = signals.get(signal)?.counts ? "molecules" : "sensor reading";
     const layout = { x: soft ? "Soft value" : `Sample at the peak (${unit})` };
     this.#plot.show(layout, (plain) => this.#options(plain), [edges, ...shares], this.#ranges);
     this.#plot.note(soft ? `${whole(total)} symbols` : `${receiver ?? name} has no soft values`);
-    const groups = GROUPS.filter((_, index) => counts[index].some(Boolean)).map(([, ...rest]) => ["area", ...rest]);
-    this.#plot.key(threshold === null ? groups : [...groups, ["dashed", "ink", `threshold ${short(threshold)}`]]);
+    const labels = labelsOf(soft ? thresholds.length + 1 : decided.levels);
+    const keys = GROUPS.map(([, name], index) => ["area", name, labels[index]]);
+    const groups = keys.filter((_, index) => counts[index].some(Boolean));
+    const cuts = thresholds.length > 1 ? "thresholds" : thresholds.map((value) => `threshold ${short(value)}`)[0];
+    this.#plot.key(cuts ? [...groups, ["dashed", "ink", cuts]] : groups);
   }
 
   #options({ x }) {
@@ -43,7 +49,7 @@ export class Histogram {
       x: { label: x, space: 45 },
       y: { label: "Share of symbols (%)" },
       series: GROUPS.map(([, name]) => ({ paths, stroke: ink(name), fill: ink(name, 0.35), width: 1.2 })),
-      overlay: (pen, area) => this.#threshold !== null && paintThreshold(pen, area, area.x(this.#threshold)),
+      overlay: (pen, area) => this.#thresholds.forEach((value) => paintThreshold(pen, area, area.x(value))),
     };
   }
 }

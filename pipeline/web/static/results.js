@@ -8,7 +8,8 @@ export function showResults({ status: { results } }, detector) {
   const now = results.find((result) => result.node === detector)?.stretches.at(-1);
   setText(find("#rate"), now ? rateText(now) : "–");
   const evidence = now?.bits ? `${counted(now.errors, "error")} in ${counted(now.bits, "bit")}` : "No bits compared";
-  setText(find("#evidence"), evidence);
+  const ofSymbols = now?.errors && now.symbols < now.bits ? ` · symbol error rate ${scientific(now.ser)}` : "";
+  setText(find("#evidence"), evidence + ofSymbols);
   find("#results").hidden = !results.length;
   const rows = results.flatMap((result, index) => rowsOf(result, index, results.length === 1));
   setChildren(find("#results tbody"), rows, ({ past, series, cells: [name, ...rest] }) =>
@@ -22,7 +23,7 @@ export function showResults({ status: { results } }, detector) {
 }
 
 /** The present stretch first. A lone receiver has room for earlier ones, to compare with. */
-function rowsOf({ name, stretches, predicted }, index, alone) {
+function rowsOf({ name, stretches, predicted_best: predicted }, index, alone) {
   return stretches.slice(alone ? 0 : -1).toReversed().map((stretch, age) => ({
     past: age > 0,
     series: seriesColour(index),

@@ -9,7 +9,7 @@ const LANE_HEIGHT = 16;
 const READINGS_A_SYMBOL = 4; // what the span stands for in a trace, whose symbols may not be known yet
 
 const bitAt = (bits, index) => bits?.values[index - bits.start];
-const isWrong = (lane, index) => bitAt(lane?.decided, index) + bitAt(lane?.sent, index) === 1;
+const isWrong = (lane, index) => Math.abs(bitAt(lane?.decided, index) - bitAt(lane?.sent, index)) > 0;
 
 export class Scope {
   #plot = new Plot("#scope");
@@ -123,15 +123,16 @@ function paintLanes(pen, area, { first, span, lanes, focus }) {
     pen.fillText(fitted(pen, lane.label, area.left - 6), area.left - 6, top + LANE_HEIGHT / 2 - 1);
     for (let place = 0; place < span; place++) {
       const bit = bitAt(lane.decided, first + place);
-      if (bit !== undefined) paintBit(pen, area.x(place), top, width, bit, isWrong(lane, first + place));
+      const wrong = isWrong(lane, first + place);
+      if (bit !== undefined) paintBit(pen, area.x(place), top, width, bit, lane.decided.levels, wrong);
     }
   });
 }
 
 /** An error differs in brightness and in shape as well as in hue. */
-function paintBit(pen, left, top, width, bit, wrong) {
+function paintBit(pen, left, top, width, bit, levels, wrong) {
   const height = LANE_HEIGHT - 2;
-  pen.fillStyle = wrong ? colour("bad") : bit ? colour("accent", 0.3) : colour("grid");
+  pen.fillStyle = wrong ? colour("bad") : bit ? colour("accent", 0.1 + (0.3 * bit) / (levels - 1)) : colour("grid");
   pen.fillRect(left, top, width > 4 ? width - 1 : width, height);
   if (width < 9) return;
   Object.assign(pen, { fillStyle: colour(wrong ? "panel" : bit ? "ink" : "muted"), textAlign: "center" });

@@ -5,7 +5,7 @@ from pipeline.web.history import MAX_MARKS, MAX_POINTS, RECENT_POINTS, RateCurve
 
 def status(seconds, start=0, receiver="matched", bits=100, state="running"):
     stretch = {"start": start, "receiver": receiver, "bits": bits, "errors": 1}
-    return {"seconds": seconds, "state": state, "results": {"rx": {"stretches": [stretch], "predicted": 0.01}}}
+    return {"seconds": seconds, "state": state, "results": {"rx": {"stretches": [stretch], "predicted_best": 0.01}}}
 
 
 def test_a_long_run_is_kept_in_bounded_room_and_a_page_stays_in_step():
