@@ -8,9 +8,9 @@ import numpy as np
 
 from nodes.dsp.arrays import Bits
 from nodes.errors import InputError
-from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import shown
-from nodes.formats.readers import form_of, open_reader
+from nodes.formats.common.findings import Findings, shown
+from nodes.formats.common.options import FileOptions
+from nodes.formats.readers import TEXT, format_of, read_file
 from nodes.formats.text.cells import is_missing, tidy
 from nodes.formats.text.encoding import decode
 from nodes.limits import MAX_BIT_FILE_BYTES
@@ -46,7 +46,7 @@ def bits_from(text_or_path: str | Path) -> Bits:
 
 def read_bits(path: Path | str) -> Bits:
     try:
-        return _from_table(Path(path)) if form_of(Path(path)) != "text" else parse_bits(_contents(Path(path)))
+        return _from_table(Path(path)) if format_of(Path(path)) is not TEXT else parse_bits(_contents(Path(path)))
     except (OSError, ValueError) as error:
         raise InputError(f"{path!s:.300}: {getattr(error, 'strerror', error)}") from error
 
@@ -61,7 +61,7 @@ def _contents(path: Path) -> bytes:
 
 def _from_table(path: Path) -> Bits:
     """A workbook, an array or a recording."""
-    chunks = [chunk[:, -1] if chunk.ndim > 1 else chunk for chunk in open_reader(path, TableOptions.parse({})).chunks()]
+    chunks = [chunk[:, -1] if chunk.ndim > 1 else chunk for chunk in read_file(FileOptions.parse({"path": path}), Findings())]
     values = np.concatenate(chunks or [np.empty(0)])
     for index in np.flatnonzero((values != 0) & (values != 1))[:1]:
         raise InputError(f"value {index + 1:,} is {values[index]:g}, which is not 0 or 1")

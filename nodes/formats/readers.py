@@ -1,28 +1,50 @@
-"""The reader for a file, by what the file holds and not by what it is called."""
+"""The table of readers. A file is known by what it holds, and not by what it is called."""
 
 import os
+import re
 import select
 import stat
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from nodes.errors import InputError
-from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import Reader, until_idle
-from nodes.formats.containers.arrays import ArrayReader
-from nodes.formats.containers.workbook import WorkbookReader
-from nodes.formats.recording.reader import SigmfReader, is_sigmf
+from nodes.formats.common.findings import Chunks, Findings
+from nodes.formats.common.live import until_idle
+from nodes.formats.common.options import FileOptions
+from nodes.formats.containers import arrays, workbook
+from nodes.formats.recording import reader as recording
 from nodes.formats.text.reader import Pieces, TextReader
 
 STANDARD_INPUT = Path("-")
 
 _PIECE = 1 << 18
-_SIGNATURES = {
-    b"PK\x03\x04": "xlsx",
-    b"\x93NUMPY": "npy",
-    b"MATLAB 7.3 MAT": "mat73",
-    b"\x89HDF": "mat73",
-    b"MATLAB 5.0 MAT": "mat",
-}
+_HEAD = 512
+"""Bytes by which a format is known."""
+
+
+class Format(NamedTuple):
+    name: str
+    signature: bytes
+    """A regular expression for the file's first bytes."""
+    read: Callable[[FileOptions, Findings], Chunks]
+    has_sheets: bool = False
+
+
+def _read_text(options: FileOptions, findings: Findings) -> Chunks:
+    pieces = _piped(options.path) if is_pipe(options.path) else _stored(options.path, options.follow)
+    return TextReader(until_idle(pieces, options.idle_timeout), options, findings).chunks()
+
+
+TEXT = Format("text", b"", _read_text)
+SIGMF = Format("sigmf", b"", recording.read)
+FORMATS = (
+    Format("xlsx", rb"PK\x03\x04", workbook.read, has_sheets=True),
+    Format("npy", rb"\x93NUMPY", arrays.read_npy),
+    Format("mat", rb"MATLAB 7\.3 MAT|\x89HDF", arrays.read_mat73),
+    Format("mat", rb"MATLAB 5\.0 MAT", arrays.read_mat),
+    TEXT,
+)
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "is an old or encrypted Excel file; save it as .xlsx or CSV",
     b"\x1f\x8b": "is compressed; unpack it, or pipe it in through zcat",
@@ -38,41 +60,30 @@ def is_pipe(path: Path) -> bool:
         return False
 
 
-def open_reader(
-    path: Path,
-    options: TableOptions,
-    sheet: int | str | None = None,
-    follow: bool = False,
-    idle_timeout: float | None = None,
-) -> Reader:
-    if is_pipe(path):
-        return TextReader(until_idle(_piped(path), idle_timeout), options)
-    form = form_of(path)
-    if sheet is not None and form != "xlsx":
+def read_file(options: FileOptions, findings: Findings) -> Chunks:
+    found = format_of(options.path)
+    if options.sheet is not None and not found.has_sheets:
         raise InputError("is not a workbook, so --sheet does not apply")
-    if form == "text":
-        return TextReader(until_idle(_stored(path, follow), idle_timeout), options)
-    if follow:
+    if options.follow and found is not TEXT:
         raise InputError("only a text file can be followed as it grows")
-    if form == "sigmf":
-        return SigmfReader(path, options)
-    return WorkbookReader(path, options, sheet) if form == "xlsx" else ArrayReader(path, options, form)
+    findings.format = found.name
+    return found.read(options, findings)
 
 
-def form_of(path: Path) -> str:
+def format_of(path: Path) -> Format:
     if is_pipe(path):
-        return "text"
-    if is_sigmf(path):
-        return "sigmf"
+        return TEXT
+    if recording.is_sigmf(path):  # by its name, since its data file has no signature
+        return SIGMF
     with path.open("rb") as file:
-        return _form(file.read(16))
+        return _format(file.read(_HEAD))
 
 
-def _form(head: bytes) -> str:
+def _format(head: bytes) -> Format:
     for signature, cause in _UNREADABLE.items():
         if head.startswith(signature):
             raise InputError(cause)
-    return next((form for signature, form in _SIGNATURES.items() if head.startswith(signature)), "text")
+    return next(each for each in FORMATS if re.match(each.signature, head, re.DOTALL))
 
 
 def _stored(path: Path, follow: bool) -> Pieces:
@@ -97,7 +108,7 @@ def _piped(path: Path) -> Pieces:
                 yield b""
             elif not (piece := os.read(descriptor, _PIECE)):
                 return
-            elif is_first and _form(piece) != "text":
+            elif is_first and _format(piece) is not TEXT:
                 raise InputError("only text can be piped in; give this file by its name")
             else:
                 is_first = False

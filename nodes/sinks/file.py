@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 from nodes.base import State
 from nodes.dsp.arrays import Array
 from nodes.errors import RunError
-from nodes.formats.common.reader import item_seconds
+from nodes.formats.common.findings import item_seconds
 from nodes.sinks.writing import OutputSettings, WritingSink
 from nodes.stream import Block, Stream
 

@@ -11,7 +11,7 @@ from nodes.stream import Block
 
 
 class Recorder(WritingSink):
-    """Records any stream, with its description and channel model, as SigMF. `file_source` replays it exactly."""
+    """Records any stream, with its description, channel model and marks, as SigMF. `file_source` replays it exactly."""
 
     name = "recorder"
 
@@ -36,7 +36,7 @@ class Recorder(WritingSink):
     def write(self, block: Block) -> None:
         if len(block.data):
             with self.blame():
-                self._writer_for(block).write(block.data, block.stream)
+                self._writer_for(block).write(block)
 
     def close(self) -> None:
         if self._is_open:

@@ -2,16 +2,14 @@
 
 import time
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
-from pydantic import Field
 
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError
-from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import Reader, item_seconds
-from nodes.formats.readers import STANDARD_INPUT, is_pipe, open_reader
+from nodes.formats.common.findings import Chunks, Findings, item_seconds
+from nodes.formats.common.options import FileOptions
+from nodes.formats.readers import STANDARD_INPUT, is_pipe, read_file
 from nodes.sources.reading import ReadingSource
 from nodes.stream import Stream
 
@@ -24,15 +22,7 @@ class FileSource(ReadingSource):
 
     name = "file_source"
 
-    class Settings(TableOptions):
-        path: Path
-        """The file, or "-" for standard input."""
-        sheet: int | str | None = None
-        """Of a workbook: its name, or its number from 1. Left out, it is the first that is filled with numbers."""
-        follow: bool = False
-        """At the end of a text file, wait for more lines, as a logger writes them."""
-        idle_timeout: float | None = Field(None, gt=0)
-        """End after this many seconds without new data, when following a file or reading a pipe."""
+    class Settings(FileOptions):
         realtime: bool = False
         """Give the readings at the pace at which they were measured, and not at full speed."""
 
@@ -45,9 +35,8 @@ class FileSource(ReadingSource):
     def origin(self) -> str:
         return "standard input" if self.settings.path == STANDARD_INPUT else str(self.settings.path)
 
-    def open_reader(self) -> Reader:
-        settings = self.settings
-        return open_reader(settings.path, settings, settings.sheet, settings.follow, settings.idle_timeout)
+    def open_reader(self, findings: Findings) -> Chunks:
+        return read_file(self.settings, findings)
 
     def design(self, stream: Stream) -> Stream:
         self.live = is_pipe(self.settings.path)
@@ -61,17 +50,15 @@ class FileSource(ReadingSource):
 
     def _look(self, count: int) -> Stream:
         """The first description, after reading `count` items. A guess where there is nothing to look at yet."""
-        first = None
+        first, findings = None, Findings()
         if not self.live:
-            with self.blame():
-                reader = self.open_reader()
-                with closing(reader.chunks()) as chunks:
-                    for chunk in chunks:
-                        first, count = first or (reader.stream if len(chunk) else None), count - len(chunk)
-                        if count <= 0 or not len(chunk):
-                            break
+            with self.blame(), closing(self.open_reader(findings)) as chunks:
+                for chunk in chunks:
+                    first, count = first or (findings.stream if len(chunk) else None), count - len(chunk)
+                    if count <= 0 or not len(chunk):
+                        break
             if not self.settings.follow:
-                return first or reader.stream
+                return first or findings.stream
         return first or self.settings.guess()
 
     def reset(self, start: int) -> None:

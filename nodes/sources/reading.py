@@ -9,8 +9,8 @@ import numpy as np
 from nodes.base import Source
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError, RunError
-from nodes.formats.common.reader import CHUNK, Reader
-from nodes.stream import Stream
+from nodes.formats.common.findings import CHUNK, Chunks, Findings
+from nodes.stream import Mark, Stream
 
 Described = Generator[tuple[Stream, Array], None, None]
 
@@ -18,11 +18,11 @@ _MOST_JOINED = 256
 
 
 class ReadingSource(Source):
-    """A subclass says how to open its `Reader`, and what to call the input in messages."""
+    """A subclass says how to open its reader, and what to call the input in messages."""
 
     gives = "trace"
 
-    _reader: Reader | None = None
+    _findings: Findings | None = None
     _chunks: Described | None = None
     _has_more = False
 
@@ -30,16 +30,16 @@ class ReadingSource(Source):
     def origin(self) -> str:
         raise NotImplementedError
 
-    def open_reader(self) -> Reader:
+    def open_reader(self, findings: Findings) -> Chunks:
         raise NotImplementedError
 
     def reset(self, start: int) -> None:
         if start and self.live:
             raise RunError(f"{self.origin}: a live input cannot be read again from reading {start:,}")
         self.close()
+        self._findings = Findings()
         with self.blame():
-            self._reader = self.open_reader()
-        self._chunks = _gathered(self._reader)
+            self._chunks = _gathered(self.open_reader(self._findings), self._findings)
         self._held = self.output.empty()
         self._to_skip = start
         self._last_time = 0.0
@@ -49,7 +49,8 @@ class ReadingSource(Source):
             return None
         count = self.due(self._held[:limit])
         items, self._held = self._held[:count], self._held[count:]
-        self._count(items)
+        for mark in self._count(items):
+            self.add_mark(mark.index, mark.name, **mark.values)
         self._has_more = count > 0
         return items
 
@@ -65,12 +66,12 @@ class ReadingSource(Source):
             self._chunks.close()
 
     def report(self) -> dict[str, Any]:
-        if self._reader is None:
+        if self._findings is None:
             return {}
-        summary, rate = self._reader.summary, self.output.rate
+        findings, rate = self._findings, self.output.rate
         if self.output.timed and self._last_time > 0:
-            rate = (summary.readings - 1) / self._last_time
-        return summary.to_plain() | {"rate": rate}
+            rate = (findings.readings - 1) / self._last_time
+        return findings.to_plain() | {"rate": rate}
 
     @contextmanager
     def blame(self) -> Iterator[None]:
@@ -98,19 +99,24 @@ class ReadingSource(Source):
             if len(self._held) or not skipped:
                 return True
 
-    def _count(self, items: Array) -> None:
-        if self._reader and len(items):
-            self._reader.summary.readings += len(items)
-            if items.dtype.kind == "f":
-                self._reader.summary.missing += int(np.count_nonzero(np.isnan(items)))
-            if self.output.timed:
-                self._last_time = float(items[-1, 0])
+    def _count(self, items: Array) -> list[Mark]:
+        """Count items as read, and take their marks."""
+        assert self._findings
+        findings, marks = self._findings, []
+        findings.readings += len(items)
+        if items.dtype.kind == "f":
+            findings.missing += int(np.count_nonzero(np.isnan(items)))
+        if self.output.timed and len(items):
+            self._last_time = float(items[-1, 0])
+        while findings.marks and findings.marks[0].index < findings.readings:
+            marks.append(findings.marks.popleft())
+        return marks
 
 
-def _gathered(reader: Reader) -> Described:
+def _gathered(chunks: Chunks, findings: Findings) -> Described:
     """Chunks that are at hand together and alike are joined, since each block has a cost all the way downstream."""
     parts: list[Array] = []
-    stream, size = reader.stream, 0
+    stream, size = findings.stream, 0
 
     def joined() -> Described:
         nonlocal size
@@ -120,14 +126,14 @@ def _gathered(reader: Reader) -> Described:
             yield stream, whole
 
     try:
-        with closing(reader.chunks()) as chunks:
+        with closing(chunks):
             for chunk in chunks:
                 if not len(chunk):
-                    yield from joined() if parts else [(reader.stream, chunk)]
+                    yield from joined() if parts else [(findings.stream, chunk)]
                     continue
-                if reader.stream is not stream or (parts and chunk.dtype != parts[0].dtype):
+                if findings.stream is not stream or (parts and chunk.dtype != parts[0].dtype):
                     yield from joined()
-                stream, size = reader.stream, size + len(chunk)
+                stream, size = findings.stream, size + len(chunk)
                 parts.append(chunk)
                 if size >= CHUNK or len(parts) >= _MOST_JOINED:
                     yield from joined()

@@ -7,8 +7,9 @@ import serial
 from pydantic import Field
 
 from nodes.errors import InputError, RunError
+from nodes.formats.common.findings import Chunks, Findings
+from nodes.formats.common.live import until_idle
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import Reader, until_idle
 from nodes.formats.text.device import DeviceReader
 from nodes.formats.text.reader import Pieces
 from nodes.sources.reading import ReadingSource
@@ -46,10 +47,10 @@ class SerialSource(ReadingSource):
         with self.blame():
             _require_port(self.settings.port)
 
-    def open_reader(self) -> Reader:
+    def open_reader(self, findings: Findings) -> Chunks:
         self._port = open_port(self.settings.port, self.settings.baud)
         pieces = until_idle(self._pieces(self._port), self.settings.idle_timeout)
-        return DeviceReader(pieces, self.settings, time.monotonic())
+        return DeviceReader(pieces, self.settings, findings, time.monotonic()).chunks()
 
     def close(self) -> None:
         super().close()

@@ -10,7 +10,8 @@ import zmq
 from pydantic import Field, model_validator
 
 from nodes.errors import InputError
-from nodes.formats.common.reader import Reader, until_idle
+from nodes.formats.common.findings import Chunks, Findings
+from nodes.formats.common.live import until_idle
 from nodes.formats.sockets.reader import MessageOptions, MessageReader
 from nodes.settings import SettingError
 from nodes.sources.reading import ReadingSource
@@ -69,7 +70,7 @@ class SocketSource(ReadingSource):
     def design(self, stream: Stream) -> Stream:
         return self.settings.guess()
 
-    def open_reader(self) -> Reader:
+    def open_reader(self, findings: Findings) -> Chunks:
         self._context = zmq.Context()
         socket = self._context.socket(zmq.SUB if self.settings.socket == "sub" else zmq.PULL)
         if self.settings.socket == "sub":
@@ -79,7 +80,9 @@ class SocketSource(ReadingSource):
         except (InputError, OSError):
             self.close()
             raise
-        return MessageReader(until_idle(self._messages(socket), self.settings.idle_timeout), self.settings)
+        return MessageReader(
+            until_idle(self._messages(socket), self.settings.idle_timeout), self.settings, findings
+        ).chunks()
 
     def close(self) -> None:
         super().close()

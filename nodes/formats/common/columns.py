@@ -9,8 +9,8 @@ import numpy as np
 
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
+from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import Summary, shown
 from nodes.formats.common.times import epoch_unit, unit_in, words_of
 
 HEAD_ROWS = 500
@@ -80,8 +80,8 @@ class Choice:
     time_unit: str
 
 
-def choose(columns: Sequence[Column], options: TableOptions, summary: Summary) -> Choice:
-    """Follow the options, then the names, then the values. What remained a guess is noted in the summary."""
+def choose(columns: Sequence[Column], options: TableOptions, findings: Findings) -> Choice:
+    """Follow the options, then the names, then the values. What remained a guess is noted in the findings."""
     readings = None if options.column is None else _find(columns, options.column, "--column")
     others = [column for column in columns if column is not readings]
     if options.time_column is None:
@@ -91,18 +91,18 @@ def choose(columns: Sequence[Column], options: TableOptions, summary: Summary) -
     else:
         times = _find(columns, options.time_column, "--time-column")
     if readings is None:
-        readings = _guess_readings([column for column in others if column is not times], options, summary)
+        readings = _guess_readings([column for column in others if column is not times], options, findings)
     if times and times.names and options.time_column is None:  # each channel may have its own, to its left
         times = next((c for c in reversed(others) if c.names == times.names and c.number < readings.number), times)
     if readings is times or readings.is_clock:
         raise InputError(f"column {readings.label} holds the times; choose that of the readings with --column")
-    summary.column = readings.name
+    findings.column = readings.name
     if times is None:
         return Choice(readings, None, "s")
     if options.rate:
-        summary.notes.append(f"The rate is not used, as column {times.label} has times; --time-column 0 ignores them.")
-    summary.time_column, summary.time_unit = times.name, _time_unit(times, options, summary)
-    return Choice(readings, times, summary.time_unit)
+        findings.notes.append(f"The rate is not used, as column {times.label} has times; --time-column 0 ignores them.")
+    findings.time_column, findings.time_unit = times.name, _time_unit(times, options, findings)
+    return Choice(readings, times, findings.time_unit)
 
 
 def _folded(name: str) -> str:
@@ -146,7 +146,7 @@ def _guess_times(columns: Sequence[Column], options: TableOptions) -> Column | N
     return next(iter(uneven if options.rate or options.counts else uneven + rising), None)
 
 
-def _guess_readings(columns: Sequence[Column], options: TableOptions, summary: Summary) -> Column:
+def _guess_readings(columns: Sequence[Column], options: TableOptions, findings: Findings) -> Column:
     found = [column for column in columns if not (column.is_clock or (column.named_time and column.always_rises))]
     if not found:
         raise InputError("has times but no column of readings")
@@ -156,7 +156,7 @@ def _guess_readings(columns: Sequence[Column], options: TableOptions, summary: S
     if options.counts and len(likely) > 1:
         raise InputError(f"the counts may be in any of the columns {_listed(likely)}; choose one with --column")
     if others := [column for column in found if column is not likely[0]]:
-        summary.notes.append(f"Column {likely[0].label} was read; --column chooses another: {_listed(others)}.")
+        findings.notes.append(f"Column {likely[0].label} was read; --column chooses another: {_listed(others)}.")
     return likely[0]
 
 
@@ -166,16 +166,16 @@ def _are_spreadsheet_days(times: Column) -> bool:
     return 36526 < first < 73051 and 0 < last - first < 1.2e-4 * len(times.head)
 
 
-def _time_unit(times: Column, options: TableOptions, summary: Summary) -> str:
+def _time_unit(times: Column, options: TableOptions, findings: Findings) -> str:
     if times.is_clock:
         return "s"
     stated = unit_in(" ".join(times.names))
     if options.time_unit and stated and stated != options.time_unit:
-        summary.notes.append(f"Times are taken in {options.time_unit}, as asked, though the header says {stated}.")
+        findings.notes.append(f"Times are taken in {options.time_unit}, as asked, though the header says {stated}.")
     unit = options.time_unit or stated or epoch_unit(float(times.head[0]))
     if unit is None and _are_spreadsheet_days(times):
-        summary.notes.append("The times are taken as a spreadsheet's day numbers; --time-unit says otherwise.")
+        findings.notes.append("The times are taken as a spreadsheet's day numbers; --time-unit says otherwise.")
         return "days"
     if unit is None:
-        summary.notes.append("The times have no unit and are taken in seconds; --time-unit says otherwise.")
+        findings.notes.append("The times have no unit and are taken in seconds; --time-unit says otherwise.")
     return unit or "s"

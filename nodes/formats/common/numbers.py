@@ -8,21 +8,21 @@ import numpy as np
 from nodes.dsp.arrays import Array, Floats
 from nodes.errors import InputError
 from nodes.formats.common.columns import HEAD_ROWS, Column, choose
+from nodes.formats.common.findings import CHUNK, Chunks, Findings
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import CHUNK, Chunks, Reader
 from nodes.formats.common.times import PER_SECOND
 from nodes.limits import MAX_COUNT
 from nodes.stream import Stream
 
 
-def read_numbers(reader: Reader, arrays: Sequence[tuple[str, Array]], options: TableOptions) -> Chunks:
+def read_numbers(findings: Findings, arrays: Sequence[tuple[str, Array]], options: TableOptions) -> Chunks:
     """From columns of one dimension, each with a name or none."""
     heads = [np.array(array[:HEAD_ROWS], float) for _, array in arrays]
     columns = [
         Column(number, (name,) if name else (), head[np.isfinite(head)] if np.isfinite(head).any() else np.zeros(1))
         for number, ((name, _), head) in enumerate(zip(arrays, heads, strict=True), 1)
     ]
-    choice = choose(columns, options, reader.summary)
+    choice = choose(columns, options, findings)
     values = arrays[choice.readings.number - 1][1]
     times = arrays[choice.times.number - 1][1] if choice.times else None
     if choice.times and times is not None and len(times) != len(values):
@@ -31,7 +31,7 @@ def read_numbers(reader: Reader, arrays: Sequence[tuple[str, Array]], options: T
             " choose with --column and --time-column"
         )
     rate = options.rate if times is None else None
-    reader.stream = Stream("trace", timed=times is not None, rate=rate, length=len(values))
+    findings.stream = Stream("trace", timed=times is not None, rate=rate, length=len(values))
     checker = Checker(options.counts)
     for start in range(0, len(values), CHUNK):
         items = np.array(values[start : start + CHUNK], float)

@@ -1,5 +1,6 @@
 """What a user may say about a table of readings, where it does not speak for itself."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, field_validator
@@ -39,3 +40,14 @@ class TableOptions(Source.Settings):
     @property
     def ignores_times(self) -> bool:
         return str(self.time_column).lower() in ("0", "none")
+
+
+class FileOptions(TableOptions):
+    path: Path
+    """The file, or "-" for standard input."""
+    sheet: int | str | None = None
+    """Of a workbook: its name, or its number from 1. Left out, it is the first that is filled with numbers."""
+    follow: bool = False
+    """At the end of a text file, wait for more lines, as a logger writes them."""
+    idle_timeout: float | None = Field(None, gt=0)
+    """End after this many seconds without new data, when following a file or reading a pipe."""

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,9 @@ import numpy as np
 
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError, import_extra
+from nodes.formats.common.findings import Chunks, Findings
 from nodes.formats.common.numbers import read_numbers
-from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import Chunks, Reader
+from nodes.formats.common.options import FileOptions
 from nodes.limits import MAX_CELLS, MAX_COLUMNS
 
 Named = Iterator[tuple[str, Array]]
@@ -21,27 +22,21 @@ _REAL = "biuf"
 _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
 
 
-class ArrayReader(Reader):
-    """`form` is npy, mat or mat73. Variables, fields and the columns of a matrix are all columns of one table."""
-
-    def __init__(self, path: Path, options: TableOptions, form: str) -> None:
-        super().__init__(form.removesuffix("73"))
-        self._path, self._options, self._load = path, options, {"npy": _npy, "mat": _mat, "mat73": _mat73}[form]
-
-    def chunks(self) -> Chunks:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                columns = [column for name, array in self._load(self._path) for column in _columns(name, array)]
-        except InputError:
-            raise
-        except Exception as error:  # the libraries let through whatever their parsers raise
-            raise InputError(f"is not a readable .{self.summary.format} file ({error})") from error
-        if not columns:
-            raise InputError("holds no readings: no vector or matrix of real numbers was found")
-        longest = max(len(array) for _, array in columns)
-        if self._options.column is None:  # short ones are settings
-            columns = [(name, array) for name, array in columns if 4 * len(array) > longest]
-        yield from read_numbers(self, [column for column in columns if len(column[1]) > 1] or columns, self._options)
+def _read(load: Callable[[Path], Named], options: FileOptions, findings: Findings) -> Chunks:
+    """Variables, fields and the columns of a matrix are all columns of one table."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            columns = [column for name, array in load(options.path) for column in _columns(name, array)]
+    except InputError:
+        raise
+    except Exception as error:  # the libraries let through whatever their parsers raise
+        raise InputError(f"is not a readable .{findings.format} file ({error})") from error
+    if not columns:
+        raise InputError("holds no readings: no vector or matrix of real numbers was found")
+    longest = max(len(array) for _, array in columns)
+    if options.column is None:  # short ones are settings
+        columns = [(name, array) for name, array in columns if 4 * len(array) > longest]
+    yield from read_numbers(findings, [column for column in columns if len(column[1]) > 1] or columns, options)
 
 
 def _columns(name: str, array: Array) -> Named:
@@ -95,3 +90,6 @@ def _mat73(path: Path) -> Named:
     with h5py.File(path, "r") as file:
         file.visititems(visit)
     yield from found
+
+
+read_npy, read_mat, read_mat73 = (partial(_read, load) for load in (_npy, _mat, _mat73))

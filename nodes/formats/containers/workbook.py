@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from nodes.errors import InputError
 from nodes.formats.common.columns import HEAD_ROWS
-from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import Chunks, Reader, shown
+from nodes.formats.common.findings import Chunks, Findings, shown
+from nodes.formats.common.options import FileOptions
 from nodes.formats.text.cells import is_number, tidy
 from nodes.formats.text.dialect import find_dialect
 from nodes.formats.text.layout import Cells, runs_across, transposed
@@ -28,45 +28,39 @@ class Sheet(NamedTuple):
     numbers: int
 
 
-class WorkbookReader(Reader):
-    def __init__(self, path: Path, options: TableOptions, sheet: int | str | None) -> None:
-        super().__init__("xlsx")
-        self._path, self._options, self._sheet = path, options, sheet
+def read(options: FileOptions, findings: Findings) -> Chunks:
+    status = options.path.stat()
+    rows = _choose(_load(options.path, (status.st_mtime_ns, status.st_size)), options.sheet, findings).rows
+    if all(len(row) <= 1 for row in rows):  # a text log, pasted or opened with the wrong separator
+        dialect = find_dialect(["".join(row) for row in rows[:HEAD_ROWS]], options)
+        rows = [dialect.split("".join(row)) for row in rows]
+    if len(rows) < HEAD_ROWS and runs_across(rows):
+        yield from read_cells(findings, transposed(rows), options, "column")
+    else:
+        width = max(map(len, rows), default=0)
+        if width * len(rows) > MAX_CELLS:
+            raise InputError(_TOO_LARGE)
+        padded = [row + [""] * (width - len(row)) for row in rows]
+        yield from read_cells(findings, padded, options, "row")
 
-    def chunks(self) -> Chunks:
-        status = self._path.stat()
-        rows = self._choose(_load(self._path, (status.st_mtime_ns, status.st_size))).rows
-        if all(len(row) <= 1 for row in rows):  # a text log, pasted or opened with the wrong separator
-            dialect = find_dialect(["".join(row) for row in rows[:HEAD_ROWS]], self._options)
-            rows = [dialect.split("".join(row)) for row in rows]
-        if len(rows) < HEAD_ROWS and runs_across(rows):
-            yield from read_cells(self, transposed(rows), self._options, "column")
-        else:
-            width = max(map(len, rows), default=0)
-            if width * len(rows) > MAX_CELLS:
-                raise InputError(_TOO_LARGE)
-            padded = [row + [""] * (width - len(row)) for row in rows]
-            yield from read_cells(self, padded, self._options, "row")
 
-    def _choose(self, sheets: list[Sheet]) -> Sheet:
-        if self._sheet is not None:
-            wanted = str(self._sheet).strip().casefold()
-            named = [sheet for sheet in sheets if sheet.name.strip().casefold() == wanted]
-            numbered = [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
-            for sheet in named + numbered:
-                return sheet
-            raise InputError(f"--sheet {self._sheet!r}: no such sheet; there are {_listed(sheets)}")
-        filled = [sheet for sheet in sheets if sheet.numbers]
-        if not filled:
-            raise InputError("holds no readings: no sheet has numbers")
-        filled = [sheet for sheet in filled if sheet.visible] or filled
-        most = max(sheet.numbers for sheet in filled)
-        chosen = next(sheet for sheet in filled if 4 * sheet.numbers > most)  # not a page of settings
-        if others := [sheet for sheet in filled if sheet is not chosen]:
-            self.summary.notes.append(
-                f"Sheet {shown(chosen.name)} was read; --sheet chooses another: {_listed(others)}."
-            )
-        return chosen
+def _choose(sheets: list[Sheet], key: int | str | None, findings: Findings) -> Sheet:
+    if key is not None:
+        wanted = str(key).strip().casefold()
+        named = [sheet for sheet in sheets if sheet.name.strip().casefold() == wanted]
+        numbered = [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
+        for sheet in named + numbered:
+            return sheet
+        raise InputError(f"--sheet {key!r}: no such sheet; there are {_listed(sheets)}")
+    filled = [sheet for sheet in sheets if sheet.numbers]
+    if not filled:
+        raise InputError("holds no readings: no sheet has numbers")
+    filled = [sheet for sheet in filled if sheet.visible] or filled
+    most = max(sheet.numbers for sheet in filled)
+    chosen = next(sheet for sheet in filled if 4 * sheet.numbers > most)  # not a page of settings
+    if others := [sheet for sheet in filled if sheet is not chosen]:
+        findings.notes.append(f"Sheet {shown(chosen.name)} was read; --sheet chooses another: {_listed(others)}.")
+    return chosen
 
 
 def _listed(sheets: list[Sheet]) -> str:

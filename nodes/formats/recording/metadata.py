@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,14 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nodes.errors import InputError
-from nodes.formats.common.reader import item_seconds, shown
-from nodes.stream import Stream
+from nodes.formats.common.findings import item_seconds, shown
+from nodes.stream import Mark, Stream
 
 VERSION = 1
 
 _SIGMF_VERSION = "1.2.0"
 _SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
-_COMPONENTS = {f"{kind}{8 * size}": f"{kind}{size}" for kind in "iuf" for size in (1, 2, 4, 8)}
 _STORED = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 _ORIGINAL = (*_STORED, "int64", "uint64")
 
@@ -45,7 +45,7 @@ class Files:
 
     @property
     def journal(self) -> Path:
-        """Takes the captures while recording, since adding to the metadata would mean writing all of it again."""
+        """Takes captures and marks while recording, since adding to the metadata would mean writing all of it again."""
         return self._with(".sigmf-journal")
 
     def widened(self, dtype: np.dtype[Any]) -> Path:
@@ -78,6 +78,16 @@ class Capture(NamedTuple):
         return Capture(whole_number(plain, "core:sample_start"), stream, np.dtype(plain["molstream:type"]))
 
 
+def annotation(mark: Mark) -> str:
+    """A mark as a SigMF annotation of one sample, in JSON."""
+    place = {"core:sample_start": mark.index, "core:sample_count": 1}
+    return json.dumps(place | {"core:label": mark.name, "molstream:values": dict(mark.values)})
+
+
+def _is_mark(entry: Any) -> bool:
+    return isinstance(entry, dict) and "molstream:values" in entry
+
+
 def whole_number(table: dict[str, Any], key: str, default: int = 0) -> int:
     value = table.get(key, default)
     if type(value) is not int or not default <= value < 1 << 62:
@@ -96,10 +106,12 @@ def datatype_name(dtype: np.dtype[Any]) -> str:
 
 def parse_datatype(name: Any) -> tuple[np.dtype[Any], bool]:
     """The type of one number, and whether a sample is two of them."""
-    text, _, order = str(name).partition("_")
-    if text[:1] not in ("r", "c") or text[1:] not in _COMPONENTS or text[1:] == "f8" or order not in ("", "le", "be"):
+    from sigmf.sigmffile import dtype_info  # slow to import, and no writer needs it
+
+    if not re.fullmatch(r"[rc]([iu]8|[iuf](16|32|64))(_le|_be)?", str(name)):  # the library takes "rq8" for "ri8"
         raise InputError(f"core:datatype cannot be {shown(str(name))}")
-    return np.dtype((">" if order == "be" else "<") + _COMPONENTS[text[1:]]), text[0] == "c"
+    info = dtype_info(name)
+    return info["component_dtype"], info["is_complex"]
 
 
 def parse_meta(text: bytes) -> dict[str, Any]:
@@ -109,28 +121,34 @@ def parse_meta(text: bytes) -> dict[str, Any]:
         raise InputError(f"is not SigMF metadata ({error})") from None
     if not isinstance(meta, dict) or not isinstance(meta.get("global"), dict):
         raise InputError("is not SigMF metadata: it has no global object")
-    captures = meta.setdefault("captures", [])
-    if not isinstance(captures, list) or not all(isinstance(capture, dict) for capture in captures):
-        raise InputError("is not SigMF metadata: its captures are not a list of objects")
+    for key in ("captures", "annotations"):
+        meta[key] = meta.get(key) or []
+        if not isinstance(meta[key], list) or not all(isinstance(each, dict) for each in meta[key]):
+            raise InputError(f"is not SigMF metadata: its {key} are not a list of objects")
     version = whole_number(meta["global"], "molstream:version")
     if version > VERSION:
         raise InputError(f"is a recording of version {version}; this molstream reads up to {VERSION}, so upgrade it")
     return meta
 
 
-def read_captures(files: Files, meta: dict[str, Any]) -> list[Capture]:
-    plain = meta["captures"]
+def read_history(files: Files, meta: dict[str, Any]) -> tuple[list[Capture], list[Mark]]:
+    """From the metadata, or from the journal of a recording that was never closed."""
+    plain = meta["captures"] + [entry for entry in meta["annotations"] if _is_mark(entry)]
     if "molstream:items" not in meta["global"] and files.journal.exists():
         try:
             plain = [json.loads(line) for line in _journal_lines(files)] or plain
         except (ValueError, RecursionError) as error:
             raise InputError(f"{files.journal.name} is damaged ({error})") from None
-    captures = [Capture.from_plain(capture) for capture in plain]
+    captures = [Capture.from_plain(capture) for capture in plain if not _is_mark(capture)]
     if not captures or captures[0].start or [c.start for c in captures] != sorted(c.start for c in captures):
         raise InputError("its captures must begin at 0 and be in order")
     if len({(capture.stream.kind, capture.stream.item_shape) for capture in captures}) > 1:
         raise InputError("its captures disagree on the kind of stream")
-    return captures
+    marks = [
+        Mark.checked(whole_number(entry, "core:sample_start"), entry.get("core:label"), entry["molstream:values"])
+        for entry in filter(_is_mark, plain)
+    ]
+    return captures, sorted(marks, key=lambda mark: mark.index)
 
 
 def _journal_lines(files: Files) -> Iterator[str]:
@@ -140,7 +158,7 @@ def _journal_lines(files: Files) -> Iterator[str]:
 
 
 def write_meta(files: Files, first: Capture, dtype: np.dtype[Any], items: int | None = None) -> None:
-    """With `items`, the final form: the journal's captures are moved in."""
+    """With `items`, the final form: the journal's captures and marks are moved in."""
     stream = first.stream
     fields = {
         "core:version": _SIGMF_VERSION,
@@ -154,15 +172,19 @@ def write_meta(files: Files, first: Capture, dtype: np.dtype[Any], items: int | 
         fields["core:sample_rate"] = stream.rate or 1 / item_seconds(stream)
     if items is not None:
         fields["molstream:items"] = items
-    captures = [first.to_json()] if items is None else _journal_lines(files)
-    replace_text(files.meta, _meta_text(fields, captures))
+    journal = (lambda: [first.to_json()]) if items is None else (lambda: _journal_lines(files))
+    replace_text(files.meta, _meta_text(fields, journal))
 
 
-def _meta_text(fields: dict[str, Any], captures: Iterable[str]) -> Iterator[str]:
-    yield f'{{"global": {json.dumps(fields, indent=2)},\n"annotations": [],\n"captures": ['
-    for index, capture in enumerate(captures):
-        yield f"{',' * bool(index)}\n{capture}"
-    yield "\n]}\n"
+def _meta_text(fields: dict[str, Any], journal: Callable[[], Iterable[str]]) -> Iterator[str]:
+    """Piece by piece, since a long run has more captures and marks than should be held in memory."""
+    yield f'{{"global": {json.dumps(fields, indent=2)}'
+    for key, holds_marks in (("annotations", True), ("captures", False)):
+        yield f',\n"{key}": ['
+        for index, line in enumerate(line for line in journal() if _is_mark(json.loads(line)) == holds_marks):
+            yield f"{',' * bool(index)}\n{line}"
+        yield "\n]"
+    yield "}\n"
 
 
 def replace_text(path: Path, parts: Iterable[str]) -> None:

@@ -10,8 +10,9 @@ from pydantic import Field, model_validator
 from nodes.base import Source
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
+from nodes.formats.common.findings import Chunks, Findings
+from nodes.formats.common.live import Silence
 from nodes.formats.common.numbers import Checker
-from nodes.formats.common.reader import Chunks, Reader, Silence
 from nodes.formats.common.times import PER_SECOND
 from nodes.formats.sockets.frames import has_tags, raw_readings, split_tags, unpack_readings
 from nodes.limits import MAX_BLOCK, MAX_MESSAGE_BYTES
@@ -44,13 +45,14 @@ class MessageOptions(Source.Settings):
         return Stream("trace", rate=self.rate)
 
 
-class MessageReader(Reader):
+class MessageReader:
     """A message is a list of frames, and an empty list means that there is none yet."""
 
-    def __init__(self, messages: Generator[list[bytes], None, None], options: MessageOptions) -> None:
-        super().__init__(options.format)
-        self._messages, self._options = messages, options
-        self.stream = options.guess()
+    def __init__(
+        self, messages: Generator[list[bytes], None, None], options: MessageOptions, findings: Findings
+    ) -> None:
+        self._messages, self._options, self.findings = messages, options, findings
+        findings.format, findings.stream = options.format, options.guess()
         self._has_begun = False
         self._origin: Any = None
         self._next_index: int | None = None
@@ -60,7 +62,7 @@ class MessageReader(Reader):
         with closing(self._messages) as messages, suppress(Silence):
             for frames in messages:
                 if not frames:
-                    yield self.stream.empty()
+                    yield self.findings.stream.empty()
                     continue
                 number += 1
                 try:
@@ -81,13 +83,13 @@ class MessageReader(Reader):
     def _packed(self, frame: bytes) -> Floats | None:
         content = unpack_readings(frame)
         if not content:
-            return None if content is None else self.stream.empty()
+            return None if content is None else self.findings.stream.empty()
         timed = isinstance(content[0], list)
-        if self._has_begun and timed != self.stream.timed:
+        if self._has_begun and timed != self.findings.stream.timed:
             raise InputError(f"has {'pairs' if timed else 'bare numbers'}, unlike those before it")
         if timed and not self._has_begun:
-            self.stream, self._origin = Stream("trace", timed=True), content[0][0]
-            self.summary.time_unit = self._options.time_unit
+            self.findings.stream, self._origin = Stream("trace", timed=True), content[0][0]
+            self.findings.time_unit = self._options.time_unit
         self._has_begun = True
         if not timed:
             return np.array(content, float)
@@ -105,6 +107,6 @@ class MessageReader(Reader):
         if not 0 <= lost <= MAX_BLOCK:
             raise InputError(f"begins at reading {index:,} and not {self._next_index:,}; did the sender restart?")
         if lost:
-            self.summary.tally("Readings were lost on the way, and are taken as missing", f"before message {number:,}")
+            self.findings.tally("Readings were lost on the way, and are taken as missing", f"before message {number:,}")
         self._next_index = index + len(items)
         return np.concatenate([np.full(lost, np.nan), items])

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 
 from nodes.dsp.arrays import Floats
+from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import Summary, shown
 from nodes.formats.common.times import Stamp, is_stamp
 from nodes.formats.text.cells import is_number
 from nodes.formats.text.encoding import Decoder
@@ -31,8 +31,8 @@ class _LineNoiseDecoder(Decoder):
 
 
 class DeviceParser(RowParser):
-    def __init__(self, layout: Layout, options: TableOptions, summary: Summary) -> None:
-        super().__init__(layout, options, summary)
+    def __init__(self, layout: Layout, options: TableOptions, findings: Findings) -> None:
+        super().__init__(layout, options, findings)
         self.skips_blank_lines = options.blank_lines != "missing"
         self.by_arrival = not (self.timed or options.rate or options.counts)
         self._first_arrival: float | None = None
@@ -42,7 +42,7 @@ class DeviceParser(RowParser):
 
     def _blank(self, row: Row) -> None:
         if self.by_arrival:
-            self.summary.skipped_lines += 1
+            self.findings.skipped_lines += 1
         else:
             super()._blank(row)
 
@@ -59,7 +59,7 @@ class DeviceParser(RowParser):
         if self.timed or self.by_arrival:
             self._skip(row, "Damaged, and skipped")
         else:
-            self.summary.tally("Damaged, and taken as missing", f"line {row.number} ({shown(' '.join(row.cells))})")
+            self.findings.tally("Damaged, and taken as missing", f"line {row.number} ({shown(' '.join(row.cells))})")
             self._add(row, math.nan)
 
     def _went_back(self, row: Row, stamp: Stamp, value: float) -> None:
@@ -71,7 +71,7 @@ class DeviceParser(RowParser):
             self._skip(first, "Damaged, and skipped")
             return
         self._suspect = None
-        self.summary.tally("The device's clock restarted, and time was carried on", f"line {first.number}")
+        self.findings.tally("The device's clock restarted, and time was carried on", f"line {first.number}")
         step = float(stamp.value - first_stamp.value) / self.clock.per_second
         self.clock.restart(first_stamp, max(first.arrival - self._last_arrival, step))
         for each_row, each_stamp, each_value in (suspect, (row, stamp, value)):
@@ -82,9 +82,9 @@ class DeviceParser(RowParser):
 class DeviceReader(TextReader):
     """`opened` is when listening began, by `time.monotonic`."""
 
-    def __init__(self, pieces: Pieces, options: TableOptions, opened: float) -> None:
-        super().__init__(pieces, options)
-        self.summary.format = "serial"
+    def __init__(self, pieces: Pieces, options: TableOptions, findings: Findings, opened: float) -> None:
+        super().__init__(pieces, options, findings)
+        self.findings.format = "serial"
         self._decoder, self._opened = _LineNoiseDecoder(), opened
 
     def _find_layout(self, rows: list[Cells], lines: list[str], options: TableOptions) -> Layout:
@@ -94,14 +94,14 @@ class DeviceReader(TextReader):
         was_quiet = self._arrivals[0] - self._opened > _QUIET
         if layout.first == 1 and _is_whole(rows[0], rows[1:], layout, was_quiet):
             return layout._replace(first=0)
-        self.summary.notes.append(f"The first line, {shown(lines[0])}, may lack its beginning and is left out.")
+        self.findings.notes.append(f"The first line, {shown(lines[0])}, may lack its beginning and is left out.")
         return layout
 
     def _start_parser(self, layout: Layout, options: TableOptions) -> RowParser:
-        parser = DeviceParser(layout, options, self.summary)
-        self.stream = Stream("trace", timed=True) if parser.by_arrival else parser.stream
+        parser = DeviceParser(layout, options, self.findings)
+        self.findings.stream = Stream("trace", timed=True) if parser.by_arrival else parser.stream
         if parser.by_arrival:
-            self.summary.notes.append("The lines have no times and no rate is set, so they are timed as they arrive.")
+            self.findings.notes.append("The lines have no times and no rate is set, so they are timed as they arrive.")
         return parser
 
     def _parse_regular(self, parser: RowParser, lines: list[str]) -> Floats | None:

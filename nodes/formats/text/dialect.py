@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from nodes.errors import InputError
+from nodes.formats.common.findings import shown
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import shown
 from nodes.formats.common.times import STAMP, is_stamp
 from nodes.formats.text.cells import is_missing, is_number, is_words, tidy
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from nodes.errors import InputError
 from nodes.formats.common.columns import Choice, Column, choose
+from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import Summary, shown
 from nodes.formats.common.times import is_stamp, parse_stamp
 from nodes.formats.text.cells import Notation, evident_mark, is_number, is_words, split_unit
 from nodes.formats.text.dialect import LONE, Dialect
@@ -59,7 +59,11 @@ def transposed(rows: Sequence[Cells]) -> list[Cells]:
 
 
 def find_layout(
-    rows: Sequence[Cells], options: TableOptions, summary: Summary, dialect: Dialect = LONE, names: Cells | None = None
+    rows: Sequence[Cells],
+    options: TableOptions,
+    findings: Findings,
+    dialect: Dialect = LONE,
+    names: Cells | None = None,
 ) -> Layout:
     """`names` are used where the rows have no header."""
     data = [row for row in rows if has_data(row)]
@@ -80,20 +84,20 @@ def find_layout(
     mark = evident_mark(cell for column in cells.values() for cell in column)
     notations = {index: _notation(cells[index], options.decimal, mark, dialect) for index in numeric}
     columns = [_column(index, header, cells[index], notations[index]) for index in numeric]
-    choice = choose(_readable(columns, cells), options, summary)
+    choice = choose(_readable(columns, cells), options, findings)
     time_notation = notations[choice.times.number - 1] if choice.times else Notation()
     if not choice.times and first and width == 1:
-        _remark_on_top(rows[:first], summary)
+        _remark_on_top(rows[:first], findings)
     room = max([width, *map(len, header)])
     return Layout(choice, notations[choice.readings.number - 1], time_notation, width, room, first)
 
 
-def _remark_on_top(above: Sequence[Cells], summary: Summary) -> None:
+def _remark_on_top(above: Sequence[Cells], findings: Findings) -> None:
     """In a lone column, a first reading that is empty or spoilt looks like part of the header."""
     if _has_free_number(above[-1]):
-        summary.notes.append(f"{shown(above[-1][0])} is taken for a header, and not for the first reading.")
+        findings.notes.append(f"{shown(above[-1][0])} is taken for a header, and not for the first reading.")
     elif len(above) == 2 and any(above[0]) and not above[1]:
-        summary.notes.append("The blank under the header is taken for a margin, and not for a missing reading.")
+        findings.notes.append("The blank under the header is taken for a margin, and not for a missing reading.")
 
 
 def _readable(columns: list[Column], cells: dict[int, Cells]) -> list[Column]:

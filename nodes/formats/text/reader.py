@@ -9,8 +9,9 @@ from itertools import pairwise
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError, RunError
 from nodes.formats.common.columns import HEAD_ROWS
+from nodes.formats.common.findings import Chunks, Findings, shown
+from nodes.formats.common.live import Silence
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import Chunks, Reader, Silence, shown
 from nodes.formats.text import labview
 from nodes.formats.text.cells import Notation
 from nodes.formats.text.dialect import Dialect, find_dialect, is_comment
@@ -33,12 +34,11 @@ _LIVE_WAIT = 0.5
 """A live input is judged on that many rows, or on those that came within this many seconds."""
 
 
-class TextReader(Reader):
+class TextReader:
     """Holds back the first lines until they show the layout, and from then on parses each as it comes."""
 
-    def __init__(self, pieces: Pieces, options: TableOptions) -> None:
-        super().__init__("text")
-        self._pieces, self._options = pieces, options
+    def __init__(self, pieces: Pieces, options: TableOptions, findings: Findings) -> None:
+        self._pieces, self._options, self.findings = pieces, options, findings
         self._decoder = Decoder()
         self._unfinished = ""
         self._head: list[str] = []
@@ -74,7 +74,7 @@ class TextReader(Reader):
                     continue
                 if self._parser is None and self._has_waited_enough():
                     yield from self._begin()
-                yield self.stream.empty()
+                yield self.findings.stream.empty()
 
     def _lines(self, piece: bytes, final: bool = False) -> list[str]:
         *lines, self._unfinished = (self._unfinished + self._decoder.decode(piece, final)).split("\n")
@@ -93,8 +93,8 @@ class TextReader(Reader):
         if self._head:
             yield from self._begin()
         if self._unfinished:
-            self.summary.skipped_lines += 1
-            self.summary.notes.append(f"The last line, {shown(self._unfinished)}, was never finished and is left out.")
+            self.findings.skipped_lines += 1
+            self.findings.notes.append(f"The last line, {shown(self._unfinished)}, was never finished and is left out.")
 
     def _take(self, lines: list[str]) -> Chunks:
         now, taken = time.monotonic(), 0
@@ -134,21 +134,21 @@ class TextReader(Reader):
             raise InputError("holds bits, and not a sensor's readings")
         rows, options = self._rows(lines)
         if is_whole and not self._dialect.labels and runs_across(rows):
-            yield from read_cells(self, transposed(rows), options, "cell")
+            yield from read_cells(self.findings, transposed(rows), options, "cell")
             return
         layout = self._find_layout(rows, lines, options)
         self._parser = parser = self._start_parser(layout, options)
-        self.summary.skipped_lines = layout.first
+        self.findings.skipped_lines = layout.first
         self._done = len(lines)
         body = range(layout.first, len(lines))
         yield from parser.parse(self._split((index + 1, lines[index], self._arrivals[index]) for index in body))
 
     def _find_layout(self, rows: list[Cells], lines: list[str], options: TableOptions) -> Layout:
-        return find_layout(rows, options, self.summary, self._dialect, self._names)
+        return find_layout(rows, options, self.findings, self._dialect, self._names)
 
     def _start_parser(self, layout: Layout, options: TableOptions) -> RowParser:
-        parser = RowParser(layout, options, self.summary)
-        self.stream = parser.stream
+        parser = RowParser(layout, options, self.findings)
+        self.findings.stream = parser.stream
         if len(self._numeric) > 2 and all(b - a > 1 for a, b in pairwise(self._numeric[-HEAD_ROWS // 2 :])):
             parser.skips_blank_lines = options.blank_lines != "missing"  # double spacing, or CR CR LF
         return parser
@@ -157,7 +157,7 @@ class TextReader(Reader):
         """The head in cells, and the options with what the head states itself."""
         if labview.is_labview(lines):
             header = labview.read_header(lines)
-            self.summary.format, self._dialect, self._names = "labview", header.dialect, header.names
+            self.findings.format, self._dialect, self._names = "labview", header.dialect, header.names
             stated = {"rate": header.rate, "decimal": header.decimal, "time_unit": "s"}
         else:
             if sum("\0" in line.rstrip("\0") for line in lines) * 4 > len(lines):
@@ -196,6 +196,6 @@ class TextReader(Reader):
     def _split(self, lines: Iterable[tuple[int, str, float]]) -> Iterable[Row]:
         for number, line, arrival in lines:
             if self._dialect.is_comment(line):
-                self.summary.skipped_lines += 1
+                self.findings.skipped_lines += 1
             else:
                 yield Row(number, self._dialect.split(line), arrival)

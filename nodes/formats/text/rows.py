@@ -9,9 +9,9 @@ import numpy as np
 
 from nodes.errors import InputError
 from nodes.formats.common.columns import HEAD_ROWS
+from nodes.formats.common.findings import CHUNK, Chunks, Findings, shown
 from nodes.formats.common.numbers import backwards, count_fault
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.reader import CHUNK, Chunks, Reader, Summary, shown
 from nodes.formats.common.times import Clock, Stamp, parse_stamp
 from nodes.formats.text.cells import is_damaged, is_missing, is_number
 from nodes.formats.text.dialect import ABSENT
@@ -31,8 +31,8 @@ class Row(NamedTuple):
 class RowParser:
     """Refuses what it cannot read exactly. `place` is what a row is called in messages."""
 
-    def __init__(self, layout: Layout, options: TableOptions, summary: Summary, place: str = "line") -> None:
-        self.layout, self.options, self.summary, self._place = layout, options, summary, place
+    def __init__(self, layout: Layout, options: TableOptions, findings: Findings, place: str = "line") -> None:
+        self.layout, self.options, self.findings, self._place = layout, options, findings, place
         self.clock = Clock(layout.choice.time_unit)
         self.timed = layout.choice.times is not None
         self.stream = Stream("trace", timed=self.timed, rate=None if self.timed else options.rate)
@@ -107,7 +107,7 @@ class RowParser:
     def _blank(self, row: Row) -> None:
         is_line = not row.cells
         if self.timed or (is_line and self.layout.width > 1):
-            self.summary.skipped_lines += 1
+            self.findings.skipped_lines += 1
         else:
             self._first_blank = self._first_blank if self.blanks else row.number
             self._are_lines = is_line and (not self.blanks or self._are_lines)
@@ -116,13 +116,13 @@ class RowParser:
     def _settle_blanks(self) -> None:
         count, self.blanks, place = self.blanks, 0, f"{self._place} {self._first_blank}"
         if self.options.blank_lines == "skip" or (self._are_lines and self.skips_blank_lines):
-            self.summary.skipped_lines += count
-            self.summary.tally('Blank, and skipped (blank_lines = "missing" lets them take time)', place, count)
+            self.findings.skipped_lines += count
+            self.findings.tally('Blank, and skipped (blank_lines = "missing" lets them take time)', place, count)
             return
         if self.options.counts:
             raise InputError(f"{place}: {count_fault(math.nan)}")
         if self._are_lines:
-            self.summary.tally('Blank, and taken as missing (blank_lines = "skip" ignores them)', place, count)
+            self.findings.tally('Blank, and taken as missing (blank_lines = "skip" ignores them)', place, count)
         self._items += [math.nan] * count
 
     def _add(self, row: Row, value: float, seconds: float | None = None) -> None:
@@ -133,9 +133,9 @@ class RowParser:
         self._items.append(value if seconds is None else (seconds, value))
 
     def _skip(self, row: Row, event: str | None = None) -> None:
-        self.summary.skipped_lines += 1
+        self.findings.skipped_lines += 1
         text = " ".join(cell for cell in row.cells[:8] if cell != ABSENT)
-        self.summary.tally(event or "Skipped, holding no reading", f"{self._place} {row.number} ({shown(text)})")
+        self.findings.tally(event or "Skipped, holding no reading", f"{self._place} {row.number} ({shown(text)})")
 
     def _damaged(self, row: Row, cause: str) -> None:
         raise InputError(f"{self._place} {row.number}: {cause}")
@@ -144,13 +144,13 @@ class RowParser:
         self._damaged(row, backwards(self.clock.latest - self.clock.seconds(stamp)))
 
 
-def read_cells(reader: Reader, rows: Sequence[Cells], options: TableOptions, place: str) -> Chunks:
+def read_cells(findings: Findings, rows: Sequence[Cells], options: TableOptions, place: str) -> Chunks:
     start = next((index for index, row in enumerate(rows) if has_data(row)), 0)
     # Empty cells before the first reading are a margin.
     head = [row if any(row) or index > start else [] for index, row in enumerate(rows[: start + HEAD_ROWS])]
-    layout = find_layout(head, options, reader.summary)
-    parser = RowParser(layout, options, reader.summary, place)
-    reader.stream = parser.stream
-    reader.summary.skipped_lines = layout.first
+    layout = find_layout(head, options, findings)
+    parser = RowParser(layout, options, findings, place)
+    findings.stream = parser.stream
+    findings.skipped_lines = layout.first
     for first in range(layout.first, len(rows), CHUNK):
         yield from parser.parse(Row(first + n + 1, cells) for n, cells in enumerate(rows[first : first + CHUNK]))

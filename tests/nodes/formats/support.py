@@ -8,6 +8,7 @@ import numpy as np
 
 from nodes.base import NOTHING
 from nodes.errors import InputError
+from nodes.formats.common.findings import Findings
 from nodes.formats.common.options import TableOptions
 from nodes.formats.text.device import DeviceReader
 from nodes.formats.text.reader import TextReader
@@ -51,20 +52,25 @@ def read_file(path, **settings):
 def parse_text(data, size, **options):
     """Readings, summary and fault of a text that comes `size` bytes at a time."""
     pieces = (data[start : start + size] for start in range(0, len(data), size))
-    reader, items, fault = TextReader(pieces, TableOptions.parse(options)), [], None
+    reader, items, fault = TextReader(pieces, TableOptions.parse(options), Findings()), [], None
     try:
         for chunk in reader.chunks():
             items += chunk.tolist()
     except InputError as error:
         fault = str(error)
-    return items, reader.summary.to_plain(), fault
+    return items, reader.findings.to_plain(), fault
+
+
+def small_batches():
+    """Lets a few lines reach the fast path."""
+    return mock.patch.multiple("nodes.formats.text.reader", _FEW_LINES=2, HEAD_ROWS=4)
 
 
 def check_text(data, **options):
     """Any text is read or refused: from a device too, and the same in small pieces as by the fast path."""
     with contextlib.suppress(InputError):
-        list(DeviceReader((piece for piece in [data]), TableOptions.parse(options), 0.0).chunks())
-    with mock.patch("nodes.formats.text.reader._FEW_LINES", 2), mock.patch("nodes.formats.text.reader.HEAD_ROWS", 4):
+        list(DeviceReader((piece for piece in [data]), TableOptions.parse(options), Findings(), 0.0).chunks())
+    with small_batches():
         fast = parse_text(data, len(data) + 1, **options)
         with mock.patch("nodes.formats.text.reader.parse_regular", return_value=None):
             slow = parse_text(data, 3, **options)

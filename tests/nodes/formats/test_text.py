@@ -7,10 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nodes.errors import InputError
+from nodes.formats.common.findings import Findings
 from nodes.formats.common.options import TableOptions
 from nodes.formats.text import reader as text
 from nodes.limits import MAX_HEADER_LINES, MAX_LINE
-from tests.nodes.formats.support import check_text, parse_text
+from tests.nodes.formats.support import check_text, parse_text, small_batches
 
 NAN = np.nan
 TIMES = [0.0, 0.5, 1.25, 2.0]
@@ -74,6 +75,9 @@ SAVED = {
     ),
     "summer time ends": table(
         f"2024-10-27T{time}" for time in ("02:59:59+02:00", "02:59:59.5+0200", "02:00:00.25+01:00", "01:00:01Z")
+    ),
+    "zones with minutes": table(
+        f"2024-10-27T{time}" for time in ("12:00:00Z", "17:30:00.5+05:30", "08:30:01.25-0330", "17:45:02+05:45")
     ),
     "local dates": table(
         ["01/02/2024 23:59:59", "01/02/2024 23:59:59.5", "02/02/2024 0:00:00.25", "02/02/2024 0:00:01"]
@@ -229,9 +233,17 @@ def test_a_late_fault_is_on_the_right_line():
     assert (len(items), fault[:31]) == (4321, "line 4323: time runs backwards,")
 
 
+@pytest.mark.parametrize("wrong", range(6, 12))
+def test_the_fast_path_refuses_a_step_back_within_a_batch_and_between_two(wrong):
+    lines = [f"{1000 + 10 * n - 15 * (n == wrong)},{n % 7}\n" for n in range(20)]
+    with small_batches():
+        items, _, fault = parse_text("".join(lines).encode(), 4 * len(lines[0]))
+    assert (len(items), fault.partition(",")[0]) == (wrong, f"line {wrong + 1}: time runs backwards")
+
+
 def test_readings_are_not_kept():
     def peak(pieces):
-        reader = text.TextReader((b"1.5\n2.5\n" * 5000 for _ in range(pieces)), TableOptions())
+        reader = text.TextReader((b"1.5\n2.5\n" * 5000 for _ in range(pieces)), TableOptions(), Findings())
         tracemalloc.start()
         try:
             assert sum(map(len, reader.chunks())) == 10_000 * pieces

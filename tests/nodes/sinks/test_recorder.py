@@ -10,7 +10,7 @@ from nodes.dsp.models import CountModel, SensorModel
 from nodes.errors import InputError
 from nodes.sinks.recorder import Recorder
 from nodes.sources.file import FileSource
-from nodes.stream import Block, Stream
+from nodes.stream import Block, Mark, Stream
 from pipeline.config.schema import Config
 from pipeline.runner.inline import run_inline
 from tests.nodes.formats.support import opened, read_file
@@ -37,7 +37,12 @@ WIDENING = numbered(
     (np.array([300, 65535], np.uint16), counts(1000, 1)),
     (np.array([1, 2], np.uint8), counts(10, 2)),
 )
+MARKS = [Mark(0, "packet", {"sender": "é"}), Mark(4, "gap", {}), Mark(4, "a", {"index": [0.1]}), Mark(7, "end", {})]
+MARKED = [block.with_marks(MARKS) for block in WIDENING]
 STREAMS = {
+    "marked": MARKED,
+    "levels": numbered((np.array([3, 0, 2], np.uint8), Stream("bits", levels=4))),
+    "llr": numbered((np.array([-2.5, 1.0]), Stream("llr"))),
     "bits": numbered((np.array([1, 0, 1], np.uint8), Stream("bits", period=0.5, receiver="mlsd"))),
     "widening": WIDENING,
     "timed": numbered((np.array([[0, 1.5], [0.1, np.nan], [1e6, -3]]), Stream("trace", timed=True))),
@@ -63,6 +68,7 @@ def assert_replays(path, blocks, start=0):
     expected = [block.between(start, block.end) for block in blocks if block.end > start]
     for got, wanted in zip(replayed, expected, strict=True):
         assert (got.start, got.stream) == (wanted.start, wanted.stream.but(length=blocks[-1].end))
+        assert got.marks == wanted.marks
         np.testing.assert_array_equal(got.data, wanted.data, strict=True)
     return source.report()
 
@@ -80,6 +86,14 @@ def test_any_stream_is_valid_sigmf_and_replays_exactly(tmp_path, name):
     assert_replays(tmp_path / "run.1", blocks, start=blocks[-1].end - 1)
 
 
+@pytest.mark.parametrize("start", [4, 5])
+def test_marks_are_annotations_and_a_restarted_reader_gives_each_once(tmp_path, start):
+    record(tmp_path / "a", MARKED)
+    annotations = sigmf.fromfile(tmp_path / "a.sigmf-meta").get_annotations()
+    assert [(each["core:sample_start"], each["core:label"]) for each in annotations] == [mark[:2] for mark in MARKS]
+    assert_replays(tmp_path / "a", MARKED, start)
+
+
 def test_version_1_stays_readable():
     assert_replays(ROOT / "tests/reference/version_1.sigmf-meta", WIDENING)
 
@@ -95,23 +109,24 @@ def test_an_empty_stream_is_a_recording_too(tmp_path):
 def test_a_restart_records_nothing_twice(tmp_path, saved_after, closed):
     first, second = Recorder(path=tmp_path / "a"), Recorder(path=tmp_path / "a")
     first.open(WIDENING[0].stream)
-    states = [(first.snapshot(), first.feed(block))[0] for block in WIDENING]
+    states = [(first.snapshot(), first.feed(block))[0] for block in MARKED]
     if closed:
         first.close()
     second.describe(WIDENING[0].stream)
     second.restore(states[saved_after])
-    for block in WIDENING[saved_after:]:
+    for block in MARKED[saved_after:]:
         second.feed(block)
     second.close()
-    assert_replays(tmp_path / "a", WIDENING)
+    assert_replays(tmp_path / "a", MARKED)
 
 
 def test_torn_writes_leave_the_whole_items(tmp_path):
-    record(tmp_path / "a", WIDENING, close=False)
-    for ending, torn in {"data": b"\x01", "journal": b'{"core:sample_st'}.items():
+    record(tmp_path / "a", MARKED, close=False)
+    unwritten_item = b'{"core:sample_start": 8, "core:label": "a", "molstream:values": {}}\n'
+    for ending, torn in {"data": b"\x01", "journal": unwritten_item + b'{"core:sample_st'}.items():
         with (tmp_path / f"a.sigmf-{ending}").open("ab") as file:
             file.write(torn)
-    assert "never closed" in assert_replays(tmp_path / "a", WIDENING)["notes"][0]
+    assert "never closed" in assert_replays(tmp_path / "a", MARKED)["notes"][0]
 
 
 @pytest.mark.parametrize("failing", ["a.sigmf-meta", "a.sigmf-data"])
