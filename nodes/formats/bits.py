@@ -61,7 +61,9 @@ def _contents(path: Path) -> bytes:
 
 def _from_table(path: Path) -> Bits:
     """A workbook, an array or a recording."""
-    chunks = [chunk[:, -1] if chunk.ndim > 1 else chunk for chunk in read_file(FileOptions.parse({"path": path}), Findings())]
+    chunks = [
+        chunk[:, -1] if chunk.ndim > 1 else chunk for chunk in read_file(FileOptions.parse({"path": path}), Findings())
+    ]
     values = np.concatenate(chunks or [np.empty(0)])
     for index in np.flatnonzero((values != 0) & (values != 1))[:1]:
         raise InputError(f"value {index + 1:,} is {values[index]:g}, which is not 0 or 1")

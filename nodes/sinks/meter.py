@@ -23,6 +23,8 @@ class _Stretch:
     tally: Tally = field(default_factory=Tally)
     symbols: int = 0
     symbol_errors: int = 0
+    changes: dict[str, Any] = field(default_factory=dict)
+    """The settings whose change began it."""
 
 
 class BerMeter(Sink):
@@ -67,6 +69,8 @@ class BerMeter(Sink):
                     )
                 ours, theirs = self.compared_bits(sent.between(block.start, block.end), block)
                 stretch = self._stretch(name, block)
+                for mark in (mark for mark in whole.marks if mark.name == "set"):
+                    stretch.changes = stretch.changes | dict(mark.values)
                 stretch.symbols += len(ours)
                 stretch.symbol_errors += stretch.tally.count(ours, theirs, levels)
         return []
@@ -122,7 +126,9 @@ def summarize(report: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         results[name] = _figures(stretches) | {
             "receiver": stretches[-1].receiver,
             "unmatched": report["unmatched"].get(name, 0),
-            "stretches": [{"start": s.start, "receiver": s.receiver} | _figures([s]) for s in stretches],
+            "stretches": [
+                {"start": s.start, "receiver": s.receiver, "changes": s.changes} | _figures([s]) for s in stretches
+            ],
         }
     return results
 

@@ -17,14 +17,24 @@ def main() -> None:
 
     from nodes.errors import InputError, RunError
     from pipeline.cli.compiling import announce_compiling
+    from pipeline.cli.console import tolerate_any_encoding
+    from pipeline.cli.options import print_json_failure
 
     announce_compiling()
+    tolerate_any_encoding()
     try:
         from pipeline.cli.app import app
 
         app(prog_name="molstream")
     except (InputError, RunError, OSError) as error:
+        status = 2 if isinstance(error, InputError) else 1
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        print_json_failure(str(error), status)
+        sys.exit(status)
+    except SystemExit as ending:
+        if ending.code == 2:  # the parser has explained a mistake in the arguments, on standard error
+            explain = getattr(ending.__context__, "format_message", None)
+            print_json_failure(explain() if explain else "the arguments are not valid", 2)
+        raise
     except KeyboardInterrupt:
         sys.exit(130)

@@ -1,5 +1,6 @@
 """The commands that act on a live run."""
 
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -17,7 +18,7 @@ def status(run: RunName = None, as_json: AsJson = False) -> None:
 
 def swap(
     node: Annotated[str, typer.Argument(metavar="NODE", help="The detector, or its threshold node.")],
-    receiver: Annotated[str, typer.Argument(metavar="RECEIVER", help="Such as mlsd, dfsd, fse, dfe or matched.")],
+    receiver: Annotated[str, typer.Argument(metavar="RECEIVER", help="Such as mlsd, dfsd, dfe or fse:span=2.")],
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the new receiver: delay=16.")
     ] = None,
@@ -46,6 +47,8 @@ def set_values(
 
     reply = connect(run).set(dict(map(parse_assignment, values)))
     print_json(reply) if as_json else print(f"{', '.join(values)} from index {reply['index']:,}")
+    if not as_json and any(value.startswith("link.") for value in values):
+        print("A receiver decides some symbols late, so its new stretch may begin that much earlier.", file=sys.stderr)
 
 
 def stop(run: RunName = None, as_json: AsJson = False) -> None:

@@ -1,5 +1,6 @@
 """Finding and reading config files, the shipped ones included."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from nodes.limits import MAX_CONFIG_BYTES
 
 DEFAULT = "compare"
 
+_TOKEN = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
 _IN_WHEEL = Path(__file__).parents[1] / "configs"
 SHIPPED = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "configs"
 
@@ -75,3 +77,15 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text.strip()
+
+
+def split_list(text: str) -> list[str]:
+    """Cut at the commas that stand outside brackets and quotes."""
+    items, depth = [""], 0
+    for token in _TOKEN.findall(text):
+        depth += (token == "[") - (token == "]")
+        if token == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += token
+    return [item.strip() for item in items if item.strip()]

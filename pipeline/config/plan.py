@@ -6,6 +6,7 @@ from nodes.base import Node, Receiver, Sink, Source
 from nodes.dsp.models import CountModel
 from nodes.errors import InputError
 from nodes.feeding import Feeder
+from nodes.ports import VARIES, Rate
 from nodes.settings import SettingError
 from nodes.stream import Kind, Stream
 from pipeline.config.external import External
@@ -50,6 +51,12 @@ class Plan:
         if isinstance(node, External):
             return node.settings.gives
         return self.streams[name].kind if node.gives and name in self.streams else node.gives
+
+    def symbol_clock(self, name: str) -> str:
+        """The node whose numbering of symbols this one keeps: a source, or the last node to change their number."""
+        node, inputs = self.nodes[name], self.config.nodes[name].inputs
+        resamples = "trace" in (self.gives(name), *map(self.gives, inputs)) and node.item_rate != VARIES
+        return self.symbol_clock(inputs[0]) if inputs and (resamples or node.item_rate in (None, Rate())) else name
 
     def predicted(self, name: str, exact: bool = False) -> float | None:
         """The error rate that theory expects of this node's decisions, where the channel is known and fixed.

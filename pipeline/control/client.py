@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nodes.errors import InputError, RunError, suggestion
 from nodes.stream import Block
@@ -10,6 +10,9 @@ from pipeline.control.address import dial
 from pipeline.control.folder import live_runs, runtime_root
 from pipeline.transport.pipe import block_from_plain, pack, unpack
 from pipeline.transport.wire import VERSION
+
+if TYPE_CHECKING:
+    from nodes.base import Receiver
 
 
 def connect(run: str | None = None) -> "Client":
@@ -37,7 +40,11 @@ class Client:
     def scope(self, count: int = 128) -> dict[str, Block]:
         return {name: block_from_plain(plain) for name, plain in self._request("scope", count=count).items()}
 
-    def swap(self, node: str, receiver: str, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    def swap(
+        self, node: str, receiver: "str | type[Receiver]", settings: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """A class stands for its name here: a run loads no code at the request of another process."""
+        receiver = getattr(receiver, "name", receiver)
         return self._request("swap", node=node, receiver=receiver, settings=dict(settings or {}))
 
     def set(self, values: Mapping[str, Any]) -> dict[str, Any]:

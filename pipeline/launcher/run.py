@@ -6,12 +6,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from nodes.base import Source
+from nodes.base import Receiver, Source
 from nodes.errors import InputError, RunError, suggestion
 from nodes.stream import Block
 from pipeline import is_portable
 from pipeline.config.external import External
 from pipeline.config.plan import Plan
+from pipeline.config.receivers import parse_receiver, plugins_for
 from pipeline.config.registry import BUILT_IN_RECEIVERS
 from pipeline.config.schema import Config
 from pipeline.config.tables import MAIN_HOST
@@ -123,11 +124,17 @@ class Run:
         """
         return glimpse(self._supervisor, count)
 
-    def swap(self, node: str, receiver: str, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
-        """Replace a detector, with any equalizer that feeds only it. `index` is that of the first new decision."""
+    def swap(
+        self, node: str, receiver: str | type[Receiver], settings: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """Replace a detector, with any equalizer that feeds only it. `index` is that of the first new decision.
+
+        `receiver` is a name, a name with settings such as "fse:span=2", or a class of your own.
+        """
+        kind, written = parse_receiver(receiver)
         with self._steering:
             self._require_running()
-            return steering.swap(self._supervisor, node, receiver, settings or {})
+            return steering.swap(self._supervisor, node, kind, written | dict(settings or {}), plugins_for(receiver))
 
     def set(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Change settings such as `link.molecules`. `index` is that of the first symbol under them."""

@@ -16,8 +16,10 @@ _MOST = WARMUP // 2
 def glimpse(supervisor: Supervisor, count: int) -> dict[str, Block]:
     plan = supervisor.plan
     kinds = {child: plan.gives(child.name) for child in supervisor.children.values() if not child.silent}
-    spans = _aligned([child for child, kind in kinds.items() if kind not in (None, "trace")], min(max(count, 1), _MOST))
-    spans |= {child: (None, _MOST) for child, kind in kinds.items() if kind == "trace"}
+    clocks = {child: plan.symbol_clock(child.name) for child, kind in kinds.items() if kind not in (None, "trace")}
+    spans: dict[Child, tuple[int | None, int]] = {child: (None, _MOST) for child in kinds if kinds[child] == "trace"}
+    for clock in set(clocks.values()):
+        spans |= _aligned([child for child in clocks if clocks[child] == clock], min(max(count, 1), _MOST))
     replies = {child: child.request(Peek(start, n), _SECONDS) for child, (start, n) in spans.items()}
     futures.wait(replies.values(), _SECONDS + 0.5)
     blocks = {}

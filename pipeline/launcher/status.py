@@ -13,6 +13,7 @@ def describe_run(plan: Plan, live: Mapping[str, Mapping[str, Any]]) -> dict[str,
     nodes = {
         name: {"type": spec.type, "input": list(spec.inputs), "reference": spec.reference, "gives": plan.gives(name)}
         | {"pid": None, "index": None, "state": "elsewhere", "delay": plan.nodes[name].delay}
+        | {"clock": plan.symbol_clock(name)}
         | dict(live.get(name, {}))
         for name, spec in config.nodes.items()
     }

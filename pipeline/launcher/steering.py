@@ -1,6 +1,7 @@
 """Changing a live run: swapping a receiver, and setting a value. Both are tried on paper first."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from nodes.errors import InputError, suggestion
@@ -25,9 +26,13 @@ def swappable(config: Config) -> list[str]:
     return [name for name, spec in config.nodes.items() if spec.kind.gives == "bits" and receiver_head(config, name)]
 
 
-def swap(supervisor: Supervisor, name: str, receiver: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+def swap(
+    supervisor: Supervisor, name: str, receiver: str, settings: Mapping[str, Any], plugins: list[Path]
+) -> dict[str, Any]:
     """The new nodes load on standby. Then the old hands over what it has decided, and they take its address."""
     old = supervisor.plan.config
+    if not set(plugins) <= set(old.plugins):
+        old = Config.from_dict(old.to_dict() | {"plugins": list(map(str, old.plugins + plugins))}, old.origin)
     name = _deciding_node(old, name)
     head = receiver_head(old, name) or name
     (source,) = old.nodes[head].inputs

@@ -60,9 +60,13 @@ def results_table(status: Status, stretches: int = 0) -> Table:
         theory = ["-" if predicted is None else _scientific(predicted), str(figures["delay"])]
         rows.append([label, *_counts(figures), *(theory if len(parts) == 1 else ["", ""])])
         for part in parts[-stretches:] if len(parts) > 1 else ():
-            label = f" {part['receiver'] if len(receivers) > 1 else 'from'} {part['start']:,}"
-            rows.append([label, *_counts(part), *(theory if part is parts[-1] else ["", ""])])
+            rows.append([_stretch_label(part), *_counts(part), *(theory if part is parts[-1] else ["", ""])])
     return table(["node"], ["bits", "errors", "rate", "95% interval", "predicted", "delay"], rows)
+
+
+def _stretch_label(stretch: dict[str, Any]) -> str:
+    changes = [f"\n  {key}={value}" for key, value in stretch.get("changes", {}).items()]
+    return "".join([" ", " ".join(filter(None, [stretch["receiver"], f"from {stretch['start']:,}"])), *changes])
 
 
 def _counts(figures: dict[str, Any]) -> list[str]:

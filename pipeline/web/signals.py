@@ -7,6 +7,7 @@ import numpy as np
 
 from nodes.dsp.arrays import Array
 from nodes.dsp.models import CountModel, SensorModel
+from nodes.frontend.packets import DOUBT, PACKET, PACKET_END
 from nodes.stream import Block, Stream
 from pipeline.web.histogram import Histogram
 
@@ -14,6 +15,8 @@ Nodes = Mapping[str, Mapping[str, Any]]
 
 _MAX_VALUES = 4096
 """Of one signal in one frame."""
+_MAX_PASSED_OVER = 8
+"""Glimpses in a row. After that a node is stuck, and the others are shown without it."""
 
 
 class Signals:
@@ -22,6 +25,7 @@ class Signals:
     def __init__(self) -> None:
         self.shown: dict[str, dict[str, Any]] = {"signals": {}, "detectors": {}}
         self._histograms: dict[str, Histogram] = {}
+        self._passed_over = 0
 
     def add(self, blocks: Mapping[str, Block], nodes: Nodes, values: Mapping[str, Any]) -> None:
         """A node that is missing from a glimpse keeps what it last showed."""
@@ -29,9 +33,13 @@ class Signals:
         detectors = {
             name: self._detector(name, blocks, nodes, values)
             for name, node in nodes.items()
-            if node["gives"] == "bits" and node["input"] and name in blocks
+            if node["gives"] == "bits" and node["input"] and name in blocks and _counts_received_symbols(nodes, name)
         }
-        self.shown = {"signals": self.shown["signals"] | signals, "detectors": self.shown["detectors"] | detectors}
+        shown = {"signals": self.shown["signals"] | signals, "detectors": self.shown["detectors"] | detectors}
+        # A node may answer late or from further on. Samples and bits of different moments would leave blank lanes.
+        self._passed_over = self._passed_over + 1 if _filled_lanes(shown) < _filled_lanes(self.shown) else 0
+        if not 0 < self._passed_over <= _MAX_PASSED_OVER:
+            self.shown = shown
 
     def _detector(
         self, name: str, blocks: Mapping[str, Block], nodes: Nodes, values: Mapping[str, Any]
@@ -63,6 +71,23 @@ class Signals:
         }
 
 
+def _counts_received_symbols(nodes: Nodes, name: str) -> bool:
+    """False for an encoder or a decoder, whose bits have no place under the samples."""
+    clock, samples = nodes[name].get("clock"), _samples_behind(nodes, name)
+    return clock == nodes[samples].get("clock") if samples else clock != name
+
+
+def _filled_lanes(shown: Mapping[str, Mapping[str, Any]]) -> int:
+    """The rows of sent and decided bits that have something under the samples that are shown."""
+    filled = 0
+    for detector in shown["detectors"].values():
+        if signal := shown["signals"].get(detector["signal"]):
+            first, end = signal["start"], signal["start"] + len(signal["values"]) // signal["width"]
+            for lane in filter(None, (detector["decided"], detector["sent"])):
+                filled += lane["start"] < end and first < lane["start"] + len(lane["values"])
+    return filled
+
+
 def _samples_behind(nodes: Nodes, name: str) -> str | None:
     while nodes[name]["gives"] != "samples":
         if not nodes[name]["input"]:
@@ -72,7 +97,22 @@ def _samples_behind(nodes: Nodes, name: str) -> str | None:
 
 
 def _bits(block: Block) -> dict[str, Any]:
-    return {"start": block.start, "values": block.data.tolist(), "levels": block.stream.levels}
+    return {"start": block.start, "values": block.data.tolist(), "levels": block.stream.levels, "spans": _spans(block)}
+
+
+def _spans(block: Block) -> list[dict[str, Any]]:
+    """The packets and the doubtful stretches that begin or end in a block."""
+    spans: list[dict[str, Any]] = []
+    packet: dict[str, Any] | None = None
+    for index, name, values in block.marks:
+        if name == PACKET or (name == PACKET_END and packet is None):
+            spans.append(packet := {"kind": "packet", "first": index if name == PACKET else None, "end": block.end})
+        if name == PACKET_END and packet:
+            packet |= {"end": index + 1, "text": str(values.get("verdict"))}
+            packet = None
+        elif name == DOUBT and isinstance(length := values.get("length"), int):
+            spans.append({"kind": "doubt", "first": index, "end": index + length, "text": str(values.get("reason"))})
+    return spans
 
 
 def _signal(block: Block) -> dict[str, Any]:

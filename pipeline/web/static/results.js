@@ -29,7 +29,7 @@ function rowsOf({ name, stretches, predicted_best: predicted }, index, alone) {
     series: seriesColour(index),
     cells: [
       age ? "before" : name,
-      stretch.receiver ?? "–",
+      [stretch.receiver ?? "–", ...Object.entries(stretch.changes ?? {}).map((pair) => pair.join("="))].join(", "),
       ...[stretch.start, stretch.bits, stretch.errors].map(whole),
       rateText(stretch),
       intervalText(stretch),

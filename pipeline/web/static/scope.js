@@ -117,6 +117,7 @@ function paintLanes(pen, area, { first, span, lanes, focus }) {
   for (let place = 0; place < span; place++) {
     if (isWrong(focus, first + place)) pen.fillRect(area.x(place), area.top, Math.max(width, 2), height);
   }
+  for (const stretch of focus?.decided.spans ?? []) paintStretch(pen, area, stretch, first, span);
   lanes.forEach((lane, row) => {
     const top = 6 + row * LANE_HEIGHT;
     Object.assign(pen, { fillStyle: colour("muted"), textAlign: "right" });
@@ -127,6 +128,20 @@ function paintLanes(pen, area, { first, span, lanes, focus }) {
       if (bit !== undefined) paintBit(pen, area.x(place), top, width, bit, lane.decided.levels, wrong);
     }
   });
+}
+
+/** A packet is a bracket along the top of the plot, with its verdict. A doubtful stretch is shaded, with its reason. */
+function paintStretch(pen, area, stretch, first, span) {
+  const from = Math.max(0, (stretch.first ?? first) - first);
+  const to = Math.min(span, stretch.end - first);
+  if (to <= from) return;
+  const [left, width] = [area.x(from), area.x(to) - area.x(from)];
+  const doubt = stretch.kind === "doubt";
+  pen.fillStyle = doubt ? colour("muted", 0.22) : colour("ink");
+  pen.fillRect(left, area.top, width - 1, doubt ? area.bottom - area.top : 2);
+  const label = [doubt ? "in doubt" : "packet", stretch.text].filter(Boolean).join(": ");
+  Object.assign(pen, { fillStyle: colour("ink"), textAlign: "left" });
+  pen.fillText(fitted(pen, label, width - 8), left + 4, area.top + (doubt ? 26 : 12));
 }
 
 /** An error differs in brightness and in shape as well as in hue. */

@@ -61,3 +61,17 @@ def test_a_terminal_gets_a_live_table():
     assert process.returncode == 0
     assert len(set(re.findall(r"running, ([\d,]+) symbols", text))) > 1
     assert all(word in text for word in ("\x1b[2K", "95% interval", "2.77e-3", "finished, 3,000 symbols"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"), [(["check", "nowhere"], "no such file"), (["check", "--what"], "--what")]
+)
+def test_a_failure_is_json_too(arguments, cause):
+    failure = molstream_json(*arguments, status=2)
+    assert (cause in failure["error"], failure["exit_status"]) == (True, 2)
+
+
+@pytest.mark.parametrize(("command", "expected"), [("design", " us"), ("nodes", "bits -> trace")])
+def test_an_ascii_console_gets_other_spellings(command, expected):
+    environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert expected in molstream(command, env=environment).stdout

@@ -1,5 +1,7 @@
 """Swapping and setting in a live run."""
 
+import importlib
+
 import numpy as np
 import pytest
 
@@ -7,9 +9,10 @@ from nodes.errors import InputError
 from nodes.formats.bits import read_bits
 from pipeline.config.registry import PAPER_RECEIVERS
 from pipeline.config.schema import Config
+from pipeline.launcher.run import start
 from pipeline.runner.inline import run_inline
 from tests.pipeline.runs import AWKWARD, chain, counts, undisturbed
-from tests.support import molstream, molstream_json
+from tests.support import ROOT, manual_files, molstream, molstream_json, wait_for
 
 
 def all_decisions(bits):
@@ -102,8 +105,8 @@ def test_what_cannot_work_is_refused_and_the_run_goes_on(launch, tmp_path):
 def test_receivers_follow_a_change_of_the_link_or_the_threshold(launch):
     run = launch(chain("fse", "link.molecules=5000", "tx.bits=none", "tx.rate=1e6"))
     run.past(400_000)
-    starts = []
-    for values in ({"link.molecules": 20000}, {"detector.threshold": 0.434}, {"link.noise": 100}):
+    starts, changes = [], [{"link.molecules": 20000}, {"detector.threshold": 0.434}, {"link.noise": 100}]
+    for values in changes:
         starts.append(run.client.set(values)["index"])
         run.past(starts[-1] + 400_000)
     assert run.client.controls()["values"] == {
@@ -115,6 +118,7 @@ def test_receivers_follow_a_change_of_the_link_or_the_threshold(launch):
     result = run.stop()["results"]["detector"]
     # The equalizer looks one symbol ahead, so a new link reaches the decision before it.
     assert [s["start"] for s in result["stretches"]] == [0, starts[0] - 1, starts[1], starts[2] - 1]
+    assert [s["changes"] for s in result["stretches"]] == [{}, *changes]
     expected = [7.525e-2, 1.971e-3, 9.81e-4, result["predicted"]]
     assert [s["ber"] for s in result["stretches"]] == pytest.approx(expected, rel=0.25)
 
@@ -124,7 +128,7 @@ def test_the_commands_steer_a_run_from_another_terminal(launch):
     run = launch(chain("matched", "tx.bits=none", "tx.rate=1000"))
     run.past(0)
     assert "equalizer matched running" in " ".join(molstream("status").stdout.split())
-    index = molstream_json("swap", "equalizer", "mlsd", "--set", "delay=9")["index"]
+    index = molstream_json("swap", "equalizer", "mlsd:delay=9")["index"]
     assert molstream_json("set", "tx.rate=5000", "link.noise=2")["index"] > index
     assert "did you mean 'run0'" in molstream("status", "--run", "run", status=2).stderr
     nodes = molstream_json("status", "--run", "run0")["nodes"]
@@ -132,6 +136,18 @@ def test_the_commands_steer_a_run_from_another_terminal(launch):
     stopped = molstream_json("stop")
     assert stopped["results"] == run.finish()["results"]
     assert stopped["results"]["detector"]["stretches"][1]["start"] == index
+
+
+def test_a_class_can_be_swapped_in_from_python(tmp_path, monkeypatch):
+    manual_files(ROOT / "docs/extending.md", tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    leak = importlib.import_module("mine").Leak
+    with start(Config.from_dict(chain("matched", "tx.bits=none", "tx.rate=1e4"))) as run:
+        with pytest.raises(InputError, match="put it at the top level of a file"):
+            run.swap("detector", type("Local", (leak,), {}))
+        index = run.swap("detector", leak, {"share": 0.3})["index"]
+        wait_for(lambda: run.status()["index"] > index)
+        assert run.stop()["results"]["detector"]["receiver"] == "leak"
 
 
 @pytest.mark.parametrize("rate", ["none", "500"])

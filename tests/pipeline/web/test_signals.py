@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nodes.dsp.models import CountModel, SensorModel
-from nodes.stream import Block, Stream
+from nodes.stream import Block, Mark, Stream
 from pipeline.web.histogram import KEPT, Histogram
 from pipeline.web.signals import Signals
 
@@ -86,3 +86,40 @@ def test_a_tracked_sensor_with_missing_readings_is_plain_json_and_its_response_m
         shown = json.loads(json.dumps(signals.shown, allow_nan=False))["signals"]
         assert shown["tracker"]["response"] == {"taps": [-gain], "whitened": True}
         assert (shown["port"]["times"], shown["port"]["values"]) == ([0.0, 0.1], [7.0, None])
+
+
+CHAIN = {"s": node("samples"), "d": node("bits", "s")}
+
+
+def glimpse(samples_from, bits_from, marks=()):
+    return {
+        "s": Block(samples_from, np.zeros((50, 1)), Stream("samples")),
+        "d": Block(bits_from, np.zeros(50, np.uint8), BITS).with_marks(marks),
+    }
+
+
+def test_samples_and_bits_of_different_moments_are_not_shown_together_unless_a_node_is_stuck():
+    signals = Signals()
+    signals.add(glimpse(0, 0), CHAIN, {})
+    signals.add(glimpse(9000, 5000), CHAIN, {})
+    assert (signals.shown["signals"]["s"]["start"], signals.shown["detectors"]["d"]["decided"]["start"]) == (0, 0)
+    for _ in range(8):
+        signals.add(glimpse(9000, 5000), CHAIN, {})
+    assert signals.shown["signals"]["s"]["start"] == 9000
+
+
+def test_packets_and_doubts_become_spans_and_a_decoder_gets_no_lane():
+    marks = [
+        Mark(4, "packet_end", {"verdict": "good"}),
+        Mark(10, "packet"),
+        Mark(20, "doubt", {"length": 5, "reason": "r"}),
+    ]
+    blocks, signals = glimpse(0, 0, marks), Signals()
+    signals.add(blocks | {"c": blocks["d"]}, CHAIN | {"c": node("bits", "d") | {"clock": "c"}}, {})
+    assert list(signals.shown["detectors"]) == ["d"]
+    spans = signals.shown["detectors"]["d"]["decided"]["spans"]
+    assert [(s["kind"], s["first"], s["end"], s.get("text")) for s in spans] == [
+        ("packet", None, 5, "good"),
+        ("packet", 10, 50, None),
+        ("doubt", 20, 25, "r"),
+    ]
