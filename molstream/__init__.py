@@ -20,7 +20,7 @@ import_beside("pipeline")
 
 if TYPE_CHECKING:
     from molstream._arrays import check_detector, count_errors, detect, simulate
-    from molstream._configs import run, start, sweep
+    from molstream._configs import load_sweep, run, start, sweep
     from molstream._messages import send
     from nodes.base import Detector, Node, Receiver, Sink, Source
     from nodes.errors import InputError, RunError
@@ -50,6 +50,7 @@ __all__ = [
     "connect",
     "count_errors",
     "detect",
+    "load_sweep",
     "run",
     "run_node",
     "send",
@@ -61,7 +62,7 @@ __all__ = [
 # Each is imported on first use, which keeps `import molstream` quick.
 _HOMES = {
     "molstream._arrays": ("check_detector", "count_errors", "detect", "simulate"),
-    "molstream._configs": ("run", "start", "sweep"),
+    "molstream._configs": ("load_sweep", "run", "start", "sweep"),
     "molstream._messages": ("send",),
     "nodes.base": ("Detector", "Node", "Receiver", "Sink", "Source"),
     "nodes.errors": ("InputError", "RunError"),

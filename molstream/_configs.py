@@ -12,10 +12,11 @@ from nodes.errors import InputError
 from nodes.link import Link
 from pipeline.config.schema import Config
 from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
-from pipeline.jobs.sweep.results import Curves
+from pipeline.jobs.sweep.folder import stored_table
 from pipeline.jobs.sweep.runner import run_study
 from pipeline.jobs.sweep.study import Study
 from pipeline.runner.inline import run_inline
+from pipeline.views.sweep_curves import SweepResult, presented
 from pipeline.views.sweep_terminal import showing_progress
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def sweep(
     scheduler: str | None = None,
     plugins: Files = (),
     progress: bool = True,
-) -> Curves:
+) -> SweepResult:
     """Measure error-rate curves, as `molstream sweep` does. They have `rows` and a `figure()`.
 
     `vary` gives each key a list, an array, or text as on the command line. Files are saved only if `out` is given.
@@ -75,8 +76,14 @@ def sweep(
     axes = {key: _axis(key, values) for key, values in (vary or {}).items()}
     chosen = parse_receivers(map(_receiver_name, _listed(receivers)))
     study = Study(_config(config, plugins), axes, chosen, _plain(set or {}), errors, bits, min_bits)
+    folder = None if out is None else Path(out)
     with showing_progress() if progress else nullcontext(lambda _: None) as show:
-        return run_study(study, None if out is None else Path(out), overwrite, workers, scheduler, show)
+        return presented(run_study(study, folder, overwrite, workers, scheduler, show), folder)
+
+
+def load_sweep(folder: str | Path) -> SweepResult:
+    """The results that a sweep saved in a folder, as `sweep` gives them. Nothing is measured or written."""
+    return presented(stored_table(Path(folder)), None)
 
 
 def _config(config: ConfigLike, plugins: Files) -> Config:

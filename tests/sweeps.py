@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from contextlib import nullcontext
 
 from pipeline.config.schema import Config
-from pipeline.jobs.sweep import folder, runner
+from pipeline.jobs.sweep import runner
 from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
 from pipeline.jobs.sweep.chunks import measure
 from pipeline.jobs.sweep.study import Study
@@ -38,9 +38,7 @@ class WorkersHere:
 
 
 def measure_here(monkeypatch):
-    """Make sweeps measure in this process, and draw nothing."""
+    """Make sweeps measure in this process."""
     workers = WorkersHere()
     monkeypatch.setattr(runner, "local_workers", lambda count: nullcontext(workers))
-    monkeypatch.setattr(folder, "FIGURES", ())
-    monkeypatch.setattr(runner.Curves, "figure", lambda curves: None)
     return workers

@@ -120,4 +120,13 @@ def test_a_stored_sweep_opens_with_its_counts_and_columns(release, monkeypatch):
 
 def test_a_stored_sweep_resumes_to_what_a_fresh_one_gives(release, monkeypatch):
     measure_here(monkeypatch)
-    assert command(f"{SWEEP} --bits 15e4 --out sweep")["rows"] == command(f"{SWEEP} --bits 15e4 --out fresh")["rows"]
+    fresh = molstream.sweep(vary={"link.molecules": [5000, 10000]}, receivers=["fse", "mlsd"], bits=15e4, errors=0)
+    assert command(f"{SWEEP} --bits 15e4 --out sweep")["rows"] == fresh.rows
+
+
+def test_a_stored_sweep_is_drawn_again_without_measuring(release):
+    results = (release / "sweep/results.csv").read_text(encoding="utf-8")
+    assert molstream.load_sweep("sweep").to_csv() == results
+    assert len(command("sweep --redraw")["rows"]) == 4
+    assert (release / "sweep/ber.png").read_bytes().startswith(b"\x89PNG")
+    assert (release / "sweep/results.csv").read_text(encoding="utf-8") == results

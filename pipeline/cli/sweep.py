@@ -55,6 +55,7 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Start afresh, in place of what DIR holds.")] = False,
+    redraw: Annotated[bool, typer.Option("--redraw", help="Show and draw what DIR holds; measure nothing.")] = False,
     plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
@@ -65,17 +66,22 @@ def sweep(
     from pipeline.config.files import parse_assignment
     from pipeline.config.schema import Config
     from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
-    from pipeline.jobs.sweep.folder import FILES
+    from pipeline.jobs.sweep.folder import FILES, stored_table
     from pipeline.jobs.sweep.runner import run_study
     from pipeline.jobs.sweep.study import Study
+    from pipeline.views.sweep_curves import presented
     from pipeline.views.sweep_terminal import print_curves, showing_progress
 
     axes, chosen = parse_axes(vary or ()), parse_receivers(receivers or ())
     values = dict(map(parse_assignment, overrides or ()))
     try:
-        with redirect_stdout(sys.stderr), showing_progress() as show:  # a plug-in may print
-            study = Study(Config.load(config, plugins=plugins or ()), axes, chosen, values, errors, bits, min_bits)
-            curves = run_study(study, out, overwrite, workers, scheduler, show)
+        if redraw:
+            table = stored_table(out)
+        else:
+            with redirect_stdout(sys.stderr), showing_progress() as show:  # a plug-in may print
+                study = Study(Config.load(config, plugins=plugins or ()), axes, chosen, values, errors, bits, min_bits)
+                table = run_study(study, out, overwrite, workers, scheduler, show)
+        curves = presented(table, out)
     except KeyboardInterrupt:
         again = "the same command, without --overwrite," if overwrite else "the same command"
         print(f"Interrupted: {again} resumes from what {out} holds.", file=sys.stderr)

@@ -11,12 +11,12 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from pipeline.jobs.sweep.runner import Progress
+from pipeline.jobs.sweep.runner import SweepProgress
 from pipeline.views.terminal import rate_text, table
 
 
 @contextmanager
-def showing_progress() -> Iterator[Callable[[Progress], None]]:
+def showing_progress() -> Iterator[Callable[[SweepProgress], None]]:
     """On standard error: a bar where there is a screen, and ever rarer lines where there is not."""
     console = Console(stderr=True, highlight=False)
     if not (console.is_interactive or console.is_jupyter):
@@ -34,14 +34,14 @@ class _Lines:
         self._began = time.monotonic()
         self._next = 0.0
 
-    def show(self, progress: Progress) -> None:
+    def show(self, progress: SweepProgress) -> None:
         seconds = time.monotonic() - self._began
         if seconds >= self._next or progress.finished == progress.points:
             self._next = seconds + min(60.0, max(2.0, seconds / 4))
             self._console.print(Text(_headline(progress)), soft_wrap=True)
 
 
-def _headline(progress: Progress) -> str:
+def _headline(progress: SweepProgress) -> str:
     if not progress.workers:
         outlook = "waiting for workers"
     elif progress.seconds_left is None:

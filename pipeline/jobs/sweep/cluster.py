@@ -1,6 +1,7 @@
 """Workers of a Dask cluster."""
 
 import logging
+import pkgutil
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from nodes.errors import InputError, RunError, import_extra
+from pipeline import __version__
 from pipeline.jobs.sweep.chunks import Chunk, Reply, measure
 from pipeline.jobs.sweep.workers import Workers
 
@@ -27,11 +29,25 @@ def dask_workers(address: str) -> Iterator[Workers]:
     for handler in handlers:
         handler.addFilter(_has_no_traceback)
     try:
+        _require_molstream(client, address)
         yield _Cluster(client, address)
     finally:
         client.close()
         for handler in handlers:
             handler.removeFilter(_has_no_traceback)
+
+
+def _require_molstream(client: Any, address: str) -> None:
+    """The scheduler unpickles each task before it passes it on, so it needs molstream as the workers do."""
+    ask_version = pkgutil.resolve_name, "molstream:__version__"
+    advice = f"install molstream {__version__} for the scheduler and for every worker"
+    try:
+        client.run_on_scheduler(*ask_version)
+    except Exception as error:  # whatever the import raised there
+        raise InputError(f"the Dask scheduler at {address} cannot import molstream ({error}); {advice}") from None
+    for worker, answer in client.run(*ask_version, on_error="return").items():
+        if isinstance(answer, ImportError):
+            raise InputError(f"the Dask worker at {worker} cannot import molstream ({answer}); {advice}")
 
 
 def _has_no_traceback(record: logging.LogRecord) -> bool:

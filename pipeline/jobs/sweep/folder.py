@@ -1,26 +1,28 @@
-"""A sweep's output folder. Every file in it is at all times whole."""
+"""A sweep's output folder. Each file is replaced in one step, so it is whole whenever the sweep is killed."""
 
-import fcntl
+import csv
 import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from nodes.errors import InputError, RunError
 from nodes.formats.output import claim
 from pipeline.jobs.sweep.ledger import Count, Ledger
 from pipeline.jobs.sweep.record import Record
-from pipeline.jobs.sweep.results import Curves
+from pipeline.jobs.sweep.results import SweepTable, table_from_csv, table_of
 from pipeline.jobs.sweep.study import Study
-from pipeline.views.figures import save_figure
 
 RECORD, RESULTS = "sweep.json", "results.csv"
 FIGURES = ("ber.png", "ber.svg", "ber.pdf")
 FILES = (RESULTS, *FIGURES, RECORD)
+_LOCK = ".molstream-lock"
 
 _SAVING_SHARE = 0.02
-"""Of the time, at most."""
+"""The most of its time that a sweep spends saving. With less, a kill would lose more counts."""
 
 
 class Folder:
@@ -44,78 +46,79 @@ class Folder:
             self.save()
 
     def save(self) -> None:
-        """Not before there is a count: a sweep that fails at once leaves the folder free for the next try."""
+        """Nothing is written before the first count, so a sweep that fails at once leaves the folder free."""
         began = time.monotonic()
-        if not (curves := Curves.of(self._study, self._ledgers)).rows:
+        if not (table := table_of(self._study.axes, self._ledgers)).rows:
             return
-        self._write(RECORD, self._record.text())  # first, since it marks the other files as ours
-        self._write(RESULTS, curves.to_csv())
-        for name in FIGURES:  # of earlier counts
+        # The record comes first, because it shows that the other files are a sweep's own.
+        for name, text in {RECORD: self._record.text(), RESULTS: table.to_csv()}.items():
+            with replacing(self._path / name) as partial:
+                partial.write_text(text, "utf-8", "backslashreplace")
+        for name in FIGURES:  # they show earlier counts
             (self._path / name).unlink(missing_ok=True)
         self._saved = self._counts()
         self._save_at = began + (time.monotonic() - began) / _SAVING_SHARE
 
-    def save_figures(self, curves: Curves) -> None:
-        self.save()
-        figure = curves.figure()
-        for name in FIGURES:
-            with self._replacing(name) as partial:
-                save_figure(figure, partial)
-
     def _counts(self) -> list[dict[str, Count]]:
         return [ledger.counts for ledger in self._ledgers]
-
-    def _write(self, name: str, text: str) -> None:
-        with self._replacing(name) as partial:
-            partial.write_text(text, "utf-8", "backslashreplace")
-
-    @contextmanager
-    def _replacing(self, name: str) -> Iterator[Path]:
-        """A file to write, which then takes the place of `name` in one step."""
-        partial = self._path / f".molstream-partial-{name}"
-        try:
-            partial.unlink(missing_ok=True)
-            yield partial
-            with partial.open("rb") as file:
-                os.fsync(file.fileno())
-            partial.replace(self._path / name)
-        except OSError as error:
-            raise RunError(f"{self._path / name}: {error.strerror}") from error
-        finally:
-            with suppress(OSError):
-                partial.unlink()
 
 
 @contextmanager
 def open_folder(path: Path, study: Study, ledgers: list[Ledger], overwrite: bool) -> Iterator[Folder]:
-    """Put any earlier counts into the ledgers, and save theirs on leaving."""
+    """Put any earlier counts into the ledgers, and save the ledgers on leaving."""
     with _locked(path):
         folder = Folder(path, study, ledgers, overwrite)
         try:
             yield folder
-        except BaseException:
+        finally:
             folder.save()
-            raise
+
+
+def stored_table(path: Path) -> SweepTable:
+    """The results in a sweep's folder. Neither its config nor its plug-ins are needed."""
+    for name in (RECORD, RESULTS):
+        if not (path / name).is_file():
+            raise InputError(f"{path}: is not the folder of a sweep: it has no {name}")
+    try:
+        return table_from_csv((path / RESULTS).read_text(encoding="utf-8-sig"))
+    except (ValueError, csv.Error) as error:
+        advice = "the command that made it will write it again, without measuring anything"
+        raise InputError(f"{path / RESULTS}: is damaged ({error}); {advice}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a file to write, which then takes the place of `path` in one step."""
+    partial = path.with_name(f".molstream-partial-{path.name}")
+    try:
+        partial.unlink(missing_ok=True)
+        yield partial
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise RunError(f"{path}: {error.strerror}") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
     try:
         path.mkdir(parents=True, exist_ok=True)
-        handle = os.open(path, os.O_RDONLY)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be the output folder: {getattr(error, 'strerror', error)}") from None
+    lock = FileLock(path / _LOCK, timeout=0)
     try:
-        _lock(handle, path)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{path}: another sweep is writing there now") from None
+    except (OSError, NotImplementedError):
+        pass  # some network file systems have no locks, and sweeps are run on those too
+    try:
         yield
     finally:
-        os.close(handle)
-
-
-def _lock(handle: int, path: Path) -> None:
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(f"{path}: another sweep is writing there now") from None
-    except OSError:
-        pass  # some network file systems have no locks, and sweeps are run on those too
+        with suppress(OSError):  # Windows refuses, and there filelock removes the file itself
+            (path / _LOCK).unlink()
+        lock.release()

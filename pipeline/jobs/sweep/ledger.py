@@ -31,7 +31,7 @@ class Ledger:
         self.counts = dict.fromkeys(wiring.probes(point.config), Count(0, Tally(), Tally()))
         self.theory: dict[str, tuple[float | None, float | None]] = {}
         self._simulated = wiring.is_simulated(point.config)
-        self._early: dict[int, Mapping[str, Tally]] = {}
+        self._out_of_order: dict[int, Mapping[str, Tally]] = {}
         self._handed_out = 0
 
     def stopped_by(self, name: str) -> str | None:
@@ -56,20 +56,20 @@ class Ledger:
         return max([self.bits, *(self.point.rule.expected_bits(self.counts[name].tally) for name in self.unfinished)])
 
     def next_chunk(self) -> int | None:
-        """Hand out the next chunk, unless those that are out look likely to be enough."""
+        """The number of the next chunk to measure, or None if those being measured are likely to be enough."""
         if not self.unfinished:
             return None
-        number = max(self._handed_out, self._awaited)
+        number = max(self._handed_out, self._next_to_add)
         likely = self.expected_bits if self.bits or not self._simulated else self.point.rule.least_bits
-        if number > self._awaited and chunk_start(number) >= likely:
+        if number > self._next_to_add and chunk_start(number) >= likely:
             return None
         self._handed_out = number + 1
         return number
 
     def add(self, number: int, tallies: Mapping[str, Tally]) -> None:
-        self._early[number] = tallies
-        while self.unfinished and (number := self._awaited) in self._early:
-            tallies = self._early.pop(number)
+        self._out_of_order[number] = tallies
+        while self.unfinished and (number := self._next_to_add) in self._out_of_order:
+            tallies = self._out_of_order.pop(number)
             due = [name for name in self.unfinished if self.counts[name].chunks == number]
             self.counts = self.counts | {name: self._extended(self.counts[name], tallies[name]) for name in due}
 
@@ -80,11 +80,11 @@ class Ledger:
         for name in self.counts:
             chunks, whole, last = plain[name]
             count = Count(int(chunks), *(Tally(**{key: int(n) for key, n in dict(t).items()}) for t in (whole, last)))
-            outgrown = self._simulated and count.tally.bits < self.point.rule.bits
-            self.counts[name] = count._replace(last=Tally()) if outgrown else count
+            budget_raised = self._simulated and count.tally.bits < self.point.rule.bits
+            self.counts[name] = count._replace(last=Tally()) if budget_raised else count
 
     @property
-    def _awaited(self) -> int:
+    def _next_to_add(self) -> int:
         return min(self.counts[name].chunks for name in self.unfinished)
 
     def _extended(self, count: Count, tally: Tally) -> Count:

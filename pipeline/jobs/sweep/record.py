@@ -19,9 +19,9 @@ from pipeline.jobs.sweep.study import Rule, Study
 
 FORMAT = "molstream sweep"
 FORMAT_VERSION = 1
-"""Raised with any change to the record, or to the sizes or seeds of chunks."""
+"""Stands for the layout of the counts, and the sizes and seeds of chunks. Any molstream that shares it can resume."""
 
-_MUST_MATCH = ("format_version", "molstream", "config", "seeds", "code", "files")
+_MUST_MATCH = ("format_version", "config", "seeds", "code", "files")
 
 
 class Record:
@@ -55,6 +55,9 @@ class Record:
                 raise ValueError
             for difference in self._differences(saved):
                 raise InputError(f"is the record of another sweep ({difference})")
+            versions = dict.fromkeys([*saved.get("earlier_versions", []), saved["molstream"]])
+            if earlier_versions := [version for version in versions if version != __version__]:
+                self._header["earlier_versions"] = earlier_versions
             counts = {json.dumps(point["values"]): point["counts"] for point in saved["points"]}
             for ledger in self._ledgers:
                 if earlier := counts.get(json.dumps(ledger.point.values)):
@@ -98,7 +101,7 @@ def _is_file(value: Any) -> bool:
 
 
 def _portable(config: Config) -> wiring.Tables:
-    """Files by name alone, so that a folder can move. Without the transmitter's length, which is the rule's matter."""
+    """The config with files by name alone, so that they can move, and without `tx.bits`, which the rule replaces."""
     tables = config.to_dict()
     if config.plugins:
         tables["plugins"] = [path.name for path in config.plugins]

@@ -1,40 +1,29 @@
-"""What a sweep gives: a row for each receiver at each point."""
+"""What a sweep gives: a table with a row for each receiver at each point."""
 
 import csv
 import io
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pipeline.jobs.sweep.ledger import Ledger
-from pipeline.jobs.sweep.study import Study
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+Row = dict[str, Any]
 
 COLUMNS = ("receiver", "bits", "errors", "ber", "low", "high", "predicted", "exact", "type", "stopped_by")
+_TEXT_COLUMNS = ("receiver", "type")
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 @dataclass(frozen=True)
-class Curves:
-    """Measured error rates. `pandas.DataFrame(curves.rows)` is the table of results.csv."""
+class SweepTable:
+    """Measured error rates. `pandas.DataFrame(table.rows)` is the table of results.csv."""
 
     keys: list[str]
     """The varied keys."""
-    rows: list[dict[str, Any]]
-
-    @staticmethod
-    def of(study: Study, ledgers: Iterable[Ledger]) -> "Curves":
-        return Curves(list(study.axes), [row for ledger in ledgers for row in _rows(ledger)])
-
-    def figure(self) -> "Figure":
-        """The error rate against the first varied key, as a matplotlib figure."""
-        from pipeline.views.curves import curves_figure
-
-        return curves_figure(self.keys, self.rows)
+    rows: list[Row]
 
     def to_csv(self) -> str:
         text, columns = io.StringIO(), [*self.keys, *COLUMNS]
@@ -43,7 +32,28 @@ class Curves:
         return text.getvalue()
 
 
-def _rows(ledger: Ledger) -> Iterator[dict[str, Any]]:
+def table_of(keys: Iterable[str], ledgers: Iterable[Ledger]) -> SweepTable:
+    return SweepTable(list(keys), [row for ledger in ledgers for row in _rows(ledger)])
+
+
+def table_from_csv(text: str) -> SweepTable:
+    """The reverse of `to_csv`. Raises ValueError for anything else."""
+    heading, *lines = csv.reader(io.StringIO(text))
+    columns = list(map(_text, heading))
+    rows = [
+        {key: _text(cell) if key in _TEXT_COLUMNS else _value(cell) for key, cell in zip(columns, line, strict=True)}
+        for line in lines
+        if line
+    ]
+    keys = columns[: columns.index("receiver")]
+    if not (keys and rows and set(COLUMNS) <= set(columns)):
+        raise ValueError("rows or columns are missing")
+    if not all(isinstance(row[key], int | float) for row in rows for key in ("bits", "errors", "ber", "low", "high")):
+        raise ValueError("a count or a rate is not a number")
+    return SweepTable(keys, rows)
+
+
+def _rows(ledger: Ledger) -> Iterator[Row]:
     for name, count in ledger.counts.items():
         if (tally := count.tally).bits:
             measured = name, tally.bits, tally.errors, tally.rate, *tally.interval()
@@ -57,3 +67,14 @@ def _cell(value: Any) -> Any:
         # A spreadsheet would run it as a formula, and takes an apostrophe to mean text.
         return f"'{value}" if value.lstrip().startswith(_FORMULA_SIGNS) else value
     return json.dumps(value) if isinstance(value, list | bool) else value
+
+
+def _text(cell: str) -> str:
+    return cell[1:] if _cell(cell[1:]) == cell else cell
+
+
+def _value(cell: str) -> Any:
+    try:
+        return json.loads(cell or "null")
+    except ValueError:
+        return _text(cell)

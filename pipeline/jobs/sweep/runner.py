@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
@@ -14,15 +14,17 @@ from pipeline.jobs.sweep.chunks import Reply, make_chunk
 from pipeline.jobs.sweep.cluster import dask_workers
 from pipeline.jobs.sweep.folder import open_folder
 from pipeline.jobs.sweep.ledger import Ledger
-from pipeline.jobs.sweep.results import Curves
+from pipeline.jobs.sweep.results import SweepTable, table_of
 from pipeline.jobs.sweep.study import Study
 from pipeline.jobs.sweep.workers import Workers, local_workers
 from pipeline.runner.outcome import Failure
 
 _REPORT_SECONDS = 0.25
+_ATTEMPTS = 3
+"""At one chunk. More would outlast further accidents, and take longer to report a detector that always crashes."""
 
 
-class Progress(NamedTuple):
+class SweepProgress(NamedTuple):
     finished: int
     points: int
     bits: int
@@ -37,8 +39,8 @@ def run_study(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    on_progress: Callable[[Progress], None] = lambda progress: None,
-) -> Curves:
+    on_progress: Callable[[SweepProgress], None] = lambda progress: None,
+) -> SweepTable:
     """Measure what the folder `out` does not hold yet. However this ends, the folder holds the counts so far."""
     if scheduler and workers is not None:
         raise InputError("give --workers or --scheduler, not both: a cluster has workers of its own")
@@ -47,7 +49,7 @@ def run_study(
         pool = stack.enter_context(dask_workers(scheduler) if scheduler else local_workers(workers))
         folder = stack.enter_context(open_folder(out, study, ledgers, overwrite)) if out else None
         dispatcher, clock = _Dispatcher(study, ledgers, pool), _Clock(ledgers)
-        while dispatcher.busy():
+        while dispatcher.hand_out():
             if clock.due():
                 on_progress(clock.progress(pool.capacity()))
             dispatcher.collect()
@@ -56,50 +58,67 @@ def run_study(
         on_progress(clock.progress(pool.capacity()))
         for ledger in ledgers:
             ledger.theory = ledger.theory or ledger.point.theory()
-        curves = Curves.of(study, ledgers)
-        if folder:
-            folder.save_figures(curves)
-    return curves
+    return table_of(study.axes, ledgers)
+
+
+class _Task(NamedTuple):
+    ledger: Ledger
+    number: int
+    attempt: int = 1
 
 
 class _Dispatcher:
-    """Takes the points in turn, so that the whole curve sharpens together."""
+    """Takes the points in turn, so that all of a curve grows more precise together."""
 
     def __init__(self, study: Study, ledgers: list[Ledger], workers: Workers) -> None:
         self._workers = workers
         self._plugins = {str(path): path.read_bytes().hex() for path in study.config.plugins}
-        self._turns = deque(ledgers)
-        self._resting: set[Ledger] = set()
-        self._out: dict[Future[Reply], tuple[Ledger, int]] = {}
+        self._queue = deque(ledgers)
+        self._paused: set[Ledger] = set()
+        """Points that want no further chunk until one of theirs comes back."""
+        self._running: dict[Future[Reply], _Task] = {}
 
-    def busy(self) -> bool:
-        """Keep every worker supplied, with one chunk in hand. False once no point needs more."""
-        while self._turns and len(self._out) < 2 * max(1, self._workers.capacity()):
-            ledger = self._turns.popleft()
+    def hand_out(self) -> bool:
+        """Give every worker a chunk to measure and one in reserve. Returns False once no point needs more."""
+        while self._queue and len(self._running) < 2 * max(1, self._workers.capacity()):
+            ledger = self._queue.popleft()
             if (number := ledger.next_chunk()) is None:
-                self._resting.add(ledger)
-                continue
-            chunk = make_chunk(ledger.point.config, ledger.unfinished, number, ledger.point.rule.bits, self._plugins)
-            self._out[self._workers.submit(chunk)] = ledger, number
-            self._turns.append(ledger)
-        return bool(self._turns) or any(ledger.unfinished for ledger, _ in self._out.values())
+                self._paused.add(ledger)
+            else:
+                self._submit(_Task(ledger, number))
+                self._queue.append(ledger)
+        return bool(self._queue) or any(task.ledger.unfinished for task in self._running.values())
 
     def collect(self) -> None:
         """Wait a moment for chunks to come back."""
-        done, _ = wait(self._out, _REPORT_SECONDS, FIRST_COMPLETED)
+        done, _ = wait(self._running, _REPORT_SECONDS, FIRST_COMPLETED)
         for future in done:
-            ledger, number = self._out.pop(future)
-            if ledger.unfinished:
-                ledger.add(number, _tallies(future, ledger.point.label))
-                ledger.theory = ledger.theory or ledger.point.theory()
-            if ledger in self._resting:
-                self._resting.remove(ledger)
-                self._turns.append(ledger)
+            ledger, number, attempt = self._running.pop(future)
+            if not ledger.unfinished:
+                continue
+            if (tallies := _tallies(future, ledger.point.label, attempt)) is None:
+                self._submit(_Task(ledger, number, attempt + 1))
+                continue
+            ledger.add(number, tallies)
+            ledger.theory = ledger.theory or ledger.point.theory()
+            if ledger in self._paused:
+                self._paused.remove(ledger)
+                self._queue.append(ledger)
+
+    def _submit(self, task: _Task) -> None:
+        point = task.ledger.point
+        chunk = make_chunk(point.config, task.ledger.unfinished, task.number, point.rule.bits, self._plugins)
+        self._running[self._workers.submit(chunk)] = task
 
 
-def _tallies(future: Future[Reply], label: str) -> dict[str, Tally]:
+def _tallies(future: Future[Reply], label: str, attempt: int) -> dict[str, Tally] | None:
+    """None if a worker died, and the chunk deserves another attempt."""
     try:
         reply = future.result()
+    except BrokenExecutor:
+        if attempt < _ATTEMPTS:
+            return None
+        raise RunError(f"at {label}: a worker died {attempt} times before one chunk was measured") from None
     except CancelledError:
         raise RunError("lost the cluster's scheduler; the sweep can be resumed") from None
     except Exception as error:  # a process that cannot start, or a host without molstream
@@ -116,18 +135,19 @@ class _Clock:
     def __init__(self, ledgers: list[Ledger]) -> None:
         self._ledgers = ledgers
         self._bits_at_start = sum(ledger.bits for ledger in ledgers)
-        self._marks: deque[tuple[float, int]] = deque(maxlen=int(60 / _REPORT_SECONDS))
+        self._readings: deque[tuple[float, int]] = deque(maxlen=int(60 / _REPORT_SECONDS))
 
     def due(self) -> bool:
-        return not self._marks or time.monotonic() - self._marks[-1][0] >= _REPORT_SECONDS
+        return not self._readings or time.monotonic() - self._readings[-1][0] >= _REPORT_SECONDS
 
-    def progress(self, workers: int) -> Progress:
+    def progress(self, workers: int) -> SweepProgress:
         now, bits = time.monotonic(), sum(ledger.bits for ledger in self._ledgers)
         expected = sum(ledger.expected_bits for ledger in self._ledgers)
         if bits == self._bits_at_start:
-            self._marks.clear()
-        self._marks.append((now, bits))
-        then, before = self._marks[len(self._marks) // 2]
-        left = (expected - bits) * (now - then) / (bits - before) if bits > before and len(self._marks) > 4 else None
+            self._readings.clear()
+        self._readings.append((now, bits))
+        then, before = self._readings[len(self._readings) // 2]
+        known = bits > before and len(self._readings) > 4
+        left = (expected - bits) * (now - then) / (bits - before) if known else None
         finished = sum(not ledger.unfinished for ledger in self._ledgers)
-        return Progress(finished, len(self._ledgers), bits, expected, left, workers)
+        return SweepProgress(finished, len(self._ledgers), bits, expected, left, workers)

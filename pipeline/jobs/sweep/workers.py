@@ -1,145 +1,89 @@
 """Worker processes on this machine.
 
-Each is a fresh interpreter that trades lines of JSON over pipes. `multiprocessing` would either fork a process that has
-threads, or import the user's main script again, and its workers outlive a parent that is killed outright.
+They come from loky, whose workers neither fork a process that has threads nor import the user's main script again.
 """
 
-import json
 import os
-import queue
-import subprocess
+import signal
 import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
+from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any, Protocol
+
+import loky
 
 from nodes.errors import InputError
 from pipeline import ONE_THREAD
 from pipeline.jobs.sweep.chunks import Chunk, Reply, measure
 
-_ATTEMPTS = 3
 _MOST_PER_CORE = 16
-
-# Our two packages are imported first, since the user's path may hold a nodes.py or pipeline.py.
-_START = f"""
-import sys
-sys.path.insert(0, sys.argv[1])
-import nodes, pipeline
-sys.path[:] = sys.argv[2:]
-from {__name__} import serve
-serve()
-"""
+"""More workers than this are surely a slip of the keyboard, and would use up the memory."""
 
 
 class Workers(Protocol):
     def capacity(self) -> int:
-        """Chunks that can be worked on at once."""
+        """How many chunks can be measured at once."""
 
-    def submit(self, chunk: Chunk) -> Future[Reply]: ...
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    def submit(self, chunk: Chunk) -> Future[Reply]:
+        """The future raises BrokenExecutor if a worker dies. The chunk may then be submitted again."""
 
 
 @contextmanager
 def local_workers(count: int | None) -> Iterator[Workers]:
     """By default, one for each core that this process may use."""
-    limit = _MOST_PER_CORE * _cores()
+    limit = _MOST_PER_CORE * loky.cpu_count()
     if count is not None and not 1 <= count <= limit:
         raise InputError(f"--workers: must be from 1 to {limit} on this machine (got {count})")
-    pool = _Pool(count or _cores())
-    try:
-        yield pool
-    finally:
-        pool.close()
+    workers_end, own_end = Pipe(duplex=False)
+    pool = _Pool(count or loky.cpu_count(), _initializer(workers_end))
+    with workers_end, own_end:
+        try:
+            yield pool
+        finally:
+            pool.executor.shutdown(kill_workers=True)
 
 
 class _Pool:
-    """A thread attends each process, starts it when first needed, and replaces it if it dies."""
+    """An executor that is replaced when the death of a worker breaks it."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, initializer: Callable[[], None]) -> None:
         self._count = count
-        self._threads = ThreadPoolExecutor(count)
-        self._processes: dict[int, subprocess.Popen[bytes]] = {}
-        self._lock = threading.Lock()
-        self._closed = False
+        self._options = {"initializer": initializer, "env": ONE_THREAD | {"PYTHONSAFEPATH": "1"}}
+        self.executor = loky.ProcessPoolExecutor(count, **self._options)
 
     def capacity(self) -> int:
         return self._count
 
     def submit(self, chunk: Chunk) -> Future[Reply]:
-        return self._threads.submit(self._measure, chunk)
-
-    def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            for process in self._processes.values():
-                process.kill()
-        self._threads.shutdown(cancel_futures=True)
-        for process in self._processes.values():
-            _reap(process)
-
-    def _measure(self, chunk: Chunk) -> Reply:
-        status = None
-        for _ in range(_ATTEMPTS):
-            if not (process := self._own_process()):
-                break
-            assert process.stdin and process.stdout
-            with suppress(BrokenPipeError):
-                _send(process.stdin, chunk)
-                if (line := process.stdout.readline()).endswith(b"\n"):
-                    reply: Reply = json.loads(line)
-                    return reply
-            status = _reap(process)
-        return {"failure": (f"a worker died {_ATTEMPTS} times on the same chunk, last with status {status}", False)}
-
-    def _own_process(self) -> subprocess.Popen[bytes] | None:
-        thread = threading.get_ident()
-        with self._lock:
-            if self._closed:
-                return None
-            if thread not in self._processes or self._processes[thread].returncode is not None:
-                self._processes[thread] = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[3]), *map(str, sys.path)],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=os.environ | ONE_THREAD,
-                    start_new_session=True,  # Ctrl-C is for the parent alone
-                )
-            return self._processes[thread]
-
-
-def _reap(process: subprocess.Popen[bytes]) -> int:
-    with suppress(BrokenPipeError), process:
-        process.kill()
-    return process.wait()
-
-
-def _send(pipe: Any, message: Chunk | Reply) -> None:
-    pipe.write(json.dumps(message).encode() + b"\n")
-    pipe.flush()
-
-
-def serve() -> None:
-    """A worker's life."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a plug-in prints is no reply
-    chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
-
-    def listen() -> None:
         try:
-            for line in sys.stdin.buffer:
-                chunks.put(json.loads(line))
-        finally:
-            os._exit(0)  # the parent has gone: leave at once, in mid-chunk if need be
+            future: Future[Reply] = self.executor.submit(measure, chunk)
+        except BrokenExecutor:
+            self.executor = loky.ProcessPoolExecutor(self._count, **self._options)
+            future = self.executor.submit(measure, chunk)
+        return future
 
-    threading.Thread(target=listen, daemon=True).start()
-    try:
-        while True:
-            _send(replies, measure(chunks.get()))
-    finally:
-        os._exit(1)  # an orderly exit would wait for the listener's hold on standard input
+
+def _initializer(parent: Any) -> Callable[[], None]:
+    """What a worker does first. As a nested function it is pickled by value, so it runs before any import of ours."""
+    root = str(Path(__file__).parents[3])
+
+    def exit_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            parent.recv()  # nothing is ever sent: this ends when the parent's end closes
+        os._exit(0)
+
+    def initialize() -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+        os.dup2(2, 1)  # what a plug-in prints must stay out of the JSON on standard output
+        threading.Thread(target=exit_with_parent, daemon=True).start()
+        sys.path.insert(0, root)  # the user's folder may hold a nodes.py or a pipeline.py
+        import nodes  # noqa: F401
+        import pipeline  # noqa: F401
+
+        del sys.path[0]
+
+    return initialize

@@ -11,10 +11,12 @@ from contextlib import ExitStack, contextmanager
 import psutil
 import pytest
 
+from nodes.errors import InputError
 from pipeline.jobs.sweep.folder import FILES
+from pipeline.jobs.sweep.runner import run_study
 from tests.pipeline.runs import gone
 from tests.support import MOLSTREAM, ROOT, molstream, molstream_json, wait_for
-from tests.sweeps import read_results
+from tests.sweeps import read_results, study
 
 GATED = """
 import os, pathlib, time
@@ -44,7 +46,10 @@ SWEEP += ["--errors", "5000", "--bits", "5e5"]
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     (folder / "gated.py").write_text(GATED)
-    reply = molstream_json(*SWEEP, "--workers", 1, cwd=folder)
+    # As on Windows, which has neither fork nor fcntl.
+    (folder / "sitecustomize.py").write_text("import os, sys\ndel os.fork\nsys.modules['fcntl'] = None\n")
+    portable = os.environ | {"MOLSTREAM_PORTABLE": "1", "PYTHONPATH": str(folder)}
+    reply = molstream_json(*SWEEP, "--workers", 1, cwd=folder, env=portable)
     assert {row["stopped_by"] for row in reply["rows"]} == {"errors", "bits"}
     return (folder / "sweep/results.csv").read_bytes()
 
@@ -139,6 +144,14 @@ def test_a_lost_scheduler_is_reported(tmp_path):
             cluster.close()
             errors = sweep.communicate()[1]
     assert (sweep.returncode, "scheduler" in errors, "Traceback" in errors) == (1, True, False), errors
+
+
+def test_a_scheduler_without_molstream_is_named_at_the_start(tmp_path, monkeypatch):
+    with scheduler() as cluster:
+        monkeypatch.setitem(sys.modules, "molstream", None)  # the scheduler runs in this process
+        with pytest.raises(InputError, match=r"scheduler at .* cannot import molstream .* install molstream"):
+            run_study(study("link.noise=1"), tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_detector_that_always_kills_its_worker_ends_the_sweep(folder):

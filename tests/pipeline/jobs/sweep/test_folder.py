@@ -6,6 +6,7 @@ import pytest
 from nodes.errors import InputError
 from pipeline import __version__
 from pipeline.config.schema import Config
+from pipeline.jobs.sweep.folder import stored_table
 from pipeline.jobs.sweep.runner import run_study
 from tests.sweeps import read_results, study
 
@@ -76,7 +77,6 @@ def test_another_sweep_is_refused(tmp_path, vary, options, cause):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (f'"molstream": "{__version__}"', '"molstream": "0.0"', "molstream was 0.0"),
         ('"format_version": 1', '"format_version": 2', "format_version was 2"),
         ('"counts"', '"other"', "damaged"),
         ("}", "", "damaged"),
@@ -88,6 +88,27 @@ def test_another_or_a_damaged_record_is_refused(tmp_path, old, new, cause):
     record.write_text(record.read_text().replace(old, new))
     with pytest.raises(InputError, match=cause):
         run_study(small(), tmp_path)
+
+
+def test_the_sweep_of_another_version_resumes_and_its_record_names_both(here, tmp_path):
+    rows = run_study(small(), tmp_path).rows
+    record = tmp_path / "sweep.json"
+    record.write_text(record.read_text().replace(f'"molstream": "{__version__}"', '"molstream": "0.0"'))
+    here.chunks.clear()
+    assert (run_study(small(), tmp_path).rows, here.chunks) == (rows, [])
+    saved = json.loads(record.read_text())
+    assert (saved["molstream"], saved["earlier_versions"]) == (__version__, ["0.0"])
+
+
+def test_a_stored_table_is_the_measured_one(tmp_path):
+    table = run_study(small("link.flow=[-1e-4,0]", "fse.threshold=0.4,best,none", bits=100), tmp_path)
+    assert stored_table(tmp_path) == table
+    for damaged in ("", "a,b\n1,2\n", table.to_csv()[:-20], table.to_csv().replace(",100,", ",many,")):
+        (tmp_path / "results.csv").write_text(damaged)
+        with pytest.raises(InputError, match=r"results\.csv: is damaged"):
+            stored_table(tmp_path)
+    with pytest.raises(InputError, match="not the folder of a sweep"):
+        stored_table(tmp_path / "elsewhere")
 
 
 def test_a_plug_in_may_move_but_not_change(tmp_path):
@@ -140,3 +161,4 @@ def test_names_are_no_formulas(tmp_path, name):
     run_study(study("link.flow=[-1e-4,0]", config=config, bits=10), tmp_path)
     (row,) = read_results(tmp_path)
     assert (row["receiver"], row["link.flow"]) == (f"'{name}", "[-0.0001, 0]")
+    assert stored_table(tmp_path).rows[0]["receiver"] == name
