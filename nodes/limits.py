@@ -66,6 +66,9 @@ MAX_COUNT = (1 << 32) - 1
 MAX_CELLS = 1 << 24
 """Cells of a workbook's sheet, or numbers of a MATLAB variable: these files are loaded whole."""
 
+MAX_UNPACKED_BYTES = 1 << 30
+"""Bytes that a compressed file may unpack to."""
+
 MAX_GAP = 1 << 20
 """Samples that are made up to bridge one gap in a trace."""
 
