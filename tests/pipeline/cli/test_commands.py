@@ -6,6 +6,8 @@ import re
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from pipeline import __version__
 from tests.support import MOLSTREAM, molstream, molstream_json
 
