@@ -110,6 +110,9 @@ def print_status(status: Status, with_nodes: bool = False) -> None:
     if several := {name: f["ser"] for name, f in status["results"].items() if f.get("symbols", f["bits"]) < f["bits"]}:
         console.print(Text("Symbol error rates: " + ", ".join(f"{n} {_scientific(r)}" for n, r in several.items())))
     for name, figures in status["results"].items():
+        if "frames" in figures:
+            counts = "{frame_errors:,} of {frames:,} frames lost, of which {frames_wrong:,} passed for whole"
+            console.print(Text(f"{name}: {counts.format_map(figures)}"))
         if figures["unmatched"]:
             console.print(
                 Text(f"{name}: {figures['unmatched']:,} decisions lie beyond the reference, and are not counted")
@@ -117,6 +120,9 @@ def print_status(status: Status, with_nodes: bool = False) -> None:
     for name, node in status["nodes"].items():
         for note in node.get("report", {}).get("notes", ()):
             console.print(Text(f"{name}: {note}"))
+        if node["type"] == "deframer" and name not in status["results"] and node.get("report"):
+            for message in node["report"]["inbox"]["latest"]:
+                console.print(Text(f"{name}: message {message['index'] + 1:,}: {message['line']}"))
         if node.get("restarts") and not with_nodes:
             console.print(Text(f"{name}: died {node['restarts']} time(s)"))
 
