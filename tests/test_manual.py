@@ -1,5 +1,6 @@
 """The manual is run: its `sh` and `python` blocks, down each page, in an empty folder."""
 
+import itertools
 import os
 import re
 import subprocess
@@ -9,30 +10,50 @@ from pathlib import Path
 import pytest
 
 from pipeline.views import manual
-from tests.support import ROOT
+from tests.support import ROOT, manual_files
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FENCE = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-def steps(page):
-    """Blocks to run, and blocks that begin `# file: NAME`, to write."""
-    blocks = FENCE.findall(page.read_text())
-    return [(language, text) for language, text in blocks if language in ("sh", "python") or text.startswith("# file:")]
+def examples(page, language):
+    """A language's blocks as one program, and the lines that the page says it prints.
+
+    Those are the lines of a `text` block that follows one, and in Python the comment after a `print`.
+    """
+    blocks = [*FENCE.findall(page.read_text()), ("", "")]
+    program, printed = [], []
+    for (kind, text), (following, output) in itertools.pairwise(blocks):
+        if kind == language and not text.startswith("# file:"):
+            program.append(text)
+            printed += re.findall(r"^\s*print\(.*\)  # (.*)$", text, re.MULTILINE)
+            printed += output.splitlines() if following == "text" else []
+    return "".join(program), [line for line in printed if line.strip()]
 
 
-@pytest.mark.parametrize("page", list(filter(steps, PAGES)), ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path):
+def require_printed(lines, output):
+    """In this order. Spacing is free, and `...` stands for what differs from run to run."""
+    rest = " ".join(output.split())
+    for line in lines:
+        found = re.search(".*?".join(map(re.escape, " ".join(line.split()).split("..."))), rest)
+        assert found, f"{line!r} was not printed:\n{output}"
+        rest = rest[found.end() :]
+
+
+RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
+WITH_EXAMPLES = [page for page in PAGES if any(examples(page, language)[0] for language in RUNNERS)]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_the_examples_print_what_the_page_says(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "PYTHONPATH": str(ROOT)}
-    shell, program = [], []
-    for language, text in steps(page):
-        if named := re.match(r"# file: (\S+)", text):
-            (tmp_path / named[1]).write_text(text)
-        else:
-            (shell if language == "sh" else program).append(text)
-    for command in (["bash", "-euo", "pipefail", "-c", "".join(shell)], [sys.executable, "-c", "".join(program)]):
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    manual_files(page, tmp_path)
+    assert any(examples(page, language)[1] for language in RUNNERS), "the page shows no output to check"
+    for language, runner in RUNNERS.items():
+        program, printed = examples(page, language)
+        done = subprocess.run([*runner, program], cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
+        require_printed(printed, done.stdout)
 
 
 def test_the_commands_that_are_only_shown_exist_with_their_flags():

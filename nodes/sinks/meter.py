@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import Field
@@ -108,7 +108,7 @@ class BerMeter(Sink):
 
 
 def _parsed(stretches: list[dict[str, Any]]) -> list[_Stretch]:
-    return [_Stretch(**s | {"tally": Tally(**s["tally"])}) for s in stretches]
+    return [replace(_Stretch(**plain), tally=Tally(**plain["tally"])) for plain in stretches]
 
 
 def tallies(report: Mapping[str, Any]) -> dict[str, Tally]:
