@@ -65,8 +65,10 @@ class _Cache:
         from numba.core.runtime import nrt
 
         self._compiled, self._compile, self._function = compiled, compiled.compile, compiled.py_func
-        self._numba_cache, self._compiler_lock = caching.FunctionCache, compiler_lock.global_compiler_lock
-        self._rebuild, self._dumps = compiler.CompileResult._rebuild, serialize.dumps
+        self._compiler_lock = compiler_lock.global_compiler_lock
+        self._numba_cache: Any = caching.FunctionCache
+        self._rebuild: Any = compiler.CompileResult._rebuild
+        self._dumps: Any = serialize.dumps
         self._start_runtime, self._processor = nrt.rtsys.initialize, compiled.targetctx.codegen().magic_tuple
 
     def install(self) -> None:
@@ -121,8 +123,10 @@ class _Cache:
 
     @cached_property
     def _source(self) -> bytes:
-        options = numba.config.OPT, numba.config.BOUNDSCHECK, numba.__version__, _file_digest(__file__)
-        return repr([options, *_ingredients(self._function, set())]).encode()
+        settings = [getattr(numba.config, name) for name in ("OPT", "BOUNDSCHECK")]
+        return repr(
+            [settings, numba.__version__, _file_digest(__file__), *_ingredients(self._function, set())]
+        ).encode()
 
 
 @contextlib.contextmanager

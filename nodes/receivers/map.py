@@ -8,7 +8,7 @@ from nodes.stream import Stream
 
 
 class Map(TrellisReceiver):
-    """The fixed-lag BCJR algorithm on 2^(L - 1) states."""
+    """The fixed-lag BCJR algorithm on Q^(L - 1) states. A symbol of Q > 2 levels has a row of log2 Q ratios."""
 
     class Settings(TrellisSettings):
         """Gives ln(P(1) / P(0)) for each bit, within ±500. Cut at 0, these make the fewest errors of any receiver."""
@@ -17,13 +17,14 @@ class Map(TrellisReceiver):
     gives = "llr"
 
     def design(self, stream: Stream) -> Stream:
-        return super().design(stream).but(threshold=0.0)
+        return super().design(stream).but(threshold=0.0, width=self.model.alphabet.bits_per_symbol)
 
     def prepare(self) -> None:
         super().prepare()
         self.require_few_states()
-        states = 1 << (self.assumed.memory - 1)
-        if self.delay >= (limit := MAX_SMOOTHED_STATES // states):
+        levels = self.assumed.alphabet.size
+        states = levels ** (self.assumed.memory - 1)
+        if self.delay >= (limit := MAX_SMOOTHED_STATES // (states * levels // 2)):
             raise SettingError("delay", f"must be under {limit} for {states:,} states, as map stores every step")
 
     def decoder(self, depth: int, stride: int, start: int) -> Smoother:

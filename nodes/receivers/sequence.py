@@ -7,15 +7,35 @@ from nodes.dsp.models import CountModel
 from nodes.dsp.theory.error_events import EVENTS_OVERLAP, sequence_error_rate
 from nodes.dsp.trellis import Trellis
 from nodes.limits import MAX_MEMORY
-from nodes.receivers.trellis import MAX_STATE_MEMORY, TrellisReceiver, TrellisSettings
+from nodes.receivers.trellis import TrellisReceiver, TrellisSettings
 from nodes.settings import SettingError
 
 
-class Mlsd(TrellisReceiver, Detector):
-    """Maximum-likelihood sequence detection: the Viterbi algorithm on 2^(L - 1) states."""
+class SequenceDetector(TrellisReceiver, Detector):
+    @property
+    def state_memory(self) -> int:
+        """Symbols that the trellis spans."""
+        return self.assumed.memory
+
+    def decoder(self, depth: int, stride: int, start: int) -> Trellis:
+        return Trellis(self.assumed, self.state_memory, depth, stride, start)
+
+    def predict(self, threshold: float | None = None) -> float | None:
+        rate = self.event_sum()
+        return rate if rate is not None and rate <= EVENTS_OVERLAP else None
+
+    def event_sum(self) -> float | None:
+        """The sum over error events. It holds for counts, a whole model and a delay that spans the trellis."""
+        if isinstance(self.model, CountModel) and self.assumed is self.model and self.delay >= self.state_memory - 1:
+            return sequence_error_rate(self.model, self.state_memory)
+        return None
+
+
+class Mlsd(SequenceDetector):
+    """Maximum-likelihood sequence detection: the Viterbi algorithm on Q^(L - 1) states, for Q levels."""
 
     class Settings(TrellisSettings):
-        """Finds the likeliest sequence of bits. Its work doubles with each symbol of memory."""
+        """Finds the likeliest sequence. Each symbol of memory multiplies its work by the number of levels."""
 
     name = "mlsd"
 
@@ -23,22 +43,9 @@ class Mlsd(TrellisReceiver, Detector):
         super().prepare()
         self.require_few_states()
 
-    def decoder(self, depth: int, stride: int, start: int) -> Trellis:
-        return Trellis(self.assumed, self.assumed.memory, depth, stride, start)
 
-    def predict(self, threshold: float | None = None) -> float | None:
-        rate = self.event_sum()
-        return rate if rate is not None and rate <= EVENTS_OVERLAP else None
-
-    def event_sum(self) -> float | None:
-        """The sum over error events, an upper bound. It holds for counts, a whole model and a delay that spans it."""
-        if isinstance(self.model, CountModel) and self.assumed is self.model and self.delay >= self.model.memory - 1:
-            return sequence_error_rate(self.model)
-        return None
-
-
-class Dfsd(TrellisReceiver, Detector):
-    """Decision-feedback sequence detection: 2^(lambda - 1) survivors, each supplying its own older bits."""
+class Dfsd(SequenceDetector):
+    """Decision-feedback sequence detection: Q^(lambda - 1) survivors, each supplying its own older symbols."""
 
     class Settings(TrellisSettings):
         """Nearly as good as mlsd with far fewer states, and takes any memory."""
@@ -51,10 +58,12 @@ class Dfsd(TrellisReceiver, Detector):
     name = "dfsd"
     settings: Settings
 
+    @property
+    def state_memory(self) -> int:
+        return min(self.settings.state_memory, self.assumed.memory)
+
     def prepare(self) -> None:
         super().prepare()
-        if min(self.settings.state_memory, self.assumed.memory) > MAX_STATE_MEMORY:
-            raise SettingError("state_memory", f"cannot exceed {MAX_STATE_MEMORY}: each step up doubles the states")
-
-    def decoder(self, depth: int, stride: int, start: int) -> Trellis:
-        return Trellis(self.assumed, self.settings.state_memory, depth, stride, start)
+        if self.state_memory > self.longest_state_memory:
+            growth = f"each step up multiplies the states by {self.assumed.alphabet.size}"
+            raise SettingError("state_memory", f"cannot exceed {self.longest_state_memory}: {growth}")

@@ -5,12 +5,10 @@ from pydantic import Field
 from nodes.base import Receiver
 from nodes.dsp.arrays import Array
 from nodes.dsp.models import ChannelModel
-from nodes.dsp.trellis.decoder import Decoder
 from nodes.dsp.trellis.metric import shortened
+from nodes.dsp.trellis.streaming import StreamingTrellis
 from nodes.limits import MAX_DELAY, MAX_MEMORY, MAX_STATES
 from nodes.settings import SettingError
-
-MAX_STATE_MEMORY = MAX_STATES.bit_length()
 
 _STRIDE = 8
 """Deciding this many symbols at once costs little more than deciding one. Fewer would slow a run, more delay it."""
@@ -30,7 +28,7 @@ class TrellisReceiver(Receiver):
     assumed: ChannelModel
     """The input's model, cut to the `memory` setting."""
 
-    def decoder(self, depth: int, stride: int, start: int) -> Decoder:
+    def decoder(self, depth: int, stride: int, start: int) -> StreamingTrellis:
         raise NotImplementedError
 
     def prepare(self) -> None:
@@ -40,12 +38,18 @@ class TrellisReceiver(Receiver):
         # A short delay goes wholly to looking ahead; only what is left over buys speed.
         self._stride = min(max(self.delay - ample + 1, 1), _STRIDE)
 
+    @property
+    def longest_state_memory(self) -> int:
+        """The most symbols that a trellis may span, with this alphabet."""
+        return 1 + (MAX_STATES.bit_length() - 1) // self.assumed.alphabet.bits_per_symbol
+
     def require_few_states(self) -> None:
-        if (memory := self.assumed.memory) > MAX_STATE_MEMORY:
+        memory, levels, longest = self.assumed.memory, self.assumed.alphabet.size, self.longest_state_memory
+        if memory > longest:
             raise SettingError(
                 "memory",
-                f"a memory of {memory} needs 2^{memory - 1} states, and {self.name} is limited to {MAX_STATES:,};"
-                f" use dfsd, which takes any memory, or set this node's memory to {MAX_STATE_MEMORY} or less",
+                f"a memory of {memory} needs {levels}^{memory - 1} states, and {self.name} is limited to"
+                f" {MAX_STATES:,}; use dfsd, which takes any memory, or set this node's memory to {longest} or less",
             )
 
     def reset(self, start: int) -> None:

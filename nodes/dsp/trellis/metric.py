@@ -1,12 +1,12 @@
-"""The branch metric: the log-likelihood of one symbol's samples, given the last L bits.
+"""The branch metric: the log-likelihood of one symbol's samples, given the last L symbols.
 
-Up to a term that is the same on every branch, it is linear in a few features of the symbol:
+Up to a term that is the same on every branch, it is linear in a few features of the samples:
 
-    counts   sum over m of g ln n - n                   features g
-    sensor   sum over m of -(z - n)² / 2v - ln(v) / 2   features z and z²
+    counts g of mean n                 sum over m of g ln n - n                   features g
+    readings z of mean n, variance v   sum over m of -(z - n)² / 2v - ln(v) / 2   features z and z²
 
-so a branch is a constant and a weight for each feature, and the kernels never know which model they serve.
-Bit `l` of a branch's *pattern* is the bit sent `l` symbols ago.
+So a branch is a constant and a weight for each feature, and the kernels never know which model they serve. A branch's
+*pattern* is its last L symbols as digits in base Q: digit `l` is the symbol sent `l` steps ago.
 """
 
 import dataclasses
@@ -17,9 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.compiled import kernel, part, variant
+from nodes.dsp.compiled import kernel, variant
 from nodes.dsp.models import ChannelModel, CountModel
 from nodes.dsp.trellis.lanes import aligned_zeros
+from nodes.dsp.trellis.tracing import Memory, Operand, Value, Variable, log, loop, multiply_add, traced, unrolled
 from nodes.errors import InputError
 
 _LEAST_MEAN = 1e-290
@@ -31,33 +32,41 @@ _COUNT_TYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.uint32)))
 """Taken as they are. Any other type goes through float64."""
 
 _OUTLIER = 1e3
-"""Readings are clipped at this many times the signal's whole range, or one would round all path scores away."""
+"""Readings are clipped at this many times the signal's range. More lets one wild reading round all path scores away;
+less would clip a signal that has outgrown its model."""
 
 
 def shortened(model: ChannelModel, memory: int) -> ChannelModel:
-    """The model with at most `memory` taps. The later ones count as noise, of their mean over random bits."""
+    """The model with at most `memory` taps. The later ones, the tail, count as noise. With s a random level:
+
+    the mean grows by       E[s] sum(tail)
+    the variance grows by   E[s] sum(tail of the variance taps) + Var[s] sum(tail²)   (for counts it is the mean)
+    """
     if memory >= model.memory:
         return model
-    tail = model.taps[memory:]
+    tail, mean, variance = model.taps[memory:], model.alphabet.mean, model.alphabet.variance
     if isinstance(model, CountModel):
-        return CountModel(model.taps[:memory], model.noise + float(tail.sum()) / (2 * model.width))
+        noise = model.noise + mean * float(tail.sum()) / model.width
+        return dataclasses.replace(model, taps=model.taps[:memory], noise=noise)
     return dataclasses.replace(
         model,
         taps=model.taps[:memory],
-        baseline=model.baseline + tail.sum(axis=0) / 2,
+        baseline=model.baseline + mean * tail.sum(axis=0),
         variance_taps=model.variance_taps[:memory],
-        variance_floor=model.variance_floor + (model.variance_taps[memory:] / 2 + tail**2 / 4).sum(axis=0),
+        variance_floor=model.variance_floor + (mean * model.variance_taps[memory:] + variance * tail**2).sum(axis=0),
     )
 
 
 class Moments(NamedTuple):
-    """A row holds M means and, for a sensor, then M variances."""
+    """What a branch's weights are worked out from. A row holds M means and, for a sensor, then M variances."""
 
     floor: Floats
-    """When nothing was sent."""
+    """The row when nothing was released."""
     taps: Floats
-    """What a 1 adds, at each lag."""
-    unit: Floats
+    """The row that a full pulse adds, at each lag."""
+    levels: Floats
+    """The share of a full pulse that each symbol releases."""
+    typical: Floats
     """For counts, M means whose metric is subtracted from all branches to keep the sums small. Empty for a sensor."""
 
 
@@ -65,15 +74,15 @@ class Metric:
     """Features and weights for one channel model."""
 
     def __init__(self, model: ChannelModel) -> None:
-        self._width = model.width
-        self._counts = isinstance(model, CountModel)
-        self.count = model.width if self._counts else 2 * model.width
+        self._width, self._bits = model.width, model.alphabet.bits_per_symbol
+        self.of_counts = isinstance(model, CountModel)
+        self.count = model.width if self.of_counts else 2 * model.width
         """Features a symbol."""
         self._table: Floats | None = None
-        taps = np.array(model.taps, np.float64, order="C")
-        if self._counts:
-            typical = np.maximum(model.baseline + taps.sum(axis=0) / 2, _LEAST_MEAN)
-            self.moments = Moments(np.maximum(model.baseline, _LEAST_MEAN), taps, typical)
+        taps, levels = np.array(model.taps, np.float64, order="C"), model.alphabet.levels
+        if self.of_counts:
+            typical = np.maximum(model.baseline + model.alphabet.mean * taps.sum(axis=0), _LEAST_MEAN)
+            self.moments = Moments(np.maximum(model.baseline, _LEAST_MEAN), taps, levels, typical)
             return
         # From the baseline and in units of the noise, so that neither a sensor's offset nor its unit costs precision.
         self._baseline = np.array(model.baseline, np.float64)
@@ -81,22 +90,24 @@ class Metric:
         means, variances = taps * self._gain, model.variance_taps / model.variance_floor
         self._reach = _OUTLIER * (np.abs(means).sum(axis=0) + np.sqrt(1 + variances.sum(axis=0)))
         floor = np.repeat([0.0, 1.0], model.width)
-        self.moments = Moments(floor, np.ascontiguousarray(np.hstack([means, variances])), np.empty(0))
+        self.moments = Moments(floor, np.ascontiguousarray(np.hstack([means, variances])), levels, np.empty(0))
 
-    def table(self, memory: int, lanes: int) -> Floats:
-        """The weights of all patterns of `memory` bits, as `[group, row, lane]`. Built on the first call.
+    def table(self, patterns: Array) -> Floats:
+        """The weights of `patterns[group, lane]`, as `[group, row, lane]`. Row 0 is the constant.
 
-        A group is `lanes` consecutive patterns, the even ones first. Row 0 is the constant, and then come the weights.
+        It is built on the first call, so the patterns must be the same in each.
         """
         if self._table is None:
-            self._table = aligned_zeros((1 << memory) // lanes, 1 + self.count, lanes)
-            _fill_table(*self.moments, self._table)
+            groups, lanes = patterns.shape
+            self._table = aligned_zeros(groups, 1 + self.count, lanes)
+            scratch = np.empty(self.count), np.empty(1 + self.count)
+            traced(_fill_table, (self.of_counts, self._bits))(patterns, lanes, self._table, *self.moments, *scratch)
         return self._table
 
     def features(self, samples: Array, index: int) -> Floats:
         """A row of features for each row of (whitened) samples. `index` numbers the first, for messages."""
         features = np.empty((len(samples), self.count))
-        if self._counts:
+        if self.of_counts:
             counts = np.ascontiguousarray(samples, None if samples.dtype in _COUNT_TYPES else np.float64).reshape(-1)
             wrong = _fill_count_features(counts, features.reshape(-1))
         else:
@@ -104,41 +115,60 @@ class Metric:
             wrong = _sensor_kernel(self._width)(readings, self._baseline, self._gain, self._reach, features.reshape(-1))
         if wrong >= 0:
             k, m = divmod(wrong, self._width)
-            what = "a count of molecules" if self._counts else "a reading"
+            what = "a count of molecules" if self.of_counts else "a reading"
             raise InputError(f"sample {m} of symbol {index + k} is {samples[k, m]}, which cannot be {what}")
         return features
 
 
-@part
-def weigh(moments: Floats, unit: Floats, weights: Floats) -> None:
-    """The constant and the weights of the branch that has these moments."""
-    constant = 0.0
-    if len(unit):
-        for m in range(len(unit)):
-            weights[1 + m] = np.log(moments[m] / unit[m])
-            constant -= moments[m] - unit[m]
-    else:
-        width = len(moments) // 2
-        for m in range(width):
-            mean, variance = moments[m], moments[width + m]
-            weights[1 + m] = mean / variance
-            weights[1 + width + m] = -0.5 / variance
-            constant -= 0.5 * (mean * mean / variance + np.log(variance))
-    weights[0] = constant
+class Table:
+    """Inside a kernel: the metrics of groups of `lanes` branches, from `Metric.table` and `count` features a symbol."""
+
+    def __init__(self, weights: Memory, features: Memory, count: int, lanes: int) -> None:
+        self._weights, self._features, self._count, self._lanes = weights, features, count, lanes
+        self.groups, self.symbols = weights.rows, features.rows
+
+    def metrics(self, group: Operand, k: Value) -> Value:
+        """For symbol `k` of the block."""
+        lanes, first = self._lanes, group * (1 + self._count) * self._lanes
+        total = Variable(self._weights.vector(first, lanes))
+        for f in unrolled(0, self._count):
+            weights = self._weights.vector(first + (1 + f) * lanes, lanes)
+            total.set(multiply_add(weights, self._features[k * self._count + f], total.value))
+        return total.value
 
 
-@kernel
-def _fill_table(floor: Floats, taps: Floats, unit: Floats, table: Floats) -> None:
-    groups, rows, lanes = table.shape
-    moments, weights = np.empty(rows - 1), np.empty(rows)
-    for pattern in range(groups * lanes):
-        for column in range(rows - 1):
-            moments[column] = floor[column]
-            for lag in range(len(taps)):
-                moments[column] += (pattern >> lag & 1) * taps[lag, column]
-        weigh(moments, unit, weights)
-        for row in range(rows):
-            table[pattern // lanes, row, pattern % lanes // 2 + pattern % 2 * (lanes // 2)] = weights[row]
+def write_weights(of_counts: bool, moments: Memory, typical: Memory, weights: Memory) -> None:
+    """Inside a kernel: the constant and the weights of the branch that has this row of moments."""
+    constant, width = Variable(0.0), moments.size // (1 if of_counts else 2)
+    for m in loop(0, width):
+        mean = moments[m]
+        if of_counts:
+            weights[1 + m] = log(mean / typical[m])
+            constant.add(typical[m] - mean)
+        else:
+            variance = moments[width + m]
+            weights[1 + m], weights[1 + width + m] = mean / variance, -0.5 / variance
+            constant.add(-0.5 * (mean * mean / variance + log(variance)))
+    weights[0] = constant.value
+
+
+def _fill_table(
+    shape: tuple[bool, int], patterns: Memory, lanes: Value, table: Memory,
+    floor: Memory, taps: Memory, levels: Memory, typical: Memory, moments: Memory, weights: Memory,
+) -> int:  # fmt: skip
+    of_counts, bits = shape
+    for group in loop(0, patterns.rows):
+        for lane in loop(0, lanes):
+            pattern = patterns[group * lanes + lane]
+            for column in loop(0, floor.size):
+                total = Variable(floor[column])
+                for lag in loop(0, taps.rows):
+                    total.add(levels[pattern >> lag * bits & levels.size - 1] * taps[lag * floor.size + column])
+                moments[column] = total.value
+            write_weights(of_counts, moments, typical, weights)
+            for row in loop(0, weights.size):
+                table[(group * weights.size + row) * lanes + lane] = weights[row]
+    return 0
 
 
 @kernel

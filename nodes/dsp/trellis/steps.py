@@ -1,207 +1,262 @@
-"""Add, compare, select: the ways of extending the survivors over symbols `first` to `last`.
+"""Add, compare, select: the ways in which a kernel extends the survivors.
 
-A state is the newest bits of a path, newest lowest. Of S states, state `j` is reached from `j // 2` and from
-`j // 2 + S / 2` by the bit `j % 2`; on a tie the first wins. `scores` and `paths` hold S values, then room for S more.
-`lanes`, a vector's width, and its `half` must be constants in the caller.
+A state is the newest symbols of a path, as digits in base Q with the newest lowest. Of S states, state `j` is reached
+by the symbol `j % Q` from Q *rivals*: the states `(r S + j) // Q`, which differ only in their oldest symbol `r`. On a
+tie the first rival wins. `scores` and `paths.words` hold S values, and then room for S more.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.compiled import part
-from nodes.dsp.trellis.lanes import (
-    Vector,
-    even_lanes,
-    first_largest,
-    lane,
-    lane_numbers,
-    load,
-    lower_half,
-    multiply_add,
-    odd_lanes,
-    riffled,
-    store,
-    twice_over,
-    upper_half,
-    where,
-)
-from nodes.dsp.trellis.metric import weigh
-from nodes.dsp.trellis.survivors import EPOCH, recall
-
-Pair = tuple[Vector, Vector]
-
-LANES = 16
-"""States in the widest vector."""
-_FROM_ONE = np.array([0.0, 1, 0, 1])
+from nodes.dsp.arrays import Array
+from nodes.dsp.trellis.lanes import by_symbol, first_largest, in_state_order, predecessors
+from nodes.dsp.trellis.metric import Table, write_weights
+from nodes.dsp.trellis.survivors import Paths
+from nodes.dsp.trellis.tracing import Memory, Operand, Value, Variable, constants, loop, unrolled, when, where
 
 
-@part
-def branch_metrics(table: Floats, one: int, other: int, features: Floats, k: int, lanes: int) -> Pair:
-    """The metrics of symbol `k` for two groups of patterns."""
-    count = features.shape[1]
-    one, other = one * (count + 1) * lanes, other * (count + 1) * lanes
-    ones, others = load(table, one, lanes), load(table, other, lanes)
-    for f in range(count):
-        row, feature = (f + 1) * lanes, lane(load(features, k * count + f, 1), 0)
-        ones = multiply_add(load(table, one + row, lanes), feature, ones)
-        others = multiply_add(load(table, other + row, lanes), feature, others)
-    return ones, others
+class Shape(NamedTuple):
+    """What is fixed when a kernel is compiled."""
+
+    method: str
+    levels: int
+    lanes: int
+    """States in a vector."""
+    group: int
+    """Branches in a group of the table."""
+    features: int
+    of_counts: bool
 
 
-@part
-def best_state(scores: Floats, states: int, lanes: int) -> int:
-    """The first with the highest score."""
-    best = first_largest(load(scores, 0, lanes))
-    for at in range(lanes, states, lanes):
-        rival = at + first_largest(load(scores, at, lanes))
-        best = rival if scores[rival] > scores[best] else best
-    return int(best)
+class Arrays(NamedTuple):
+    """What a kernel works on."""
+
+    scores: Memory
+    paths: Paths
+    features: Memory
+    table: Memory
+    moments: tuple[Memory, ...]
+    """The fields of `Moments`."""
+    scratch: tuple[Memory, ...]
+    """Room for a survivor's moments, for one branch's moments and weights, and for the scores of all branches."""
+    start: Value
+    """The absolute index of the block's first symbol."""
 
 
-@part
-def _rivals(states: Vector) -> Pair:
-    """The states that compete for the same successors, each lined up once for a new 0 and once for a new 1."""
-    return twice_over(lower_half(states)), twice_over(upper_half(states))
+class Survivors(NamedTuple):
+    scores: Value
+    paths: Value
 
 
-@part
-def _butterflies(scores: Pair, paths: Pair, metrics: Pair) -> Pair:
-    """From rivals to the scores and paths of their successors, which one riffle puts back in order."""
-    low, high = scores[0] + metrics[0], scores[1] + metrics[1]
-    better = high > low
-    return riffled(where(better, high, low)), riffled(where(better, paths[1], paths[0]))
+def _select(first: Survivors, second: Survivors) -> Survivors:
+    better = second.scores > first.scores
+    return Survivors(where(better, second.scores, first.scores), where(better, second.paths, first.paths))
 
 
-@part
-def _extended(paths: Vector, steps: int) -> Vector:
-    """Add the bits that paths took in their last `steps` butterflies: the low bits of the lanes they are now in."""
-    return paths << steps | lane_numbers(paths) & (1 << steps) - 1
+def _best_rivals(levels: int, rival: Callable[[Operand], Survivors]) -> Survivors:
+    scores, paths = map(Variable, rival(0))
+    for oldest in unrolled(1, levels):
+        best = _select(Survivors(scores.value, paths.value), rival(oldest))
+        scores.set(best.scores)
+        paths.set(best.paths)
+    return Survivors(scores.value, paths.value)
 
 
-@part
-def all_in_one_vector(
-    table: Floats, features: Floats, first: int, last: int, scores: Floats, paths: Array, lanes: int
-) -> None:
-    """A whole trellis of up to 16 states, which stay in registers."""
-    score, path = load(scores, 0, lanes), load(paths, 0, lanes)
-    rivals = _rivals(score)  # lined up right after each riffle, so that LLVM makes one shuffle of the two
-    span = int(np.log2(lanes))  # a state tells this many bits, so the paths need extending only that often
-    for run in range(first, last, span):
-        steps, rival_paths = min(span, last - run), _rivals(path)
-        for k in range(run, run + steps):
-            score, path = _butterflies(rivals, rival_paths, branch_metrics(table, 0, 1, features, k, lanes))
-            rivals, rival_paths = _rivals(score), _rivals(path)
-        path = _extended(path, steps)
-    store(scores, 0, score)
-    store(paths, 0, path)
+class Method:
+    """Writes the code for one way of stepping."""
+
+    def __init__(self, shape: Shape, arrays: Arrays) -> None:
+        self.shape, self.arrays = shape, arrays
+        self.scores, self.paths, self.states = arrays.scores, arrays.paths.words, arrays.paths.states
+        self.table = Table(arrays.table, arrays.features, shape.features, shape.group)
+
+    @staticmethod
+    def patterns(levels: int, lanes: int, memory: int) -> Array:
+        """The branches of the table that it needs, as `[group, lane]`."""
+        raise NotImplementedError
+
+    def extend(self, first: Value, end: Value) -> None:
+        """Take these symbols of the block."""
+        raise NotImplementedError
+
+    def _move_down(self) -> None:
+        for state in loop(0, self.states):
+            self.scores[state], self.paths[state] = self.scores[self.states + state], self.paths[self.states + state]
 
 
-@part
-def in_groups(
-    table: Floats, features: Floats, first: int, last: int, scores: Floats, paths: Array,
-    lanes: int, half: int, feedback: bool,
-) -> None:  # fmt: skip
-    """More states, `lanes` at a time, to and fro between the halves of `scores` and `paths`.
+class InRegisters(Method):
+    """A whole trellis of two levels and up to 16 states, which stay in registers.
 
-    With feedback a group is the two branches of one survivor, whose own bits say where in the table they are.
+    States are updated in place: a successor takes the lane of a predecessor, with its newest bit where that one's
+    oldest was. Rivals are then often in the same lane of different registers, and need no shuffle. After as many steps
+    as a state has bits, all are back in order.
     """
-    states, older = len(scores) // 2, len(table) - 1
-    old, new, groups = 0, states, states // lanes
-    for k in range(first, last):
-        for group in range(groups):
-            low, high = old + group * half, old + (groups + group) * half
-            low_paths, high_paths = load(paths, low, half), load(paths, high, half)
-            rows = (lane(low_paths, 0) & older, lane(high_paths, 0) & older) if feedback else (group, groups + group)
-            score, path = _butterflies(
-                (twice_over(load(scores, low, half)), twice_over(load(scores, high, half))),
-                (twice_over(low_paths), twice_over(high_paths)),
-                branch_metrics(table, rows[0], rows[1], features, k, lanes),
-            )
-            store(scores, new + group * lanes, score)
-            store(paths, new + group * lanes, _extended(path, 1))
-        old, new = new, old
-    if old:
-        _move_down(scores, paths)
+
+    @staticmethod
+    def patterns(levels: int, lanes: int, memory: int) -> Array:
+        orders = [_rotated(lanes, step + 1) for step in range(memory - 1)]
+        return np.array([np.add(order, oldest * lanes) for order in orders for oldest in range(2)])
+
+    def extend(self, first: Value, end: Value) -> None:
+        lanes = self.shape.lanes
+        cycle = lanes.bit_length() - 1
+        scores, paths = Variable(self.scores.vector(0, lanes)), Variable(self.paths.vector(0, lanes))
+        whole_cycles_end = end - (end - first) % cycle
+        for begin, stop, steps in (first, whole_cycles_end, cycle), (whole_cycles_end, end, 1):
+            for k in loop(begin, stop, steps):
+                survivors = Survivors(scores.value, paths.value)
+                for step in range(steps):
+                    survivors = self._step(survivors, step, k + step)
+                order = _rotated(lanes, steps)
+                new_bits = constants(state % (1 << steps) for state in range(lanes))
+                scores.set(in_state_order(survivors.scores, order))
+                paths.set(in_state_order(survivors.paths, order) << steps | new_bits)
+                # With no store in the loop, LLVM would copy the whole table to the stack before it.
+                self.scores[0], self.paths[0] = scores.value, paths.value
+
+    def _step(self, old: Survivors, step: int, k: Value) -> Survivors:
+        oldest_bit, rivals = self.shape.lanes >> step + 1, []
+        for oldest in range(2):
+            lanes = [lane & ~oldest_bit | oldest * oldest_bit for lane in range(self.shape.lanes)]
+            rivals.append(Survivors(old.scores[lanes] + self.table.metrics(2 * step + oldest, k), old.paths[lanes]))
+        return _select(*rivals)
 
 
-@part
-def one_with_feedback(table: Floats, features: Floats, first: int, last: int, paths: Array) -> None:
-    """A single path, which needs no score."""
-    older, path = len(table) - 1, paths[0]
-    for k in range(first, last):
-        metrics, _ = branch_metrics(table, path & older, path & older, features, k, 2)
-        path = path << 1 | (lane(metrics, 1) > lane(metrics, 0))
-    paths[0] = path
+def _rotated(states: int, steps: int) -> list[int]:
+    """The state in each lane after so many steps in place: the lane's number, with its bits rotated to the left."""
+    return [(lane << steps) % states + (lane << steps) // states for lane in range(states)]
 
 
-@part
-def two_with_feedback(table: Floats, features: Floats, first: int, last: int, scores: Floats, paths: Array) -> None:
-    """Two survivors. The four metrics are those of states 0 and 1 by a 0, then of the two by a 1.
+class InGroups(Method):
+    """A whole trellis of any size, a vector of states at a time, to and fro between the halves of the arrays."""
+
+    @staticmethod
+    def patterns(levels: int, lanes: int, memory: int) -> Array:
+        return np.ascontiguousarray(np.arange(levels**memory).reshape(-1, lanes)[:, by_symbol(lanes, levels)])
+
+    def extend(self, first: Value, end: Value) -> None:
+        levels, lanes, order = self.shape.levels, self.shape.group, by_symbol(self.shape.group, self.shape.levels)
+        old = Variable(0)
+        for k in loop(first, end):
+            new = self.states - old.value
+            for at in loop(0, self.states, lanes):
+
+                def rival(oldest: Operand, k: Value = k, at: Value = at) -> Survivors:
+                    pattern = oldest * self.states + at
+                    source = old.value + pattern // levels
+                    scores, paths = (predecessors(part, source, lanes, levels) for part in (self.scores, self.paths))
+                    return Survivors(scores + self.table.metrics(self._group(pattern, source), k), paths)
+
+                best = _best_rivals(levels, rival)
+                extended = best.paths << self.arrays.paths.bits | constants(state % levels for state in order)
+                self.scores[new + at] = in_state_order(best.scores, order)
+                self.paths[new + at] = in_state_order(extended, order)
+            old.set(new)
+        with when(old.value > 0):
+            self._move_down()
+
+    def _group(self, pattern: Value, source: Value) -> Value:
+        """Where in the table the branches from the states at `source` are."""
+        return pattern // self.shape.group
+
+
+class WithFeedback(InGroups):
+    """Fewer states than the channel has. A group is one survivor's branches: its path tells their older symbols."""
+
+    @staticmethod
+    def patterns(levels: int, lanes: int, memory: int) -> Array:
+        return np.arange(levels**memory).reshape(-1, levels)
+
+    def _group(self, pattern: Value, source: Value) -> Value:
+        return self.paths[source] & self.table.groups - 1
+
+
+class OneSurvivor(WithFeedback):
+    """Plain decision feedback: a single path, which needs no score."""
+
+    def extend(self, first: Value, end: Value) -> None:
+        path = Variable(self.paths[0])
+        for k in loop(first, end):
+            symbol = first_largest(self.table.metrics(path.value & self.table.groups - 1, k))
+            path.set(path.value << self.arrays.paths.bits | symbol)
+        self.paths[0] = path.value
+
+
+class TwoSurvivors(Method):
+    """Two levels and two survivors: the paper's dfsd.
 
     A branch's weights depend on its path, so each step would wait for the last one's choice and then for a lookup.
-    Instead it looks up the next symbol's metrics for both outcomes while that choice is being made.
+    Instead it looks up the next symbol's metrics for both outcomes while that choice is being made. A group is
+    therefore the four ways in which a path can go on for two symbols.
     """
-    older = len(table) - 1
-    score, path = load(scores, 0, 2), load(paths, 0, 2)
-    after_zero, after_one = branch_metrics(table, paths[0] >> 1 & older, paths[1] >> 1 & older, features, first, 4)
-    metrics = where(load(_FROM_ONE, 0, 4) > 0, after_one, after_zero)
-    for k in range(first, last):
-        ahead = min(k + 1, last - 1)
-        after_zero, after_one = branch_metrics(table, lane(path, 0) & older, lane(path, 1) & older, features, ahead, 4)
-        rivals, branches = _rivals(score), (even_lanes(metrics), odd_lanes(metrics))
-        metrics = where(twice_over(rivals[1] + branches[1] > rivals[0] + branches[0]), after_one, after_zero)
-        score, path = _butterflies(rivals, _rivals(path), branches)
-        path = _extended(path, 1)
-    store(scores, 0, score)
-    store(paths, 0, path)
+
+    @staticmethod
+    def patterns(levels: int, lanes: int, memory: int) -> Array:
+        return np.ascontiguousarray(np.arange(levels**memory).reshape(-1, 4)[:, [0, 2, 1, 3]])
+
+    def extend(self, first: Value, end: Value) -> None:
+        older = self.table.groups - 1
+        scores, paths = Variable(self.scores.vector(0, 2)), Variable(self.paths.vector(0, 2))
+        after = [self.table.metrics(self.paths[state] >> 1 & older, first) for state in range(2)]
+        metrics = Variable(where(constants([0, 1, 0, 1]) > 0, after[1], after[0]))
+        for k in loop(first, end):
+            ahead = where(k + 1 < end, k + 1, k)
+            after = [self.table.metrics(paths.value[state] & older, ahead) for state in range(2)]
+            rivals = [
+                Survivors(scores.value[[state] * 2] + metrics.value[state::2], paths.value[[state] * 2])
+                for state in range(2)
+            ]
+            metrics.set(where((rivals[1].scores > rivals[0].scores)[[0, 1, 0, 1]], after[1], after[0]))
+            best = _select(*rivals)
+            scores.set(best.scores)
+            paths.set(best.paths << 1 | constants([0, 1]))
+        self.scores[0], self.paths[0] = scores.value, paths.value
 
 
-@part
-def any_without_table(
-    floor: Floats, taps: Floats, unit: Floats, features: Floats, k: int, now: int,
-    scores: Floats, paths: Array, archive: Array, room: Floats,
-) -> None:  # fmt: skip
-    """One step where the patterns are too many to list: each survivor works out its own weights."""
-    count = len(floor)
-    own, weights, totals = room[:count], room[count : 2 * count + 1], room[2 * count + 1 :]
-    for state in range(len(scores) // 2):
-        _add_past_pulses(floor, taps, paths[state], now, archive, own)
-        for bit in range(2):
-            for f in range(count):
-                own[f] += bit * taps[0, f]
-            weigh(own, unit, weights)
-            metric = weights[0]
-            for f in range(count):
-                metric += weights[1 + f] * features[k, f]
-            totals[2 * state + bit] = scores[state] + metric
-    _keep_the_better(totals, scores, paths)
+class WithoutTable(Method):
+    """Feedback where the patterns are too many to list: each survivor works out its own weights."""
 
+    @staticmethod
+    def patterns(levels: int, lanes: int, memory: int) -> Array:
+        return np.zeros((0, 1), np.int64)
 
-@part
-def _add_past_pulses(floor: Floats, taps: Floats, path: int, now: int, archive: Array, moments: Floats) -> None:
-    for f in range(len(floor)):
-        moments[f] = floor[f]
-    for oldest in range(len(taps) - 1, 0, -EPOCH):
-        word = recall(path, now, oldest - 1, archive)
-        for f in range(len(floor)):
-            total = 0.0
-            for i in range(min(EPOCH, oldest)):
-                total += (word >> (63 - i) & 1) * taps[np.uint64(oldest - i), f]
-            moments[f] += total
+    def extend(self, first: Value, end: Value) -> None:
+        levels, bits, totals = self.shape.levels, self.arrays.paths.bits, self.arrays.scratch[-1]
+        for k in loop(first, end):
+            for state in loop(0, self.states):
+                self._add_past_pulses(self.paths[state], self.arrays.start + k)
+                for symbol in loop(0, levels):
+                    totals[state * levels + symbol] = self.scores[state] + self._metric(symbol, k)
+            for state in loop(0, self.states):
+                best = Variable(state)
+                for oldest in loop(1, levels):
+                    branch = oldest * self.states + state
+                    best.set(where(totals[branch] > totals[best.value], branch, best.value))
+                self.scores[self.states + state] = totals[best.value]
+                self.paths[self.states + state] = self.paths[best.value // levels] << bits | best.value % levels
+            self._move_down()
 
+    def _add_past_pulses(self, word: Value, now: Value) -> None:
+        (floor, taps, levels, _), past, paths = self.arrays.moments, self.arrays.scratch[0], self.arrays.paths
+        for f in loop(0, floor.size):
+            past[f] = floor[f]
+        for done in loop(1, taps.rows, paths.epoch):
+            oldest = taps.rows - done
+            recalled = paths.recall(word, now, oldest - 1)
+            for f in loop(0, floor.size):
+                total = Variable(0.0)
+                for place in loop(0, where(oldest < paths.epoch, oldest, paths.epoch)):
+                    total.add(levels[paths.symbol(recalled, place)] * taps[(oldest - place) * floor.size + f])
+                past[f] += total.value
 
-@part
-def _keep_the_better(totals: Floats, scores: Floats, paths: Array) -> None:
-    """`totals[2 * state + bit]` is the score of that branch."""
-    states = len(scores) // 2
-    for state in range(states):
-        branch = state + states * (totals[states + state] > totals[state])
-        scores[states + state], paths[states + state] = totals[branch], paths[branch >> 1] << 1 | branch & 1
-    _move_down(scores, paths)
-
-
-@part
-def _move_down(scores: Floats, paths: Array) -> None:
-    states = len(scores) // 2
-    for state in range(states):
-        scores[state], paths[state] = scores[states + state], paths[states + state]
+    def _metric(self, symbol: Value, k: Value) -> Value:
+        (floor, taps, levels, typical), (past, moments, weights, _) = self.arrays.moments, self.arrays.scratch
+        for f in loop(0, floor.size):
+            moments[f] = past[f] + levels[symbol] * taps[f]
+        write_weights(self.shape.of_counts, moments, typical, weights)
+        metric = Variable(weights[0])
+        for f in loop(0, floor.size):
+            metric.add(weights[1 + f] * self.arrays.features[k * floor.size + f])
+        return metric.value

@@ -1,53 +1,61 @@
-"""The bits of the surviving paths.
+"""The symbols of the surviving paths, kept by register exchange.
 
-A path is a 64-bit word with its newest bit lowest, so extending it is a shift and deciding needs no traceback. Its
+A path is a 64-bit word with its newest symbol lowest, so extending it is a shift and deciding needs no traceback. Its
 low bits are its state. For longer delays and memories, all paths are archived once an epoch: a word tells which state
 its path was in at the last epoch's end, and that state's archived word goes on from there.
 """
 
 import numpy as np
 
-from nodes.dsp.arrays import Array, Bits
-from nodes.dsp.compiled import part, variant
-from nodes.dsp.trellis.lanes import load, store
+from nodes.dsp.arrays import Array
+from nodes.dsp.trellis.tracing import Memory, Operand, Value, Variable, as_long_as, constants, loop
 
-WORD = 64
-EPOCH = 32
-"""Symbols. A word must span an epoch and a state."""
+_WORD_BITS = 64
 
-_BITS_OF_BYTES = np.unpackbits(np.arange(256, dtype=np.uint8))
+_EPOCH_BITS = 32
+"""A word must span an epoch and a state."""
 
-
-def empty_archive(states: int, reach: int) -> Array:
-    """Room to recall the last `reach` bits. It has no rows where a word is enough."""
-    return np.zeros((0 if reach <= WORD else reach // EPOCH + 1, states), np.int64)
+WRITTEN_AT_ONCE = 8
+"""Symbols. They may not exceed an epoch, and an array of decisions needs this much room past its end."""
 
 
-@part
-def file_away(paths: Array, now: int, archive: Array) -> None:
-    row = now // EPOCH % len(archive)
-    for state in range(archive.shape[1]):
-        archive[row, state] = paths[state]
+def empty_archive(states: int, bits: int, reach: int) -> Array:
+    """Room to recall the last `reach` symbols of `bits` bits each. It has no rows where a word is enough."""
+    return np.zeros((0 if reach <= _WORD_BITS // bits else reach // (_EPOCH_BITS // bits) + 1, states), np.int64)
 
 
-@part
-def recall(path: int, now: int, age: int, archive: Array) -> int:
-    """A path's bit of `age` symbols ago in the top place, then the newer ones: all of them, or at least 32."""
-    while age >= WORD:
-        back = (now - 1) % EPOCH + 1
-        now, age = now - back, age - back
-        path = archive[now // EPOCH % len(archive), (path >> back) & (archive.shape[1] - 1)]
-    return path << (WORD - 1 - age)
+class Paths:
+    """Inside a kernel: the paths of `states` survivors, whose symbols have `bits` bits each."""
 
+    def __init__(self, words: Memory, archive: Memory, states: Value, bits: int) -> None:
+        self.words, self.archive, self.states, self.bits = words, archive, states, bits
+        self.epoch = _EPOCH_BITS // bits
+        """Symbols."""
 
-@part
-def spell(path: int, now: int, age: int, count: int, archive: Array, bits: Bits, at: int) -> None:
-    """Write `count` bits of a path, from that of `age` symbols ago. Whole eights are faster, so `bits` needs slack."""
-    for done in range(0, count, 8):
-        byte = recall(path, now, age - done, archive) >> (WORD - 8) & 255
-        store(bits, at + done, load(_BITS_OF_BYTES, 8 * byte, 8))
+    def add_to_archive(self, now: Value) -> None:
+        row = self._archive_row(now)
+        for state in loop(0, self.states):
+            self.archive[row + state] = self.words[state]
 
+    def recall(self, word: Value, now: Value, age: Value) -> Value:
+        """A path's symbol of `age` steps ago in the top bits, then all newer ones or at least an epoch of them."""
+        path, left = Variable(word), Variable(age)
+        time = Variable(now + self.archive.rows * self.epoch)  # a whole turn of the archive on, so never negative
+        for _ in as_long_as(lambda: left.value >= _WORD_BITS // self.bits):
+            back = (time.value - 1) % self.epoch + 1
+            time.set(time.value - back)
+            left.set(left.value - back)
+            path.set(self.archive[self._archive_row(time.value) + (path.value >> back * self.bits & self.states - 1)])
+        return path.value << _WORD_BITS - (left.value + 1) * self.bits
 
-@variant
-def last_bits(path: int, now: int, count: int, archive: Array, bits: Bits) -> None:
-    spell(path, now, count - 1, count, archive, bits, 0)
+    def symbol(self, recalled: Value, place: Operand) -> Value:
+        """Symbol number `place` of those that `recall` gave."""
+        return recalled >> _WORD_BITS - (place + 1) * self.bits & (1 << self.bits) - 1
+
+    def write(self, word: Value, now: Value, age: Value, count: Value, out: Memory, at: Operand) -> None:
+        """Write `count` symbols of a path to `out`, beginning with that of `age` steps ago."""
+        for done in loop(0, count, WRITTEN_AT_ONCE):
+            out[at + done] = self.symbol(self.recall(word, now, age - done), constants(range(WRITTEN_AT_ONCE)))
+
+    def _archive_row(self, now: Value) -> Value:
+        return now // self.epoch % self.archive.rows * self.states

@@ -1,106 +1,98 @@
 """The Viterbi algorithm on a stream, usable without a node."""
 
-from collections.abc import Callable
-from functools import cache
-
 import numpy as np
 
-from nodes.dsp.arrays import Array, Bits, Floats
-from nodes.dsp.compiled import part, variant
+from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.models import ChannelModel
 from nodes.dsp.trellis import steps
-from nodes.dsp.trellis.decoder import Decoder
-from nodes.dsp.trellis.lanes import aligned_zeros, load, store
-from nodes.dsp.trellis.survivors import EPOCH, empty_archive, file_away, last_bits, spell
+from nodes.dsp.trellis.lanes import LANES, aligned_zeros, best_state, smaller
+from nodes.dsp.trellis.streaming import StreamingTrellis
+from nodes.dsp.trellis.survivors import Paths, empty_archive
+from nodes.dsp.trellis.tracing import Memory, Value, Variable, as_long_as, loop, traced, when
 
-_ONE_VECTOR, _GROUPS, _ONE_SURVIVOR, _TWO_SURVIVORS, _MORE_SURVIVORS, _NO_TABLE = range(6)
+_METHODS = {
+    "registers": steps.InRegisters,
+    "groups": steps.InGroups,
+    "feedback": steps.WithFeedback,
+    "one": steps.OneSurvivor,
+    "two": steps.TwoSurvivors,
+    "untabled": steps.WithoutTable,
+}
 
-_LONGEST_TABLE = 14
-"""Bits in a pattern, with feedback. Beyond this a table outgrows the cache, and takes too long to retune."""
+_MOST_PATTERNS = 1 << 15
+"""In a table for feedback. A table makes each step many times faster, but must be built again for each new model."""
 
-_RENORMALISE = 4 * EPOCH
-"""Symbols between subtractions of the best score from all. It keeps them small, and wipes out old rounding errors."""
-
-_UNUSED = np.empty((0, 0, 0))
+_EPOCHS_UNNORMALISED = 4
+"""Between subtractions of the best score from all. More lets scores grow and lose precision; fewer costs time."""
 
 
-class Trellis(Decoder):
-    """Gives bits. Keeps a survivor for each value of the last `state_memory - 1`; each supplies its own older ones."""
+class Trellis(StreamingTrellis):
+    """Gives each symbol's level number, which with two levels is its bit.
 
-    gives = np.uint8
+    It keeps a survivor for each value of the last `state_memory - 1` symbols. Where the channel's memory is longer,
+    each survivor supplies its own older symbols, which is decision feedback.
+    """
 
     def __init__(self, model: ChannelModel, state_memory: int, depth: int, stride: int, start: int = 0) -> None:
         super().__init__(model, depth, stride, start)
-        self._states = states = 2 ** ((self._memory if state_memory >= model.memory else state_memory) - 1)
-        method, self._group = _choose_method(states, self._memory)
-        self._run = _kernel(method, min(states, steps.LANES), self._metric.count)
-        self._scores, self._paths = aligned_zeros(2 * states), aligned_zeros(2 * states, dtype=np.int64)
-        self._scores[1:states] = -np.inf if start == 0 else 0
-        self._paths[:states] = np.arange(states)
-        self._archive = empty_archive(states, max(depth + stride, model.memory))
-        self._running = {"scores": self._scores, "paths": self._paths, "archive": self._archive}
-        # Working space for the method that has no table.
-        self._room = np.empty(2 * (states + self._metric.count) + 1)
+        levels, count = model.alphabet.size, self._metric.count
+        states = levels ** ((self._memory if state_memory >= model.memory else state_memory) - 1)
+        method, lanes = _choose_method(levels, states, self._memory), min(states, LANES)
+        self._patterns = _METHODS[method].patterns(levels, lanes, self._memory)
+        shape = steps.Shape(method, levels, lanes, self._patterns.shape[1], count, self._metric.of_counts)
+        self._kernel = traced(_viterbi, shape)
 
-    def _step(self, features: Floats, out: Array) -> int:
-        table = self._metric.table(self._memory, self._group) if self._group else _UNUSED
-        survivors = self._scores, self._paths, self._archive, self._room
-        return self._run(features, table, *self._metric.moments, *survivors, self.taken, self.depth, self.stride, out)
+        scores, paths = aligned_zeros(2 * states), aligned_zeros(2 * states, dtype=np.int64)
+        scores[1:states] = -np.inf if start == 0 else 0
+        paths[:states] = np.arange(states)
+        archive = empty_archive(states, model.alphabet.bits_per_symbol, max(depth + stride, model.memory))
+        self._running = {"scores": scores, "paths": paths, "archive": archive}
+        self._scratch = np.empty(count), np.empty(count), np.empty(1 + count), np.empty(states * levels)
 
-    def _conclude(self, count: int, out: Array) -> None:
-        last_bits(self._paths[self._scores[: self._states].argmax()], self.taken, count, self._archive, out)
+    def _empty(self, count: int) -> Array:
+        return np.empty(count, np.uint8)
 
-
-def _choose_method(states: int, memory: int) -> tuple[int, int]:
-    """The way to step, and the patterns in a group of its table."""
-    if 2 * states == 1 << memory:
-        return (_ONE_VECTOR, states) if states <= steps.LANES else (_GROUPS, steps.LANES)
-    if memory > _LONGEST_TABLE:
-        return _NO_TABLE, 0
-    return {1: (_ONE_SURVIVOR, 2), 2: (_TWO_SURVIVORS, 4)}.get(states, (_MORE_SURVIVORS, 2))
+    def _run(self, features: Floats, undecided: int, out: Array) -> int:
+        arrays = *self._running.values(), self._metric.table(self._patterns), *self._metric.moments, *self._scratch
+        return self._kernel(features, out, self.taken, self.depth, self.stride, undecided, *arrays)
 
 
-@part
-def _renormalise(scores: Floats, top: float, lanes: int) -> None:
-    for at in range(0, len(scores) // 2, lanes):
-        store(scores, at, load(scores, at, lanes) - top)
+def _choose_method(levels: int, states: int, memory: int) -> str:
+    if states * levels == levels**memory:
+        return "registers" if levels == 2 and states <= LANES else "groups"
+    if levels**memory > _MOST_PATTERNS:
+        return "untabled"
+    return {1: "one", 2: "two"}.get(states, "feedback")
 
 
-@cache
-def _kernel(method: int, lanes: int, count: int) -> Callable[..., int]:
-    """The loop for one method, vector width and count of features. As constants, they leave only that to compile."""
-    half, one_vector = lanes // 2, method == _ONE_VECTOR or lanes < steps.LANES
+def _viterbi(
+    shape: steps.Shape, features: Memory, out: Memory, start: Value, depth: Value, stride: Value, undecided: Value,
+    scores: Memory, words: Memory, archive: Memory, table: Memory, *others: Memory,
+) -> Value:  # fmt: skip
+    """The kernel behind `StreamingTrellis._run`."""
+    states, lanes = scores.size // 2, shape.lanes
+    paths = Paths(words, archive, states, shape.levels.bit_length() - 1)
+    method = _METHODS[shape.method](shape, steps.Arrays(scores, paths, features, table, others[:4], others[4:], start))
+    searched = lanes if lanes < LANES or shape.method == "registers" else states  # a constant, where it can be
 
-    def run(
-        features: Floats, table: Floats, floor: Floats, taps: Floats, unit: Floats,
-        scores: Floats, paths: Array, archive: Array, room: Floats, start: int, depth: int, stride: int, bits: Bits,
-    ) -> int:  # fmt: skip
-        assert features.shape[1] == count  # so that LLVM unrolls the loops over features
-        k, written, until_due = 0, 0, stride - start % stride
-        while k < len(features):
-            last = k + min(len(features) - k, until_due, EPOCH - (start + k) % EPOCH)
-            if method == _ONE_VECTOR:
-                steps.all_in_one_vector(table, features, k, last, scores, paths, lanes)
-            elif method == _GROUPS:
-                steps.in_groups(table, features, k, last, scores, paths, lanes, half, False)
-            elif method == _ONE_SURVIVOR:
-                steps.one_with_feedback(table, features, k, last, paths)
-            elif method == _TWO_SURVIVORS:
-                steps.two_with_feedback(table, features, k, last, scores, paths)
-            elif method == _MORE_SURVIVORS:
-                steps.in_groups(table, features, k, last, scores, paths, 2, 1, True)
-            else:
-                for j in range(k, last):
-                    steps.any_without_table(floor, taps, unit, features, j, start + j, scores, paths, archive, room)
-            k, until_due = last, until_due - (last - k)
-            best = steps.best_state(scores, lanes if one_vector else len(scores) // 2, lanes)
-            if not until_due:
-                spell(paths[np.uint64(best)], start + k, depth + stride - 1, stride, archive, bits, written)
-                written, until_due = written + stride, stride
-            if len(archive) and (start + k) % EPOCH == 0:
-                file_away(paths, start + k, archive)
-            if (start + k) % _RENORMALISE == 0:
-                _renormalise(scores, scores[best], lanes)
-        return written
+    with when(undecided > 0):
+        paths.write(words[best_state(scores, 0, searched, lanes)], start, undecided - 1, undecided, out, 0)
 
-    return variant(run, method, lanes, count)
+    taken, written, due = Variable(0), Variable(0), Variable(stride - start % stride)
+    for _ in as_long_as(lambda: taken.value < features.rows):
+        epoch_end = taken.value + paths.epoch - (start + taken.value) % paths.epoch
+        end = smaller(smaller(epoch_end, due.value), features.rows)
+        method.extend(taken.value, end)
+        taken.set(end)
+        now, best = start + end, best_state(scores, 0, searched, lanes)
+        with when(end.equals(due.value)):
+            paths.write(words[best], now, depth + stride - 1, stride, out, written.value)
+            written.add(stride)
+            due.add(stride)
+        with when(end.equals(epoch_end) & (archive.rows > 0)):
+            paths.add_to_archive(now)
+        with when((now % (_EPOCHS_UNNORMALISED * paths.epoch)).equals(0)):
+            top = scores[best]
+            for at in loop(0, searched, lanes):
+                scores[at] = scores.vector(at, lanes) - top
+    return written.value

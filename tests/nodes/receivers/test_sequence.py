@@ -16,11 +16,12 @@ from tests.trellises import plain_viterbi, random_sensor_model, simulate
 
 RECEIVERS = [Mlsd, Dfsd, Map]
 NOISY = Link(molecules=5000).model()
+FOUR_LEVELS = Link(molecules=1e5, levels=4).model()
 SENSOR = random_sensor_model(np.random.default_rng(1), 3, 2)
 
 
 def described(model):
-    return Stream("samples", model.width, model=model)
+    return Stream("samples", model.width, model=model, levels=model.alphabet.size)
 
 
 def opened(node, model):
@@ -41,6 +42,13 @@ def test_decides_as_the_reference(receiver):
     counts = np.loadtxt(ROOT / "tests/reference/counts.csv", skiprows=1).reshape(-1, 3)
     expected = np.genfromtxt(ROOT / "tests/reference/decisions.csv", delimiter=",", names=True)[receiver.name]
     assert np.array_equal(run(receiver(), Link(molecules=10000).model(), counts), expected)
+
+
+@pytest.mark.parametrize("receiver", [Mlsd, Dfsd])
+def test_decides_four_levels_as_the_reference(receiver):
+    counts = np.loadtxt(ROOT / "tests/reference/levels_counts.csv").reshape(-1, 3)
+    expected = np.genfromtxt(ROOT / "tests/reference/levels_decisions.csv", delimiter=",", names=True)[receiver.name]
+    assert np.array_equal(run(receiver(), FOUR_LEVELS, counts), expected)
 
 
 def test_mlsd_decides_as_hmmlearn_does_on_the_whole_stream():
@@ -64,7 +72,9 @@ def test_dfsd_on_all_states_is_mlsd(settings):
 
 
 @pytest.mark.parametrize("receiver", RECEIVERS)
-@pytest.mark.parametrize(("model", "delay"), [(NOISY, None), (NOISY, 0), (NOISY, 15), (NOISY, 700), (SENSOR, None)])
+@pytest.mark.parametrize(
+    ("model", "delay"), [(NOISY, None), (NOISY, 0), (NOISY, 15), (NOISY, 700), (SENSOR, None), (FOUR_LEVELS, None)]
+)
 def test_streams_soundly(receiver, model, delay):
     check_node(lambda: receiver(delay=delay), described(model), simulated(model, 7000)[1])
 
@@ -107,6 +117,12 @@ def test_too_many_states_are_refused_in_favour_of_dfsd(receiver):
         receiver().describe(described(Link(memory=40).model()))
 
 
+def test_the_limit_on_states_allows_for_the_levels():
+    Mlsd(memory=6).describe(described(Link(levels=8, memory=7).model()))
+    with pytest.raises(InputError, match=r"needs 8\^6 states.* memory to 6 or less"):
+        Mlsd().describe(described(Link(levels=8, memory=7).model()))
+
+
 @pytest.mark.parametrize(
     ("node", "key"), [(Dfsd(state_memory=18), "state_memory"), (Map(memory=17, delay=256), "delay")]
 )
@@ -143,6 +159,14 @@ def test_mlsd_predicts_only_where_its_theory_holds():
     assert opened(Mlsd(), Link(molecules=5000).model()).predict() is None
     assert opened(Mlsd(memory=2), model).predict() is None
     assert opened(Mlsd(delay=0), model).predict() is None
+
+
+def test_dfsd_predicts_its_own_rate():
+    model = Link(molecules=15000).model()
+    sent, samples = simulated(model, 1_000_000)
+    predicted = opened(Dfsd(), model).predict()
+    assert predicted == pytest.approx((run(Dfsd(), model, samples) != sent).mean(), rel=0.15)
+    assert predicted > opened(Mlsd(), model).predict()
 
 
 def test_map_makes_fewer_errors_than_mlsd():

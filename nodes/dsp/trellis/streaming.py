@@ -1,30 +1,27 @@
-"""What the hard and the soft decoder share: the model, and which symbols are due when."""
+"""What the Viterbi and the BCJR algorithm share on a stream: the model, and which symbols are due when."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.models import ChannelModel
 from nodes.dsp.trellis.metric import Metric
+from nodes.dsp.trellis.survivors import WRITTEN_AT_ONCE
 from nodes.dsp.whitening import Whitener
 from nodes.errors import InputError
 
 _CHUNK = 1 << 17
-"""Features made at once, so that they are still in the cache when they are used."""
-
-_SLACK = 8
-"""A kernel may write this far past its last output."""
+"""Features made at once. More fall out of the processor's cache before they are used; fewer cost more calls."""
 
 
-class Decoder:
-    """Takes samples as they were measured (it whitens a sensor's itself), and gives one value a symbol.
+class StreamingTrellis:
+    """Takes samples as they were measured (it whitens a sensor's itself), and gives a result for each symbol.
 
     Whenever the absolute count of symbols taken is a multiple of `stride`, all but the last `depth` are decided, so
-    `delay` is `depth + stride - 1`. Nothing was sent before symbol 0; at a later `start` any state is as likely.
+    `delay` is `depth + stride - 1`. Before symbol 0 all symbols were 0; at a later `start` any state is as likely.
     """
 
-    gives: ClassVar[type]
     _running: dict[str, Array]
     """The arrays that a snapshot holds."""
 
@@ -39,23 +36,25 @@ class Decoder:
         self.retune(model)
 
     def retune(self, model: ChannelModel) -> None:
-        """Use another model, of the same kind, L and M, from the next symbol on."""
+        """Use another model, of the same kind, L, M and number of levels, from the next symbol on."""
         if type(model) is not type(self.model) or model.taps.shape != self.model.taps.shape:
             raise InputError(
                 "the kind of channel model, its memory and its samples a symbol cannot change in mid-stream"
             )
+        if model.alphabet.size != self.model.alphabet.size:
+            raise InputError("the number of levels cannot change in mid-stream")
         self.model, self._metric = model, Metric(model)
 
     def advance(self, samples: Array) -> Array:
         """Take rows of M samples, and give what falls due."""
         if samples.ndim != 2 or samples.shape[1] != self.model.width:
             raise InputError(f"expected rows of {self.model.width} samples, not an array of shape {samples.shape}")
-        out: Array = np.empty(len(samples) + self.stride + _SLACK, self.gives)
+        out = self._empty(len(samples) + self.stride + WRITTEN_AT_ONCE)
         first = self.taken - self.taken % self.stride - self.depth  # the symbol of out[0], perhaps before the start
         written, rows = 0, _CHUNK // self._metric.count
         for at in range(0, len(samples), rows):
             features = self._metric.features(self._whitener.apply(samples[at : at + rows], self.model), self.taken)
-            written += self._step(features, out[written:])
+            written += self._run(features, 0, out[written:])
             self.taken += len(features)
         due = out[self.decided - first : written]
         self.decided += len(due)
@@ -64,8 +63,9 @@ class Decoder:
     def flush(self) -> Array:
         """The values not yet given, as they stand. It changes nothing, so it serves as a preview too."""
         count = self.taken - self.decided
-        out: Array = np.empty(count + _SLACK, self.gives)
-        self._conclude(count, out)
+        out = self._empty(count + WRITTEN_AT_ONCE)
+        if count:
+            self._run(np.empty((0, self._metric.count)), count, out)
         return out[:count]
 
     def snapshot(self) -> dict[str, Any]:
@@ -79,10 +79,13 @@ class Decoder:
         for name, array in self._running.items():
             array.reshape(-1)[:] = state[name]
 
-    def _step(self, features: Floats, out: Array) -> int:
-        """Take these symbols, write `stride` values at each multiple of it, and return how many in all."""
+    def _empty(self, count: int) -> Array:
+        """Room for the results of so many symbols."""
         raise NotImplementedError
 
-    def _conclude(self, count: int, out: Array) -> None:
-        """Write the values of the last `count` symbols."""
+    def _run(self, features: Floats, undecided: int, out: Array) -> int:
+        """Take these symbols, write `stride` results at each multiple of it, and return how many in all.
+
+        With no symbols, write the results of the last `undecided` instead.
+        """
         raise NotImplementedError

@@ -4,25 +4,37 @@ from scipy.special import logsumexp
 
 from nodes.dsp.models import CountModel
 from nodes.dsp.trellis import Smoother
-from tests.trellises import decode, every_sequence, log_likelihood, random_counts_model, random_sensor_model, simulate
+from tests.trellises import (
+    decode,
+    digits,
+    every_sequence,
+    log_likelihood,
+    random_counts_model,
+    random_sensor_model,
+    simulate,
+    with_levels,
+)
+
+add = np.logaddexp.reduce
 
 
 def plain_bcjr(model, samples, depth, stride):
-    """Forwards and backwards in logarithms, over patterns of L bits, afresh for each bit's own horizon."""
-    patterns = np.arange(2**model.memory)
-    recent = patterns[:, None] >> np.arange(model.memory) & 1
+    """Forwards and backwards in logarithms, over patterns of L symbols, afresh for each one's own horizon."""
+    levels, labels = model.alphabet.size, model.alphabet.labels
+    patterns = np.arange(levels**model.memory)
+    recent = digits(patterns, levels, model.memory)
     metrics = [log_likelihood(model, samples, k, recent) for k in range(len(samples))]
-    forward = [np.where(patterns < 2, metrics[0], -np.inf)]
+    forward = [np.where(patterns < levels, metrics[0], -np.inf)]
     for metric in metrics[1:]:
-        forward.append(np.logaddexp(*(forward[-1] - forward[-1].max()).reshape(2, -1)).repeat(2) + metric)
+        forward.append(add((forward[-1] - forward[-1].max()).reshape(levels, -1)).repeat(levels) + metric)
     ratios = []
     for k in range(len(samples)):
         backward = np.zeros(len(patterns))
         for metric in metrics[k + 1 : ((k + depth) // stride + 1) * stride][::-1]:
-            backward = np.tile(np.logaddexp(*(backward + metric).reshape(-1, 2).T), 2)
-        zero, one = np.logaddexp.reduce((forward[k] + backward).reshape(-1, 2))
-        ratios.append(one - zero)
-    return np.clip(ratios, -500, 500)
+            backward = np.tile(add((backward + metric).reshape(-1, levels).T), levels)
+        of_levels = add((forward[k] + backward).reshape(-1, levels))
+        ratios.append([add(of_levels[bits == 1]) - add(of_levels[bits == 0]) for bits in labels.T])
+    return np.clip(np.squeeze(ratios), -500, 500)
 
 
 @pytest.fixture
@@ -48,6 +60,14 @@ class TestRatios:
         _, samples = simulate(model, 205, rng)
         ratios = decode(Smoother(model, depth, stride), samples, [1, 64, 64, 99])
         assert ratios == pytest.approx(plain_bcjr(model, samples, depth, stride), abs=1e-5)
+
+
+@pytest.mark.parametrize(("levels", "memory"), [(4, 4), (8, 1), (16, 2)])
+def test_each_bit_of_a_levels_label_has_the_ratio_of_the_plain_twin(rng, levels, memory):
+    model = with_levels(random_counts_model(rng, memory, 3, peak=100), levels)
+    _, samples = simulate(model, 140, rng)
+    ratios = decode(Smoother(model, 5, 3), samples, [1, 64, 99])
+    assert ratios == pytest.approx(plain_bcjr(model, samples, 5, 3), abs=1e-4)
 
 
 @pytest.mark.parametrize(("peak", "noise"), [(2, 0), (200, 1), (1e8, 0), (3e3, 3e6)])

@@ -11,12 +11,22 @@ from nodes.dsp.trellis import Trellis
 from nodes.errors import InputError
 from nodes.link import Link
 from tests.support import ROOT
-from tests.trellises import decode, every_sequence, plain_viterbi, random_counts_model, random_sensor_model, simulate
+from tests.trellises import (
+    decode,
+    every_sequence,
+    plain_viterbi,
+    random_counts_model,
+    random_sensor_model,
+    simulate,
+    with_levels,
+)
 
 # L, lambda and M: between them, every way of stepping and every vector width.
 SHAPES = [(1, 1, 3), (2, 2, 3), (3, 9, 2), (4, 4, 8), (5, 5, 3), (6, 6, 2), (9, 9, 2)]
-SHAPES += [(2, 1, 3), (5, 1, 3), (3, 2, 3), (5, 2, 3), (14, 2, 3), (7, 3, 1), (8, 6, 2), (15, 2, 3), (100, 3, 1)]
+SHAPES += [(2, 1, 3), (5, 1, 3), (3, 2, 3), (5, 2, 3), (14, 2, 3), (7, 3, 1), (8, 6, 2), (16, 2, 3), (100, 3, 1)]
 SENSOR_SHAPES = [(3, 3, 1), (5, 5, 3), (7, 7, 1), (5, 2, 3), (20, 2, 3)]
+# Q, L and lambda.
+LEVEL_SHAPES = [(2, 5, 5), (4, 1, 1), (4, 5, 5), (4, 5, 2), (8, 3, 3), (8, 4, 1), (8, 30, 2), (16, 3, 3)]
 MODELS = [random_counts_model, random_sensor_model]
 
 
@@ -37,9 +47,21 @@ def test_decides_as_the_plain_twin(rng, make, memory, state_memory, width):
         assert np.array_equal(decided, plain_viterbi([model] * 330, samples, state_memory, depth, stride))
 
 
+@pytest.mark.parametrize(
+    ("make", "levels", "memory", "state_memory"),
+    [(random_counts_model, *shape) for shape in LEVEL_SHAPES] + [(random_sensor_model, 4, 3, 3)],
+)
+def test_decides_levels_as_the_plain_twin(rng, make, levels, memory, state_memory):
+    model = with_levels(make(rng, memory, 3), levels)
+    _, samples = simulate(model, 150, rng)
+    for depth, stride in [(0, 1), (13, 8), (57, 21)]:
+        decided = decode(Trellis(model, state_memory, depth, stride), samples, np.sort(rng.integers(0, 150, 5)))
+        assert np.array_equal(decided, plain_viterbi([model] * 150, samples, state_memory, depth, stride))
+
+
 def test_the_vector_code_works_on_a_generic_processor(tmp_path):
     chosen = "plain_twin and (counts_model-5-5-3 or counts_model-5-2-3 or 13-8 and counts_model-7-3)"
-    files = [__file__, ROOT / "tests/nodes/dsp/test_bcjr.py"]
+    files = [__file__, ROOT / "tests/nodes/dsp/trellis/test_bcjr.py"]
     tests = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files, "-k", chosen]
     generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(tests, env=generic, cwd=ROOT, capture_output=True, text=True)
@@ -130,6 +152,12 @@ def test_a_model_of_another_kind_or_shape_is_refused(rng, make, shape):
         Trellis(random_counts_model(rng, 5, 3), 5, 13, 8).retune(make(rng, *shape))
 
 
+def test_another_number_of_levels_is_refused(rng):
+    model = random_counts_model(rng, 5, 3)
+    with pytest.raises(InputError, match="levels cannot change"):
+        Trellis(model, 5, 13, 8).retune(with_levels(model, 4))
+
+
 @pytest.mark.parametrize("depth", [13, 200])
 def test_a_snapshot_continues_the_stream(rng, depth):
     model = random_sensor_model(rng, 5, 3)
@@ -172,14 +200,16 @@ def test_a_missing_reading_is_refused(rng):
         Trellis(random_sensor_model(rng, 5, 2), 5, 13, 8).advance(np.array([[1, np.nan]]))
 
 
-def test_a_billion_bits_late_are_decided_as_early(rng):
+def test_symbols_far_into_a_stream_are_decided_as_early_ones(rng):
     model = Link().model()
-    sent, samples = simulate(model, 1_000_000, rng)
-    trellis = Trellis(model, 5, 16, 32)
-    trellis.advance(samples)
-    early = trellis.advance(samples)
-    for _ in range(998):
-        late = trellis.advance(samples)
-    assert trellis.taken == 10**9
+    sent, samples = simulate(model, 1 << 18, rng)
+    early, late = (decode(Trellis(model, 5, 16, 32, start), samples) for start in (1 << 10, 1 << 50))
     assert np.array_equal(late, early)
-    assert 100 < (late != np.roll(sent, 16)).sum() < 220
+    assert 15 < (late != sent).sum() < 80
+
+
+def test_scores_do_not_grow_with_the_stream(rng):
+    model = Link().model()
+    trellis = Trellis(model, 5, 13, 8)
+    trellis.advance(simulate(model, 1 << 16, rng)[1])
+    assert trellis.snapshot()["scores"][:16].max() == 0
