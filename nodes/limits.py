@@ -16,7 +16,7 @@ MAX_STATES = 1 << 16
 """States of a trellis."""
 
 MAX_SMOOTHED_STATES = 1 << 24
-"""States of the MAP receiver times the symbols of its delay: it stores 16 bytes for each."""
+"""States of the MAP receiver times its delay times half its levels: it stores 16 bytes for each."""
 
 MAX_WINDOW = 2048
 """Samples under an equalizer's forward filter."""

@@ -33,12 +33,13 @@ class Stream:
     | samples  | a symbol: `width` values                         | (n, width)      |
     | soft     | a symbol: an equalizer's estimate of its level   | (n,)            |
     | llr      | a bit: ln(P(1) / P(0))                           | (n,)            |
+    |          | with more than two levels: a symbol's bits       | (n, width)      |
     | messages | a message: condition, length (2 bytes), payload  | (n, width)      |
     """
 
     kind: Kind
     width: int = 1
-    """M, for samples. For messages, the bytes in a row: 3 more than the longest payload."""
+    """M, for samples. For llr, the bits in a symbol. For messages, 3 bytes more than the longest payload."""
     timed: bool = False
     rate: float | None = None
     """Readings a second in an even trace, in the signal's own time."""
@@ -77,7 +78,8 @@ class Stream:
 
     @property
     def item_shape(self) -> tuple[int, ...]:
-        return (self.width,) if self.kind in ("samples", "messages") else (2,) if self.timed else ()
+        in_rows = self.kind in ("samples", "messages") or (self.kind in ("soft", "llr") and self.width > 1)
+        return (self.width,) if in_rows else (2,) if self.timed else ()
 
     def empty(self) -> Array:
         return np.empty((0, *self.item_shape), np.uint8 if self.kind in ("bits", "messages") else np.float64)
