@@ -42,14 +42,14 @@ class BerMeter(Sink):
     settings: Settings
 
     def design(self, stream: Stream) -> Stream:
-        self._first = math.ceil(self.settings.skip / math.log2(stream.levels))
+        self.first = math.ceil(self.settings.skip / math.log2(stream.levels))
         """The index of the first symbol that is counted."""
         return stream
 
     def reset(self, start: int) -> None:
         # One stretch each from the start, so that an input that never gives a bit is reported too.
         self._stretches = {
-            name: [_Stretch(self._first, stream.receiver, stream.revision)]
+            name: [_Stretch(self.first, stream.receiver, stream.revision)]
             for name, stream in self.input_streams["input"].items()
         }
         self._unmatched: dict[str, int] = {}
@@ -58,7 +58,7 @@ class BerMeter(Sink):
         sent = next(iter(inputs["reference"].values()), None)
         for name, whole in inputs["input"].items():
             self.index = whole.end
-            block = whole.between(self._first, whole.end)
+            block = whole.between(self.first, whole.end)
             if sent is None:
                 self._unmatched[name] = self._unmatched.get(name, 0) + len(block.data)
             elif len(block.data):
@@ -78,6 +78,19 @@ class BerMeter(Sink):
     def compared_bits(self, sent: Block, decided: Block) -> tuple[Bits, Bits]:
         """The bits in two blocks that cover the same indices."""
         return sent.data, decided.data
+
+    def item_bits(self, stream: Stream) -> int:
+        """For a sweep: the bits that one item of the reference carries."""
+        return stream.levels.bit_length() - 1
+
+    def count(self, sent: Block, decided: Block) -> dict[str, Tally | int]:
+        """For a sweep: the errors in two blocks that cover the same indices, by the unit that is counted."""
+        bits, symbols = Tally(), Tally()
+        bits.count(sent.data, decided.data, sent.stream.levels)
+        if sent.stream.levels == 2:
+            return {"bit": bits}
+        symbols.count(sent.data, decided.data)
+        return {"bit": bits, "symbol": symbols}
 
     def _stretch(self, name: str, block: Block) -> _Stretch:
         stretches = self._stretches[name]
