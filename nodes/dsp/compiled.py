@@ -21,6 +21,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from nodes.dsp.arrays import Array
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LOG = logging.getLogger(__name__)
@@ -55,6 +57,13 @@ def variant(function: Function, *constants: object) -> Function:
     """The kernel for a closure over `constants`. It is named after them, so that each variant is kept apart."""
     function.__qualname__ = "_".join([function.__name__, *map(str, constants)])
     return kernel(function)
+
+
+def read_only(array: Array) -> Array:
+    """A contiguous view for a kernel that only reads it. numba would compile once more for an array it could write."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 class _Cache:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.alphabet import Alphabet
-from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.arrays import Array
 from nodes.dsp.models import ChannelModel
 from nodes.dsp.trellis.lanes import (
     LANES,
@@ -28,7 +28,6 @@ from nodes.dsp.trellis.lanes import (
     predecessors,
     smaller,
 )
-from nodes.dsp.trellis.metric import Table
 from nodes.dsp.trellis.steps import InGroups
 from nodes.dsp.trellis.streaming import StreamingTrellis
 from nodes.dsp.trellis.tracing import (
@@ -45,6 +44,7 @@ from nodes.dsp.trellis.tracing import (
     when,
     where,
 )
+from nodes.dsp.trellis.weights import BranchMetrics
 
 CERTAIN = 500.0
 """The largest log-likelihood ratio given. Much beyond it, the lesser probability would underflow."""
@@ -86,17 +86,18 @@ class Smoother(StreamingTrellis):
         bits = self.model.alphabet.bits_per_symbol
         return np.empty((count, bits) if bits > 1 else count, np.float32)
 
-    def _run(self, features: Floats, undecided: int, out: Array) -> int:
-        arrays = self._metric.table(self._patterns), *self._running.values(), self._posteriors
+    def _run(self, features: Array, undecided: int, out: Array) -> int:
+        arrays = *self._running.values(), self._posteriors, *self._tables_for(features)
         return self._kernel(features, out, self.taken, self.depth, self.stride, undecided, *arrays)
 
 
 def _bcjr(
     shape: _Shape, features: Memory, out: Memory, start: Value, depth: Value, stride: Value, undecided: Value,
-    table: Memory, *arrays: Memory,
+    scores: Memory, masses: Memory, shares: Memory, posteriors: Memory, *tables: Memory,
 ) -> Value:  # fmt: skip
     """The kernel behind `StreamingTrellis._run`."""
-    passes, written = _Passes(shape, Table(table, features, shape.features, shape.lanes), *arrays), Variable(0)
+    metrics = BranchMetrics(features, tables, shape.features, shape.lanes)
+    passes, written = _Passes(shape, metrics, scores, masses, shares, posteriors), Variable(0)
     with when(undecided > 0):
         passes.backward(start, 0, undecided, out, 0)
     for k in loop(0, features.rows):
@@ -114,10 +115,11 @@ class _Passes:
     """Inside a kernel. States and their rivals are numbered as in `steps`."""
 
     def __init__(
-        self, shape: _Shape, table: Table, scores: Memory, masses: Memory, shares: Memory, posteriors: Memory
+        self, shape: _Shape, metrics: BranchMetrics, scores: Memory, masses: Memory, shares: Memory, posteriors: Memory
     ) -> None:
         self.levels, self.lanes, self.states = shape.levels, shape.lanes, scores.size // 2
-        self.table, self.scores, self.masses, self.shares, self.posteriors = table, scores, masses, shares, posteriors
+        self.scores, self.masses, self.shares, self.posteriors = scores, masses, shares, posteriors
+        self.metrics = metrics
 
     def forward(self, k: Value, now: Value) -> None:
         """Take symbol `now`, which is symbol `k` of the block."""
@@ -126,7 +128,7 @@ class _Passes:
         for at in loop(0, states, lanes):
             scores, masses = [], []
             for pattern in (oldest * states + at for oldest in range(levels)):
-                source, metrics = old + pattern // levels, self.table.metrics(pattern // lanes, k)
+                source, metrics = old + pattern // levels, self.metrics.of(pattern // lanes, k)
                 scores.append(metrics + predecessors(self.scores, source, lanes, levels))
                 masses.append(predecessors(self.masses, source, lanes, levels))
             score, masses = _on_one_scale(scores, masses)

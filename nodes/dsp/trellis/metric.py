@@ -17,10 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.compiled import kernel, variant
+from nodes.dsp.compiled import kernel, read_only, variant
 from nodes.dsp.models import ChannelModel, CountModel
-from nodes.dsp.trellis.lanes import aligned_zeros
-from nodes.dsp.trellis.tracing import Memory, Operand, Value, Variable, log, loop, multiply_add, traced, unrolled
 from nodes.errors import InputError
 
 _LEAST_MEAN = 1e-290
@@ -71,14 +69,13 @@ class Moments(NamedTuple):
 
 
 class Metric:
-    """Features and weights for one channel model."""
+    """The moments of one channel model, and the features of its samples."""
 
     def __init__(self, model: ChannelModel) -> None:
-        self._width, self._bits = model.width, model.alphabet.bits_per_symbol
+        self._width = model.width
         self.of_counts = isinstance(model, CountModel)
         self.count = model.width if self.of_counts else 2 * model.width
         """Features a symbol."""
-        self._table: Floats | None = None
         taps, levels = np.array(model.taps, np.float64, order="C"), model.alphabet.levels
         if self.of_counts:
             typical = np.maximum(model.baseline + model.alphabet.mean * taps.sum(axis=0), _LEAST_MEAN)
@@ -92,83 +89,20 @@ class Metric:
         floor = np.repeat([0.0, 1.0], model.width)
         self.moments = Moments(floor, np.ascontiguousarray(np.hstack([means, variances])), levels, np.empty(0))
 
-    def table(self, patterns: Array) -> Floats:
-        """The weights of `patterns[group, lane]`, as `[group, row, lane]`. Row 0 is the constant.
-
-        It is built on the first call, so the patterns must be the same in each.
-        """
-        if self._table is None:
-            groups, lanes = patterns.shape
-            self._table = aligned_zeros(groups, 1 + self.count, lanes)
-            scratch = np.empty(self.count), np.empty(1 + self.count)
-            traced(_fill_table, (self.of_counts, self._bits))(patterns, lanes, self._table, *self.moments, *scratch)
-        return self._table
-
     def features(self, samples: Array, index: int) -> Floats:
         """A row of features for each row of (whitened) samples. `index` numbers the first, for messages."""
         features = np.empty((len(samples), self.count))
         if self.of_counts:
-            counts = np.ascontiguousarray(samples, None if samples.dtype in _COUNT_TYPES else np.float64).reshape(-1)
+            counts = read_only(np.asarray(samples, None if samples.dtype in _COUNT_TYPES else np.float64)).reshape(-1)
             wrong = _fill_count_features(counts, features.reshape(-1))
         else:
-            readings = np.ascontiguousarray(samples, np.float64).reshape(-1)
+            readings = read_only(np.asarray(samples, np.float64)).reshape(-1)
             wrong = _sensor_kernel(self._width)(readings, self._baseline, self._gain, self._reach, features.reshape(-1))
         if wrong >= 0:
             k, m = divmod(wrong, self._width)
             what = "a count of molecules" if self.of_counts else "a reading"
             raise InputError(f"sample {m} of symbol {index + k} is {samples[k, m]}, which cannot be {what}")
         return features
-
-
-class Table:
-    """Inside a kernel: the metrics of groups of `lanes` branches, from `Metric.table` and `count` features a symbol."""
-
-    def __init__(self, weights: Memory, features: Memory, count: int, lanes: int) -> None:
-        self._weights, self._features, self._count, self._lanes = weights, features, count, lanes
-        self.groups, self.symbols = weights.rows, features.rows
-
-    def metrics(self, group: Operand, k: Value) -> Value:
-        """For symbol `k` of the block."""
-        lanes, first = self._lanes, group * (1 + self._count) * self._lanes
-        total = Variable(self._weights.vector(first, lanes))
-        for f in unrolled(0, self._count):
-            weights = self._weights.vector(first + (1 + f) * lanes, lanes)
-            total.set(multiply_add(weights, self._features[k * self._count + f], total.value))
-        return total.value
-
-
-def write_weights(of_counts: bool, moments: Memory, typical: Memory, weights: Memory) -> None:
-    """Inside a kernel: the constant and the weights of the branch that has this row of moments."""
-    constant, width = Variable(0.0), moments.size // (1 if of_counts else 2)
-    for m in loop(0, width):
-        mean = moments[m]
-        if of_counts:
-            weights[1 + m] = log(mean / typical[m])
-            constant.add(typical[m] - mean)
-        else:
-            variance = moments[width + m]
-            weights[1 + m], weights[1 + width + m] = mean / variance, -0.5 / variance
-            constant.add(-0.5 * (mean * mean / variance + log(variance)))
-    weights[0] = constant.value
-
-
-def _fill_table(
-    shape: tuple[bool, int], patterns: Memory, lanes: Value, table: Memory,
-    floor: Memory, taps: Memory, levels: Memory, typical: Memory, moments: Memory, weights: Memory,
-) -> int:  # fmt: skip
-    of_counts, bits = shape
-    for group in loop(0, patterns.rows):
-        for lane in loop(0, lanes):
-            pattern = patterns[group * lanes + lane]
-            for column in loop(0, floor.size):
-                total = Variable(floor[column])
-                for lag in loop(0, taps.rows):
-                    total.add(levels[pattern >> lag * bits & levels.size - 1] * taps[lag * floor.size + column])
-                moments[column] = total.value
-            write_weights(of_counts, moments, typical, weights)
-            for row in loop(0, weights.size):
-                table[(group * weights.size + row) * lanes + lane] = weights[row]
-    return 0
 
 
 @kernel

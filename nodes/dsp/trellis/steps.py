@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Array
-from nodes.dsp.trellis.lanes import by_symbol, first_largest, in_state_order, predecessors
-from nodes.dsp.trellis.metric import Table, write_weights
+from nodes.dsp.trellis.lanes import by_symbol, first_largest, in_state_order, predecessors, smaller
 from nodes.dsp.trellis.survivors import Paths
 from nodes.dsp.trellis.tracing import Memory, Operand, Value, Variable, constants, loop, unrolled, when, where
+from nodes.dsp.trellis.weights import BranchMetrics, write_weights
 
 
 class Shape(NamedTuple):
@@ -22,12 +22,14 @@ class Shape(NamedTuple):
 
     method: str
     levels: int
-    lanes: int
-    """States in a vector."""
+    states: int
+    """Their number if they fit one vector. All larger numbers share a kernel, and this is 0."""
     group: int
     """Branches in a group of the table."""
     features: int
     of_counts: bool
+    archived: bool
+    """Paths are needed further back than a word reaches."""
 
 
 class Arrays(NamedTuple):
@@ -36,7 +38,8 @@ class Arrays(NamedTuple):
     scores: Memory
     paths: Paths
     features: Memory
-    table: Memory
+    tables: tuple[Memory, ...]
+    """The fields of `Tables`."""
     moments: tuple[Memory, ...]
     """The fields of `Moments`."""
     scratch: tuple[Memory, ...]
@@ -70,7 +73,7 @@ class Method:
     def __init__(self, shape: Shape, arrays: Arrays) -> None:
         self.shape, self.arrays = shape, arrays
         self.scores, self.paths, self.states = arrays.scores, arrays.paths.words, arrays.paths.states
-        self.table = Table(arrays.table, arrays.features, shape.features, shape.group)
+        self.metrics = BranchMetrics(arrays.features, arrays.tables, shape.features, shape.group)
 
     @staticmethod
     def patterns(levels: int, lanes: int, memory: int) -> Array:
@@ -100,7 +103,7 @@ class InRegisters(Method):
         return np.array([np.add(order, oldest * lanes) for order in orders for oldest in range(2)])
 
     def extend(self, first: Value, end: Value) -> None:
-        lanes = self.shape.lanes
+        lanes = self.shape.states
         cycle = lanes.bit_length() - 1
         scores, paths = Variable(self.scores.vector(0, lanes)), Variable(self.paths.vector(0, lanes))
         whole_cycles_end = end - (end - first) % cycle
@@ -117,10 +120,10 @@ class InRegisters(Method):
                 self.scores[0], self.paths[0] = scores.value, paths.value
 
     def _step(self, old: Survivors, step: int, k: Value) -> Survivors:
-        oldest_bit, rivals = self.shape.lanes >> step + 1, []
+        oldest_bit, rivals = self.shape.states >> step + 1, []
         for oldest in range(2):
-            lanes = [lane & ~oldest_bit | oldest * oldest_bit for lane in range(self.shape.lanes)]
-            rivals.append(Survivors(old.scores[lanes] + self.table.metrics(2 * step + oldest, k), old.paths[lanes]))
+            lanes = [lane & ~oldest_bit | oldest * oldest_bit for lane in range(self.shape.states)]
+            rivals.append(Survivors(old.scores[lanes] + self.metrics.of(2 * step + oldest, k), old.paths[lanes]))
         return _select(*rivals)
 
 
@@ -147,7 +150,7 @@ class InGroups(Method):
                     pattern = oldest * self.states + at
                     source = old.value + pattern // levels
                     scores, paths = (predecessors(part, source, lanes, levels) for part in (self.scores, self.paths))
-                    return Survivors(scores + self.table.metrics(self._group(pattern, source), k), paths)
+                    return Survivors(scores + self.metrics.of(self._group(pattern, source), k), paths)
 
                 best = _best_rivals(levels, rival)
                 extended = best.paths << self.arrays.paths.bits | constants(state % levels for state in order)
@@ -170,7 +173,7 @@ class WithFeedback(InGroups):
         return np.arange(levels**memory).reshape(-1, levels)
 
     def _group(self, pattern: Value, source: Value) -> Value:
-        return self.paths[source] & self.table.groups - 1
+        return self.paths[source] & self.metrics.groups - 1
 
 
 class OneSurvivor(WithFeedback):
@@ -179,40 +182,32 @@ class OneSurvivor(WithFeedback):
     def extend(self, first: Value, end: Value) -> None:
         path = Variable(self.paths[0])
         for k in loop(first, end):
-            symbol = first_largest(self.table.metrics(path.value & self.table.groups - 1, k))
+            symbol = first_largest(self.metrics.of(path.value & self.metrics.groups - 1, k))
             path.set(path.value << self.arrays.paths.bits | symbol)
         self.paths[0] = path.value
 
 
-class TwoSurvivors(Method):
+class TwoSurvivors(WithFeedback):
     """Two levels and two survivors: the paper's dfsd.
 
     A branch's weights depend on its path, so each step would wait for the last one's choice and then for a lookup.
-    Instead it looks up the next symbol's metrics for both outcomes while that choice is being made. A group is
-    therefore the four ways in which a path can go on for two symbols.
+    Instead it looks up the next symbol's metrics for all four branches while the choice among them is being made.
     """
 
-    @staticmethod
-    def patterns(levels: int, lanes: int, memory: int) -> Array:
-        return np.ascontiguousarray(np.arange(levels**memory).reshape(-1, 4)[:, [0, 2, 1, 3]])
-
     def extend(self, first: Value, end: Value) -> None:
-        older = self.table.groups - 1
-        scores, paths = Variable(self.scores.vector(0, 2)), Variable(self.paths.vector(0, 2))
-        after = [self.table.metrics(self.paths[state] >> 1 & older, first) for state in range(2)]
-        metrics = Variable(where(constants([0, 1, 0, 1]) > 0, after[1], after[0]))
+        older = self.metrics.groups - 1
+        scores, paths = Variable(self.scores.vector(0, 2)), [Variable(self.paths[state]) for state in range(2)]
+        metrics = [Variable(self.metrics.of(path.value & older, first)) for path in paths]
         for k in loop(first, end):
-            ahead = where(k + 1 < end, k + 1, k)
-            after = [self.table.metrics(paths.value[state] & older, ahead) for state in range(2)]
-            rivals = [
-                Survivors(scores.value[[state] * 2] + metrics.value[state::2], paths.value[[state] * 2])
-                for state in range(2)
-            ]
-            metrics.set(where((rivals[1].scores > rivals[0].scores)[[0, 1, 0, 1]], after[1], after[0]))
-            best = _select(*rivals)
-            scores.set(best.scores)
-            paths.set(best.paths << 1 | constants([0, 1]))
-        self.scores[0], self.paths[0] = scores.value, paths.value
+            low, high = (scores.value[state] + metrics[state].value for state in range(2))
+            better, ahead = high > low, smaller(k + 1, end - 1)
+            scores.set(where(better, high, low))
+            shifted = [path.value << 1 for path in paths]
+            for bit in range(2):
+                after_low, after_high = (self.metrics.of((path & older) + bit, ahead) for path in shifted)
+                metrics[bit].set(where(better[[bit, bit]], after_high, after_low))
+                paths[bit].set(where(better[bit], shifted[1], shifted[0]) | bit)
+        self.scores[0], self.paths[0], self.paths[1] = scores.value, paths[0].value, paths[1].value
 
 
 class WithoutTable(Method):

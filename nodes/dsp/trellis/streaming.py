@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.arrays import Array
+from nodes.dsp.compiled import read_only
 from nodes.dsp.models import ChannelModel
 from nodes.dsp.trellis.metric import Metric
 from nodes.dsp.trellis.survivors import WRITTEN_AT_ONCE
+from nodes.dsp.trellis.weights import MOST_BRANCHES_FOR_BYTES, Tables, build_tables
 from nodes.dsp.whitening import Whitener
 from nodes.errors import InputError
 
@@ -24,6 +26,8 @@ class StreamingTrellis:
 
     _running: dict[str, Array]
     """The arrays that a snapshot holds."""
+    _patterns: Array
+    """The branches that its kernel looks up, as `[group, lane]`."""
 
     def __init__(self, model: ChannelModel, depth: int, stride: int, start: int) -> None:
         if depth < 0 or stride < 1:
@@ -34,6 +38,7 @@ class StreamingTrellis:
         self._memory = max(model.memory, 2)  # a vector holds two states or more; the extra tap is zero
         self._whitener = Whitener()
         self.retune(model)
+        self._no_features: Array = np.empty((0, self._metric.count))
 
     def retune(self, model: ChannelModel) -> None:
         """Use another model, of the same kind, L, M and number of levels, from the next symbol on."""
@@ -44,6 +49,7 @@ class StreamingTrellis:
         if model.alphabet.size != self.model.alphabet.size:
             raise InputError("the number of levels cannot change in mid-stream")
         self.model, self._metric = model, Metric(model)
+        self._tables: Tables | None = None
 
     def advance(self, samples: Array) -> Array:
         """Take rows of M samples, and give what falls due."""
@@ -53,7 +59,7 @@ class StreamingTrellis:
         first = self.taken - self.taken % self.stride - self.depth  # the symbol of out[0], perhaps before the start
         written, rows = 0, _CHUNK // self._metric.count
         for at in range(0, len(samples), rows):
-            features = self._metric.features(self._whitener.apply(samples[at : at + rows], self.model), self.taken)
+            features = self._features(samples[at : at + rows])
             written += self._run(features, 0, out[written:])
             self.taken += len(features)
         due = out[self.decided - first : written]
@@ -65,7 +71,7 @@ class StreamingTrellis:
         count = self.taken - self.decided
         out = self._empty(count + WRITTEN_AT_ONCE)
         if count:
-            self._run(np.empty((0, self._metric.count)), count, out)
+            self._run(self._no_features, count, out)
         return out[:count]
 
     def snapshot(self) -> dict[str, Any]:
@@ -79,11 +85,25 @@ class StreamingTrellis:
         for name, array in self._running.items():
             array.reshape(-1)[:] = state[name]
 
+    def _features(self, samples: Array) -> Array:
+        if samples.dtype == np.uint8 and self._metric.of_counts and 0 < self._patterns.size <= MOST_BRANCHES_FOR_BYTES:
+            features = read_only(samples)
+            self._no_features = read_only(features[:0].copy())  # so that a flush needs no kernel of its own
+            return features
+        return self._metric.features(self._whitener.apply(samples, self.model), self.taken)
+
+    def _tables_for(self, features: Array) -> Tables:
+        """They are built when they are first needed, so that a model that is never used costs little."""
+        for_bytes = features.dtype == np.uint8
+        if self._tables is None or (for_bytes and not len(self._tables.first_terms)):
+            self._tables = build_tables(self._metric, self._patterns, for_bytes)
+        return self._tables
+
     def _empty(self, count: int) -> Array:
         """Room for the results of so many symbols."""
         raise NotImplementedError
 
-    def _run(self, features: Floats, undecided: int, out: Array) -> int:
+    def _run(self, features: Array, undecided: int, out: Array) -> int:
         """Take these symbols, write `stride` results at each multiple of it, and return how many in all.
 
         With no symbols, write the results of the last `undecided` instead.

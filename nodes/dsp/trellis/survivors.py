@@ -27,25 +27,28 @@ def empty_archive(states: int, bits: int, reach: int) -> Array:
 class Paths:
     """Inside a kernel: the paths of `states` survivors, whose symbols have `bits` bits each."""
 
-    def __init__(self, words: Memory, archive: Memory, states: Value, bits: int) -> None:
+    def __init__(self, words: Memory, archive: Memory | None, states: Operand, bits: int) -> None:
         self.words, self.archive, self.states, self.bits = words, archive, states, bits
         self.epoch = _EPOCH_BITS // bits
         """Symbols."""
 
     def add_to_archive(self, now: Value) -> None:
-        row = self._archive_row(now)
-        for state in loop(0, self.states):
-            self.archive[row + state] = self.words[state]
+        if self.archive:
+            row = now // self.epoch % self.archive.rows
+            for state in loop(0, self.states):
+                self.archive[row * self.states + state] = self.words[state]
 
     def recall(self, word: Value, now: Value, age: Value) -> Value:
         """A path's symbol of `age` steps ago in the top bits, then all newer ones or at least an epoch of them."""
         path, left = Variable(word), Variable(age)
-        time = Variable(now + self.archive.rows * self.epoch)  # a whole turn of the archive on, so never negative
-        for _ in as_long_as(lambda: left.value >= _WORD_BITS // self.bits):
-            back = (time.value - 1) % self.epoch + 1
-            time.set(time.value - back)
-            left.set(left.value - back)
-            path.set(self.archive[self._archive_row(time.value) + (path.value >> back * self.bits & self.states - 1)])
+        if self.archive:
+            time = Variable(now + self.archive.rows * self.epoch)  # a whole turn of the archive on, so never negative
+            for _ in as_long_as(lambda: left.value >= _WORD_BITS // self.bits):
+                back = (time.value - 1) % self.epoch + 1
+                time.set(time.value - back)
+                left.set(left.value - back)
+                row = time.value // self.epoch % self.archive.rows
+                path.set(self.archive[row * self.states + (path.value >> back * self.bits & self.states - 1)])
         return path.value << _WORD_BITS - (left.value + 1) * self.bits
 
     def symbol(self, recalled: Value, place: Operand) -> Value:
@@ -56,6 +59,3 @@ class Paths:
         """Write `count` symbols of a path to `out`, beginning with that of `age` steps ago."""
         for done in loop(0, count, WRITTEN_AT_ONCE):
             out[at + done] = self.symbol(self.recall(word, now, age - done), constants(range(WRITTEN_AT_ONCE)))
-
-    def _archive_row(self, now: Value) -> Value:
-        return now // self.epoch % self.archive.rows * self.states

@@ -60,9 +60,10 @@ class Value:
     __sub__, __rsub__ = _arithmetic("sub", "fsub"), _arithmetic("sub", "fsub", swapped=True)
     __truediv__, __rtruediv__ = _arithmetic("", "fdiv"), _arithmetic("", "fdiv", swapped=True)
     __floordiv__, __mod__ = _arithmetic("udiv"), _arithmetic("urem")
-    __and__, __or__ = _arithmetic("and_"), _arithmetic("or_")
+    __and__, __or__, __xor__ = _arithmetic("and_"), _arithmetic("or_"), _arithmetic("xor")
     __lshift__, __rshift__ = _arithmetic("shl"), _arithmetic("lshr")
-    __lt__, __gt__, __ge__, equals = _comparison("<"), _comparison(">"), _comparison(">="), _comparison("==")
+    __lt__, __gt__, __ge__ = _comparison("<"), _comparison(">"), _comparison(">=")
+    equals, differs_from = _comparison("=="), _comparison("!=")
 
     def __bool__(self) -> bool:
         raise TypeError("a Value is not known until the kernel runs: use `when` or `where`")
@@ -83,11 +84,14 @@ class Memory:
 
     def __init__(self, array: Any) -> None:
         self._data = array.data
+        self.holds_bytes: bool = self._data.type.pointee == ir.IntType(8)
         self.size = Value(array.nitems)
         self.rows = Value(_BUILDER.get().extract_value(array.shape, 0))
 
     def __getitem__(self, at: Operand) -> Value:
-        return self.vector(at, 1)[0]
+        builder = _BUILDER.get()
+        item = builder.load(self._address(at, self._stored_type(0)))
+        return Value(builder.zext(item, _INTEGER) if self.holds_bytes else item)
 
     def vector(self, at: Operand, lanes: int) -> Value:
         """The items from `at` on, of an array of float64 or int64."""
@@ -125,6 +129,9 @@ class Variable:
     def add(self, value: Operand) -> None:
         self.set(self.value + value)
 
+    def is_below(self, limit: Operand) -> Value:
+        return self.value < limit
+
 
 def when(condition: Value) -> AbstractContextManager[None]:
     """The kernel's `if`."""
@@ -155,7 +162,7 @@ def _left_as_written(module: Any) -> Any:
 def loop(first: Operand, end: Operand, step: int = 1) -> Iterator[Value]:
     """The kernel's `range`, which counts upwards."""
     index = Variable(first)
-    for _ in as_long_as(lambda: index.value < end):
+    for _ in as_long_as(lambda: index.is_below(end)):
         yield index.value
         index.add(step)
 

@@ -1,11 +1,14 @@
 """The Viterbi algorithm on a stream, usable without a node."""
 
+import operator
+from functools import partial
+
 import numpy as np
 
-from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.arrays import Array
 from nodes.dsp.models import ChannelModel
 from nodes.dsp.trellis import steps
-from nodes.dsp.trellis.lanes import LANES, aligned_zeros, best_state, smaller
+from nodes.dsp.trellis.lanes import LANES, aligned_zeros, best_state, fold, smaller
 from nodes.dsp.trellis.streaming import StreamingTrellis
 from nodes.dsp.trellis.survivors import Paths, empty_archive
 from nodes.dsp.trellis.tracing import Memory, Value, Variable, as_long_as, loop, traced, when
@@ -39,8 +42,6 @@ class Trellis(StreamingTrellis):
         states = levels ** ((self._memory if state_memory >= model.memory else state_memory) - 1)
         method, lanes = _choose_method(levels, states, self._memory), min(states, LANES)
         self._patterns = _METHODS[method].patterns(levels, lanes, self._memory)
-        shape = steps.Shape(method, levels, lanes, self._patterns.shape[1], count, self._metric.of_counts)
-        self._kernel = traced(_viterbi, shape)
 
         scores, paths = aligned_zeros(2 * states), aligned_zeros(2 * states, dtype=np.int64)
         scores[1:states] = -np.inf if start == 0 else 0
@@ -49,11 +50,15 @@ class Trellis(StreamingTrellis):
         self._running = {"scores": scores, "paths": paths, "archive": archive}
         self._scratch = np.empty(count), np.empty(count), np.empty(1 + count), np.empty(states * levels)
 
+        few, group = states if states <= LANES else 0, self._patterns.shape[1]
+        shape = steps.Shape(method, levels, few, group, count, self._metric.of_counts, len(archive) > 0)
+        self._kernel = traced(_viterbi, shape)
+
     def _empty(self, count: int) -> Array:
         return np.empty(count, np.uint8)
 
-    def _run(self, features: Floats, undecided: int, out: Array) -> int:
-        arrays = *self._running.values(), self._metric.table(self._patterns), *self._metric.moments, *self._scratch
+    def _run(self, features: Array, undecided: int, out: Array) -> int:
+        arrays = *self._running.values(), *self._tables_for(features), *self._metric.moments, *self._scratch
         return self._kernel(features, out, self.taken, self.depth, self.stride, undecided, *arrays)
 
 
@@ -67,32 +72,49 @@ def _choose_method(levels: int, states: int, memory: int) -> str:
 
 def _viterbi(
     shape: steps.Shape, features: Memory, out: Memory, start: Value, depth: Value, stride: Value, undecided: Value,
-    scores: Memory, words: Memory, archive: Memory, table: Memory, *others: Memory,
+    scores: Memory, words: Memory, archive: Memory, *others: Memory,
 ) -> Value:  # fmt: skip
     """The kernel behind `StreamingTrellis._run`."""
-    states, lanes = scores.size // 2, shape.lanes
-    paths = Paths(words, archive, states, shape.levels.bit_length() - 1)
-    method = _METHODS[shape.method](shape, steps.Arrays(scores, paths, features, table, others[:4], others[4:], start))
-    searched = lanes if lanes < LANES or shape.method == "registers" else states  # a constant, where it can be
+    states, lanes = shape.states or scores.size // 2, shape.states or LANES
+    paths = Paths(words, archive if shape.archived else None, states, shape.levels.bit_length() - 1)
+    tables, moments, scratch = others[:3], others[3:7], others[7:]
+    method = _METHODS[shape.method](shape, steps.Arrays(scores, paths, features, tables, moments, scratch, start))
 
     with when(undecided > 0):
-        paths.write(words[best_state(scores, 0, searched, lanes)], start, undecided - 1, undecided, out, 0)
+        paths.write(words[best_state(scores, 0, states, lanes)], start, undecided - 1, undecided, out, 0)
 
-    taken, written, due = Variable(0), Variable(0), Variable(stride - start % stride)
-    for _ in as_long_as(lambda: taken.value < features.rows):
-        epoch_end = taken.value + paths.epoch - (start + taken.value) % paths.epoch
-        end = smaller(smaller(epoch_end, due.value), features.rows)
-        method.extend(taken.value, end)
-        taken.set(end)
-        now, best = start + end, best_state(scores, 0, searched, lanes)
-        with when(end.equals(due.value)):
-            paths.write(words[best], now, depth + stride - 1, stride, out, written.value)
-            written.add(stride)
-            due.add(stride)
-        with when(end.equals(epoch_end) & (archive.rows > 0)):
-            paths.add_to_archive(now)
-        with when((now % (_EPOCHS_UNNORMALISED * paths.epoch)).equals(0)):
-            top = scores[best]
-            for at in loop(0, searched, lanes):
-                scores[at] = scores.vector(at, lanes) - top
+    # `taken`, `due` and the ends count symbols from the start of the block.
+    taken, due, written = Variable(0), Variable(stride - start % stride), Variable(0)
+    unnormalised = _EPOCHS_UNNORMALISED * paths.epoch
+    period = paths.epoch if shape.archived else unnormalised
+    for period_end in loop(period - start % period, features.rows + period, period):
+        end = smaller(period_end, features.rows)
+        for _ in as_long_as(partial(taken.is_below, end)):
+            stop = smaller(due.value, end)
+            method.extend(taken.value, stop)
+            taken.set(stop)
+            with when(stop.equals(due.value)):
+                word = _deciding_path(shape, scores, paths, depth)
+                paths.write(word, start + stop, depth + stride - 1, stride, out, written.value)
+                written.add(stride)
+                due.add(stride)
+        with when(end.equals(period_end)):
+            paths.add_to_archive(start + end)
+            with when(((start + end) % unnormalised).equals(0)):
+                top = scores[best_state(scores, 0, states, lanes)]
+                for at in loop(0, states, lanes):
+                    scores[at] = scores.vector(at, lanes) - top
     return written.value
+
+
+def _deciding_path(shape: steps.Shape, scores: Memory, paths: Paths, depth: Value) -> Value:
+    """The best path, or one that equals it in all but the last `depth` symbols."""
+    lanes = shape.states or LANES
+    if shape.archived or shape.states <= 2:
+        return paths.words[best_state(scores, 0, paths.states, lanes)]
+    # Nearly always the survivors have merged by then, and seeing that is quicker than finding the best.
+    word = Variable(paths.words[0])
+    differing = fold(paths.words.vector(0, lanes) ^ word.value, operator.or_)
+    with when((differing >> depth * paths.bits).differs_from(0)):
+        word.set(paths.words[best_state(scores, 0, lanes, lanes)])
+    return word.value

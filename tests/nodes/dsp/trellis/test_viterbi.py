@@ -59,6 +59,17 @@ def test_decides_levels_as_the_plain_twin(rng, make, levels, memory, state_memor
         assert np.array_equal(decided, plain_viterbi([model] * 150, samples, state_memory, depth, stride))
 
 
+@pytest.mark.parametrize("state_memory", [2, 5])
+def test_counts_in_bytes_give_the_very_scores_of_wider_ones(rng, state_memory):
+    model = random_counts_model(rng, 5, 3)
+    _, samples = simulate(model, 500, rng)
+    samples[100] = 255
+    wide, narrow = Trellis(model, state_memory, 13, 8), Trellis(model, state_memory, 13, 8)
+    pieces = [samples[:50], samples[50:300].astype(np.uint8), samples[300:320], samples[320:].astype(np.uint8)]
+    assert np.array_equal(np.concatenate([*map(narrow.advance, pieces), narrow.flush()]), decode(wide, samples))
+    assert np.array_equal(narrow.snapshot()["scores"], wide.snapshot()["scores"])
+
+
 def test_the_vector_code_works_on_a_generic_processor(tmp_path):
     chosen = "plain_twin and (counts_model-5-5-3 or counts_model-5-2-3 or 13-8 and counts_model-7-3)"
     files = [__file__, ROOT / "tests/nodes/dsp/trellis/test_bcjr.py"]
