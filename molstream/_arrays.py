@@ -1,5 +1,6 @@
 """The nodes, driven by hand on numpy arrays."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from nodes.base import NOTHING, Node, Receiver
 from nodes.channels.poisson import Channel
 from nodes.dsp.arrays import Array, Bits
+from nodes.dsp.scale import scale_mismatch
 from nodes.dsp.statistics import Tally
 from nodes.errors import InputError
 from nodes.frontend.sampler import Sampler
@@ -17,13 +19,14 @@ from nodes.receivers.threshold import Threshold
 from nodes.sources.transmitter import Transmitter
 from nodes.stream import Block, Stream
 from nodes.testing import check_node, joined
+from pipeline.config.receivers import parse_receiver
 from pipeline.config.registry import Registry
 
 
 class Simulation(NamedTuple):
     bits: Bits
     samples: Array
-    """Counts, in one row of M for each bit."""
+    """Counts, in one row of M for each symbol. With Q levels, a symbol carries log2 Q bits."""
 
 
 def simulate(link: Link, bits: float | ArrayLike, seed: int = 1) -> Simulation:
@@ -37,34 +40,42 @@ def simulate(link: Link, bits: float | ArrayLike, seed: int = 1) -> Simulation:
            [ True, False],
            [False, False]])
     """
+    alphabet = _checked(link).alphabet
     if np.ndim(bits) or isinstance(bits, str):
-        sent = _as_bits(bits, "bits")
+        sent = alphabet.to_symbols(_as_bits(bits, "bits"))
     else:
-        transmitter = Transmitter(bits=np.asarray(bits).item(), seed=seed)
+        transmitter = Transmitter(link=link, bits=np.asarray(bits).item(), seed=seed)
         length = transmitter.open(NOTHING).length or 0
         sent = read if (read := transmitter.read(length)) is not None else NOTHING.empty()
-    trace = _through(Channel(link=_checked(link), seed=seed + 1), Block(0, sent, Stream("bits")))
+    trace = _through(Channel(link=link, seed=seed + 1), Block(0, sent, Stream("bits", levels=alphabet.size)))
     # Signed and wide, since the narrow unsigned counts of a stream wrap round in a user's subtraction.
-    return Simulation(sent, _through(Sampler(link=link), trace).data.astype(np.int64))
+    return Simulation(alphabet.to_bits(sent), _through(Sampler(link=link), trace).data.astype(np.int64))
 
 
 def detect(
     samples: ArrayLike, link: Link, receiver: str | type[Receiver] = "mlsd", *, soft: bool = False, **settings: Any
 ) -> Array:
-    """Decide a bit for each symbol of counts, which come in rows of M or in one row. NaN marks a missing count.
+    """Decide the bits behind counts, which come in rows of M or in one row. NaN marks a missing count.
 
-    `receiver` is a name or a class of your own, and `settings` are its settings. With `soft`, a receiver that has soft
-    values gives those.
+    `receiver` is a name, such as "fse" or "fse:span=2", or a class of your own, and `settings` are its settings. With
+    `soft`, a receiver that has soft values gives those. With Q levels there are log2 Q bits for each row of counts;
+    `link.alphabet.to_symbols` turns them into level numbers. It warns if the samples' scale cannot fit the link.
 
     >>> link = Link(taps=[[20, 30], [10, 5]])
     >>> detect([[22, 27], [12, 4], [19, 33], [35, 38]], link, "dfe", feedback=1)
     array([1, 0, 1, 1], dtype=uint8)
     """
     node = _receiver(receiver, link, settings)
-    output = _through(node, _sampled(samples, link))
+    counts = _sampled(samples, link)
+    output = _through(node, counts)
     if soft and node.gives == "bits":
         raise InputError(f"{node.name} gives decisions, and no soft values")
-    return output.data if soft or node.gives == "bits" else _through(Threshold(), output).data
+    if cause := scale_mismatch(counts.data, link.model()):
+        advice = "detect needs molecule counts on that link; for a sensor's readings, such as volts, use decode"
+        warnings.warn(f"{cause}: {advice}", stacklevel=2)
+    if soft:
+        return output.data
+    return link.alphabet.to_bits((output if node.gives == "bits" else _through(Threshold(), output)).data)
 
 
 def count_errors(sent: ArrayLike, decided: ArrayLike) -> Tally:
@@ -88,17 +99,18 @@ def check_detector(receiver: str | type[Receiver], link: Link | None = None, **s
     >>> check_detector("dfe", feedback=2)
     """
     link = link or Link.parse({})
-    block = _sampled(simulate(link, 3 * WARMUP).samples, link)
+    block = _sampled(simulate(link, 3 * WARMUP * link.alphabet.bits_per_symbol).samples, link)
     output = check_node(lambda: _receiver(receiver, link, settings), block.stream, block.data)
-    if output.ndim != 1 or (_receiver(receiver, link, settings).gives == "bits" and output.max() > 1):
-        raise AssertionError("a receiver must give one value a symbol, and a detector only 0 and 1")
+    node, highest = _receiver(receiver, link, settings), link.alphabet.size - 1
+    if (output.ndim != 1 and node.gives != "llr") or (node.gives == "bits" and output.max() > highest):
+        values = "0 and 1" if highest == 1 else f"0 to {highest}"
+        raise AssertionError(f"a receiver must give one value a symbol, and a detector only {values}")
 
 
 def _receiver(receiver: str | type[Receiver], link: Link, settings: dict[str, Any]) -> Receiver:
-    kind = Registry().find_receiver(receiver) if isinstance(receiver, str) else receiver
-    if not (isinstance(kind, type) and issubclass(kind, Receiver)):
-        raise InputError(f"a receiver is a name such as 'mlsd', or a subclass of Detector or Receiver; got {kind!r}")
-    return kind(**settings, **({"link": link} if "link" in kind.Settings.model_fields else {}))
+    name, written = parse_receiver(receiver)
+    kind = Registry().find_receiver(name) if isinstance(receiver, str) else receiver
+    return kind(**written | settings, **({"link": link} if "link" in kind.Settings.model_fields else {}))
 
 
 def _checked(link: Link) -> Link:

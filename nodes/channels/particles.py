@@ -45,7 +45,9 @@ class ParticleChannel(CountingChannel):
     def reset(self, start: int) -> None:
         # What molecules already released will add to the next intervals.
         self._ahead = np.zeros((self.settings.memory - 1, self.settings.width), np.uint32)
-        self._symbol = start
+        # Before the first symbol the transmitter idles at its lowest level, which may release molecules too.
+        self._symbol = start - len(self._ahead)
+        self.process(np.zeros(len(self._ahead), np.uint8))
         self.index = start * self.settings.width
 
     def process(self, block: Array) -> Array:

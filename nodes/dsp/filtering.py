@@ -68,10 +68,10 @@ def _filter_tile(rows: Floats, weights: Floats, bias: float, sums: Floats) -> No
 
 
 class FeedbackLoop:
-    """Decides, and subtracts what its last `length` decisions explain. Nothing was sent before it began."""
+    """Decides, and subtracts what its last `length` decisions explain. Those before the first are level 0."""
 
-    def __init__(self, length: int) -> None:
-        self._released = np.zeros(length)
+    def __init__(self, length: int, lowest_level: float) -> None:
+        self._released = np.full(length, lowest_level)
 
     def run(self, values: Floats, feedback: Floats, thresholds: Floats, levels: Floats) -> None:
         """Turn the forward filter's values into soft values, in place."""

@@ -34,7 +34,7 @@ class Dfe(Equalizer):
     def prepare(self) -> None:
         super().prepare()
         self._levels = self.model.alphabet.levels
-        self._loop_type = OnOffFeedbackLoop if self.model.alphabet == ON_OFF else FeedbackLoop
+        self._on_off = self.model.alphabet == ON_OFF
 
     def design(self, stream: Stream) -> Stream:
         return super().design(stream).but(fed_back=True)
@@ -47,10 +47,14 @@ class Dfe(Equalizer):
 
     def reset(self, start: int) -> None:
         super().reset(start)
-        self._loop = self._loop_type(self.settings.feedback)
+        self._loop = self._new_loop()
+
+    def _new_loop(self) -> FeedbackLoop:
+        length = self.settings.feedback
+        return OnOffFeedbackLoop(length) if self._on_off else FeedbackLoop(length, self._levels[0])
 
     def _soft(self, values: Floats, design: Filter) -> Array:
-        if type(self._loop) is not self._loop_type:  # a front end has learnt other levels
-            self._loop = self._loop_type(self.settings.feedback)
+        if isinstance(self._loop, OnOffFeedbackLoop) != self._on_off:  # a front end has learnt other levels
+            self._loop = self._new_loop()
         self._loop.run(values, design.feedback, self._threshold_array, self._levels)
         return super()._soft(values, design)

@@ -66,8 +66,9 @@ class Equalizer(Receiver):
 
     def reset(self, start: int) -> None:
         self._whitener = Whitener()
-        # Nothing was sent before the stream, so the samples there would have been at the baseline.
-        self._forward = ForwardFilter(self.filter.window.intervals, self.model.baseline)
+        # Before the stream the transmitter idles at its lowest level, which is usually nothing.
+        idle = self.model.baseline + self.model.alphabet.shares[0] * self.model.taps.sum(axis=0)
+        self._forward = ForwardFilter(self.filter.window.intervals, idle)
         self._held = 0
 
     def process(self, block: Array) -> Array:

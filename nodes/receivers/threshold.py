@@ -72,6 +72,3 @@ class Threshold(Node):
 
     def rewind(self, index: int) -> int:
         return index
-
-
-HALF_WAY = 0.5

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from nodes.errors import InputError
 from pipeline.cli.options import AsJson, ConfigName, Overrides, Overwrite, Plugins, print_json
 
 
@@ -14,6 +15,22 @@ def design(
     target_ber: Annotated[
         float | None, typer.Option(metavar="RATE", help="Find the fewest molecules that give this error rate.")
     ] = None,
+    molecules_per_bit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="COUNT",
+            help="With --target-ber: find the levels and period that carry the most bits a second on this mean budget.",
+        ),
+    ] = None,
+    receiver: Annotated[
+        str | None,
+        typer.Option(
+            "--receiver",
+            "--detector",
+            metavar="RECEIVER",
+            help="The one to choose levels and period for. Default: the config's only receiver, or else fse.",
+        ),
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the response and the filters: .png, .svg or .pdf.")
     ] = None,
@@ -21,18 +38,26 @@ def design(
     plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show a link's taps, its equalizers' coefficients and the predicted error rates."""
+    """Show a link's taps, its equalizers' coefficients, the predicted error rates and the best levels."""
     from pipeline.config.schema import Config
     from pipeline.jobs.design.summary import summarize
     from pipeline.views.design import print_design
     from pipeline.views.design_plot import design_figure
     from pipeline.views.figures import claim_figure, save_figure
 
+    if molecules_per_bit is not None and target_ber is None:
+        raise InputError("--molecules-per-bit needs the error rate to be met: add --target-ber, such as 1e-3")
     loaded = Config.load(config, overrides or (), plugins or ())
     if plot:
         claim_figure(plot, overwrite)
-    summary = summarize(loaded)
-    if target_ber is not None:
+    summary = summarize(loaded, receiver)
+    if target_ber is not None and molecules_per_bit is not None:
+        from pipeline.jobs.design.receiver import Choice
+        from pipeline.jobs.design.throughput import fastest_links
+
+        fastest = fastest_links(loaded.link, Choice.of(loaded, receiver), target_ber, molecules_per_bit)
+        summary |= {"target_ber": target_ber, "fastest": fastest}
+    elif target_ber is not None:
         from pipeline.jobs.design.target import molecules_needed
 
         summary |= {"target_ber": target_ber, "needed": molecules_needed(loaded, target_ber)}

@@ -1,12 +1,13 @@
 """A link's design on the terminal."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from pipeline.jobs.design.summary import EQUALIZERS
+from pipeline.jobs.design.summary import EQUALIZERS, SEQUENCE_DETECTORS
 from pipeline.views.terminal import table
 
 Summary = dict[str, Any]
@@ -15,19 +16,26 @@ _ROWS = 30
 _COLUMNS = 8
 """A longer table shows only its middle or its start."""
 
+_FURTHER_RATES = ("ber_at_best_threshold", "ber_gaussian")
+
 
 def time_unit(seconds: float) -> tuple[float, str]:
     """The unit that suits a time: its length in seconds, and its symbol."""
     return next((unit for unit in [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs")] if seconds >= unit[0]), (1e-9, "ns"))
 
 
+def _duration(seconds: float) -> str:
+    length, symbol = time_unit(seconds)
+    return f"{seconds / length:.4g} {symbol}"
+
+
 def link_line(summary: Summary) -> str:
     parts = [f"{summary['molecules']:,.10g} molecules" if summary["molecules"] else "given taps"]
+    parts += [f"{summary['levels']} levels"] if summary["levels"] > 2 else []
     parts += [f"noise {summary['noise']:g}", f"L = {len(summary['taps'])}", f"M = {len(summary['taps'][0])}"]
     for label, seconds in (("peak at", summary["peak_time"]), ("symbol period", summary["symbol_period"])):
         if seconds:
-            length, symbol = time_unit(seconds)
-            parts.append(f"{label} {seconds / length:.4g} {symbol}")
+            parts.append(f"{label} {_duration(seconds)}")
     return ", ".join(parts)
 
 
@@ -38,6 +46,13 @@ def print_design(summary: Summary) -> None:
         "Coefficients": _coefficients(summary),
         "Predicted error rates": _rates(summary),
     }
+    if summary["levels"] > 2:
+        sections["Thresholds"] = [_thresholds(summary)]
+    if best := summary.get("best_levels"):
+        sections[f"Best levels for {best['receiver']}"] = _best_levels(best)
+    if fastest := summary.get("fastest"):
+        budget = f"an error rate of {summary['target_ber']:g} and {fastest['molecules_per_bit']:,g} molecules a bit"
+        sections[f"Most bits a second for {fastest['receiver']}, at {budget}"] = _fastest(fastest)
     if "needed" in summary:
         sections[f"Fewest molecules for an error rate of {summary['target_ber']:g}"] = [_needed(summary)]
     console = Console(highlight=False, markup=False, emoji=False)
@@ -61,7 +76,7 @@ def _coefficients(summary: Summary) -> list[RenderableType]:
     rows = {f"sample {m} of {f'k{k:+}' if k else 'k'}": [weight.get((k, m)) for weight in weights] for k, m in shown}
     feedback = summary["dfe"]["feedback"]
     for age, weight in enumerate(feedback[:_ROWS], 1):
-        rows[f"less decision k-{age}"] = [weight if "feedback" in design else None for design in designs]
+        rows[f"less decision k-{age}"] = [weight if design["feedback"] else None for design in designs]
     rows["bias"] = [design.get("bias") for design in designs]
     rows["mean squared error"] = [design.get("mse") for design in designs]
     cells = [[label, *("" if value is None else f"{value:.5g}" for value in row)] for label, row in rows.items()]
@@ -74,20 +89,60 @@ def _left_out(any_were: bool) -> list[str]:
 
 def _rates(summary: Summary) -> list[RenderableType]:
     rows = []
-    for receiver in EQUALIZERS:
+    for receiver in EQUALIZERS + SEQUENCE_DETECTORS:
         design = summary[receiver]
-        if "feedback" in design:
-            in_use = ["", f"({_rate(design['ber_right_feedback'])})"]
-            at_best = f"({_rate(design['ber_right_feedback_at_best_threshold'])})"
+        rates = (design.get("ber_exact", design.get("ber_predicted")), *map(design.get, _FURTHER_RATES))
+        rows.append([receiver, *("" if rate is None else _rate(rate) for rate in rates)])
+        if summary["levels"] == 2 and receiver in EQUALIZERS:
+            rows[-1] += [f"{design['threshold']:.4f}", f"{design['best_threshold']:.3f}"]
+    headings = ["predicted", "at best threshold", "Gaussian"]
+    headings += ["threshold", "best threshold"] if summary["levels"] == 2 else []
+    method = (
+        "The prediction is exact for the first three, and approximate for the rest. Gaussian is the paper's analysis."
+    )
+    return [table(["receiver"], headings, rows), method, *summary["notes"]]
+
+
+def _thresholds(summary: Summary) -> RenderableType:
+    rows = [
+        [name, _numbers(summary[name]["threshold"]), _numbers(summary[name]["best_threshold"])] for name in EQUALIZERS
+    ]
+    return table(["receiver", "in use", "best"], [], rows)
+
+
+def _numbers(values: Sequence[float]) -> str:
+    """As a list in a config."""
+    return json.dumps([round(value, 4) for value in values])
+
+
+def _best_levels(best: dict[str, Any]) -> list[RenderableType]:
+    lines = [f"levels = {_numbers(best['shares'])}"]
+    lines += [f"threshold = {_numbers(best['thresholds'])}"] if best["thresholds"] else []
+    return [
+        *lines,
+        f"The error rate is then {_rate(best['ber'])}, against {_rate(best['ber_as_given'])} as configured.",
+    ]
+
+
+def _fastest(fastest: dict[str, Any]) -> list[RenderableType]:
+    rows, notes = [], []
+    for option in fastest["options"]:
+        if link := option["link"]:
+            figures = [_duration(option["symbol_period"]), f"{link['molecules']:,.10g}", _rate(option["ber"])]
+            rows.append([str(option["levels"]), f"{float(format(option['bits_per_second'], '.4g')):,.10g}", *figures])
         else:
-            in_use = [_rate(design["ber_gaussian"]), _rate(design["ber_exact"])]
-            at_best = _rate(design["ber_at_best_threshold"])
-        rows.append([receiver, f"{design['threshold']:.4f}", *in_use, f"{design['best_threshold']:.3f}", at_best])
-    lines = ["Rates in brackets assume that the decisions fed back are right, so a run makes more errors."]
-    if (mlsd := summary["mlsd"]["ber_predicted"]) is not None:
-        lines.append(f"mlsd: {_rate(mlsd)} by the sum over error events, which runs high above about 1e-3.")
-    headings = ["threshold", "Gaussian", "exact", "best threshold", "exact at best"]
-    return [table(["receiver"], headings, rows), *lines, *summary["notes"]]
+            rows.append([str(option["levels"]), "out of reach"])
+        notes += [f"With {option['levels']} levels, {option['note']}."] if option["note"] else []
+    grid = table(["levels"], ["bits a second", "symbol period", "full pulse", "error rate"], rows)
+    if not (best := fastest["best"]):
+        return [grid, *notes, "No link meets the target: allow more molecules or more errors, or try --receiver dfsd."]
+    settings = [f"  {key} = {json.dumps(value)}" for key, value in best["link"].items()]
+    cuts = (
+        [f'Give {fastest["receiver"]} threshold = "best": {_numbers(best["thresholds"])}.']
+        if best["thresholds"]
+        else []
+    )
+    return [grid, *notes, f"{best['levels']} levels carry the most. Put this under [link]:", *settings, *cuts]
 
 
 def _rate(rate: float) -> str:

@@ -65,7 +65,8 @@ def _draw_forward(axes: "Axes", receiver: str, design: dict[str, Any], width: in
     style = receiver_style(receiver)
     axes.axvspan(0, 1, color=_SHADE, linewidth=0, zorder=0)
     _stems(axes, [k + (m + 1) / width for k, m in design["samples"]], design["forward"], **style)
-    axes.set(title=f"{receiver}, threshold {design['threshold']:.3g}", ylabel="forward weight")
+    title = receiver if np.ndim(design["threshold"]) else f"{receiver}, threshold {design['threshold']:.3g}"
+    axes.set(title=title, ylabel="forward weight")
     axes.set_xlabel("symbol periods since release")
     axes.locator_params("x", integer=True, nbins=6)
 

@@ -11,6 +11,9 @@ bound on the last factor is a product over samples:
 
 So the events are extended one symbol at a time, and resampled in proportion to that bound, as in a particle filter.
 For those that are left at the end, a saddlepoint approximation replaces the bound with the probability itself.
+
+Where errors are common, several rivals beat the sent path at once, and the sum counts them all although only the best
+is decided. It is therefore multiplied by the share of winning rivals that no small change improves.
 """
 
 import numpy as np
@@ -29,6 +32,12 @@ _LONGEST_MEMORY = 17
 """Taps that are followed symbol by symbol. Those of a longer tail count as noise, at their mean."""
 _EXTENDED, _FINAL = 1024, 384
 """Events that resampling keeps at each symbol, and at the end. More lower the scatter, about 2%, and take longer."""
+_DRAWS = 4
+"""Sets of counts for each final event, in the correction for overlap. The same trade holds."""
+_CHANGES = ((1,), (-1,), (1, -1), (-1, 1))
+"""The commonest error events, in levels of consecutive symbols. Longer ones would refine the correction little."""
+_LEAST_SHARE = 0.2
+"""Where nearly every rival is improved, too few are left to measure their share. The floor errs towards a high rate."""
 
 
 def sequence_error_rate(model: CountModel, state_memory: int | None = None) -> float:
@@ -37,12 +46,23 @@ def sequence_error_rate(model: CountModel, state_memory: int | None = None) -> f
     `state_memory` is the lambda of dfsd, which compares two paths as soon as their last lambda - 1 symbols agree.
     """
     search = _EventSearch(model, state_memory or model.memory)
-    events = search.merged_events()
+    events = search.merged_events(_FINAL)
     sent, rival = (search.means(events[path], events["end"]) for path in ("sent", "rival"))
     with np.errstate(divide="ignore"):
         log_probability = np.log(_pairwise_error_probability(sent, rival))
     terms = np.exp(events["log_weight"] + np.minimum(log_probability - events["log_bound"], 0))
-    return min(float(terms.sum()) / model.alphabet.bits_per_symbol, 0.5)
+    return min(
+        float(terms.sum()) * max(search.share_not_improved(events), _LEAST_SHARE) / model.alphabet.bits_per_symbol, 0.5
+    )
+
+
+def error_patterns(model: CountModel, state_memory: int) -> dict[tuple[int, ...], float]:
+    """Each likely difference `rival - sent`, in level numbers, and its share of the bound on the wrong bits."""
+    events = _EventSearch(model, state_memory).merged_events(4 * _EXTENDED)
+    weights = np.exp(events["log_weight"] - np.logaddexp.reduce(events["log_weight"]))
+    patterns, which = np.unique(events["rival"].astype(int) - events["sent"], axis=0, return_inverse=True)
+    shares = np.bincount(which.ravel(), weights).tolist()
+    return {tuple(np.trim_zeros(pattern).tolist()): share for pattern, share in zip(patterns, shares, strict=True)}
 
 
 def _pairwise_error_probability(sent: Floats, rival: Floats) -> Floats:
@@ -74,8 +94,9 @@ class _EventSearch:
         self._alphabet, self._levels = model.alphabet, model.alphabet.levels
         self._taps = model.taps[:_LONGEST_MEMORY]
         self._noise = model.noise + model.alphabet.mean * model.taps[_LONGEST_MEMORY:].sum(axis=0)
-        self._past = len(self._taps) - 1
-        self._state = min(state_memory - 1, self._past)
+        self._past = len(self._taps)
+        """Symbols before an event: enough for the means of the interval before its first."""
+        self._state = min(state_memory, len(self._taps)) - 1
         """Symbols in which two paths must agree to have merged."""
         path = (np.uint8, (self._past + _LONGEST_EVENT + self._state,))
         self._record = np.dtype(
@@ -83,8 +104,8 @@ class _EventSearch:
         )
         self._rng = np.random.default_rng(0)
 
-    def merged_events(self) -> Array:
-        """A sample of all events, with weights that include their wrong bits."""
+    def merged_events(self, count: int) -> Array:
+        """A sample of at most `count` events that stands for all, with weights that include their wrong bits."""
         same = np.eye(self._alphabet.size, dtype=bool)
         events, merged = np.zeros(1, self._record), []
         for position in range(self._record["sent"].shape[0]):
@@ -98,16 +119,43 @@ class _EventSearch:
                 events = events[~agree]
         events = np.concatenate(merged)
         events["log_weight"] += np.log(self._alphabet.bit_errors[events["sent"], events["rival"]].sum(axis=1))
-        chosen, log_weights = self._resample(events["log_weight"], _FINAL)
+        chosen, log_weights = self._resample(events["log_weight"], count)
         events = events[chosen]
         events["log_weight"] = log_weights
         return events
 
     def means(self, paths: Array, ends: Array) -> Floats:
-        """For each path, the mean counts from its event's first symbol on, in one row. Beyond its end they are 0."""
+        """For each path, the mean counts from the symbol before its event on, in one row. Beyond its end they are 0."""
         means = sliding_window_view(self._levels[paths], len(self._taps), axis=1) @ self._taps[::-1] + self._noise
-        means[self._past + np.arange(means.shape[1]) >= ends[:, None]] = 0
+        means[self._past - 1 + np.arange(means.shape[1]) >= ends[:, None]] = 0
         return np.asarray(means.reshape(len(paths), -1))
+
+    def share_not_improved(self, events: Array) -> float:
+        """Of the rivals that beat the sent path, the share that also beat each path that is one of `_CHANGES` away.
+
+        Counts are drawn with the means sqrt(n n'), at which the two paths score alike. A draw in which the rival leads
+        by `d` then has the weight exp(-d / 2), times the event's bound.
+        """
+        sent, rival = (self.means(events[path], events["end"]) for path in ("sent", "rival"))
+        counts = self._rng.poisson(np.sqrt(sent * rival), (_DRAWS, *sent.shape)).astype(float)
+
+        def score(means: Floats) -> Floats:
+            logs = np.log(np.maximum(means, np.finfo(float).tiny))
+            return np.asarray(np.einsum("dei,ei->de", counts, logs) - means.sum(axis=1))
+
+        rival_score = score(rival)
+        lead, improved = rival_score - score(sent), np.zeros(rival_score.shape, bool)
+        last_wrong = events["end"] - 1 - self._state
+        for change in _CHANGES:
+            for first in range(self._past - 1, last_wrong.max() + 2 - len(change)):
+                changed = events["rival"].astype(int)
+                changed[:, first : first + len(change)] += change
+                means = self.means(changed.clip(0, self._alphabet.size - 1), events["end"])
+                improved |= (score(means) > rival_score) & (first + len(change) - 1 <= last_wrong)
+        log_weights = (events["log_weight"] - lead / 2)[lead >= 0]
+        if not len(log_weights):
+            return 1.0
+        return float(np.average(~improved[lead >= 0], weights=np.exp(log_weights - log_weights.max())))
 
     def _extended(self, events: Array, position: int, sent: Array, rival: Array) -> Array:
         """A sample of the events one symbol on, where the two paths go on with `sent[i]` and `rival[i]`."""
@@ -129,7 +177,7 @@ class _EventSearch:
 
     def _root_means(self, paths: Array, position: int) -> Floats:
         """The square roots of the M mean counts at a position: by the level sent there, and then by path."""
-        earlier = self._levels[paths[:, position - self._past : position]] @ self._taps[:0:-1] + self._noise
+        earlier = self._levels[paths[:, position - len(self._taps) + 1 : position]] @ self._taps[:0:-1] + self._noise
         return np.asarray(np.sqrt(earlier + self._levels[:, None, None] * self._taps[0]))
 
     def _resample(self, log_weights: Floats, count: int) -> tuple[Array, Floats]:

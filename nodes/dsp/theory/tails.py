@@ -42,7 +42,7 @@ def _saddlepoint_tail(weights: Floats, means: Floats, threshold: Floats) -> Floa
     """Barndorff-Nielsen's form, which stays between 0 and 1. The cumulant function is `sum(n (exp(t w) - 1))`."""
     from scipy.special import ndtr  # slow to import
 
-    tilt = _saddlepoint(weights, means, threshold)
+    tilt = saddlepoint(weights, means, threshold)
     exponents = np.minimum(tilt[:, None] * weights, LARGEST_EXPONENT)
     tilted = means * np.exp(exponents)
     # t K'(t) - K(t), term by term: the threshold itself would cancel most of its digits.
@@ -58,15 +58,18 @@ def _saddlepoint_tail(weights: Floats, means: Floats, threshold: Floats) -> Floa
     return np.asarray(np.where(tilt > 0, np.minimum(tail, bound), np.maximum(tail, 1 - bound)))
 
 
-def _saddlepoint(weights: Floats, means: Floats, threshold: Floats) -> Floats:
-    """Solve K'(t) = threshold by Newton's method, kept inside a bracket and to steps that at most double t."""
+def saddlepoint(weights: Floats, means: Floats, threshold: Floats, tolerance: float = 1e-9) -> Floats:
+    """For each row, the t at which K'(t) = threshold, to a tolerance in standard deviations.
+
+    Newton's method is kept inside a bracket, and to steps that at most double t.
+    """
     tilt = np.zeros(len(threshold))
     low, high = np.full_like(tilt, -np.inf), np.full_like(tilt, np.inf)
     first_step = 1 / abs(weights).max(axis=1)
     for _ in range(200):
         slopes = weights * means * np.exp(np.minimum(tilt[:, None] * weights, LARGEST_EXPONENT))
         excess, curvature = slopes.sum(axis=1) - threshold, (weights * slopes).sum(axis=1)
-        unsettled = abs(excess) > 1e-9 * np.sqrt(curvature) + 1e-14 * abs(slopes).sum(axis=1)
+        unsettled = abs(excess) > tolerance * np.sqrt(curvature) + 1e-14 * abs(slopes).sum(axis=1)
         if not unsettled.any():
             break
         low, high = np.where(excess < 0, tilt, low), np.where(excess > 0, tilt, high)

@@ -1,1 +1,1 @@
-"""What theory says of a link: its filters, their error rates, and the molecules that a wanted rate takes."""
+"""What theory says of a link: its filters and error rates, its best levels, and what a wanted error rate takes."""

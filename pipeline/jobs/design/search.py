@@ -5,11 +5,21 @@ from collections.abc import Callable
 from functools import cache
 from statistics import NormalDist
 
+from nodes.errors import InputError
+
 Rate = Callable[[float], float]
 """The error rate when a pulse is so many times the link's own."""
 
+LOWEST_TARGET = 1e-100
+
 _LONGEST_STEP = math.log(8)
+"""In the log of the strength. Longer steps reach a distant crossing sooner, and overshoot a near one further."""
 _WEAKEST = 1e-30
+
+
+def require_target(target: float) -> None:
+    if not LOWEST_TARGET <= target < 0.5:
+        raise InputError(f"a target error rate must be at least {LOWEST_TARGET:g} and under 0.5, not {target:g}")
 
 
 def signal_to_noise(rate: float) -> float:
@@ -27,13 +37,13 @@ def crossing(rate: Rate, target: float, start: float, limit: float, tolerance: f
         return 0.0 if abs(gap) < tolerance else gap
 
     bottom, top = math.log(_WEAKEST), math.log(limit)
-    here, boldness = min(math.log(start), top), 1.0
+    here, step_factor = min(math.log(start), top), 1.0
     while gap := shortfall(here):
-        step = math.copysign(min(abs(gap) * boldness, _LONGEST_STEP), gap)
+        step = math.copysign(min(abs(gap) * step_factor, _LONGEST_STEP), gap)
         there = min(max(here + step, bottom), top)
         if there == here:
             return None if gap > 0 else _WEAKEST
         if gap * shortfall(there) < 0:
             return math.exp(brentq(shortfall, here, there, xtol=tolerance))
-        here, boldness = there, 2 * boldness  # or a rate that levels off would be followed for ever
+        here, step_factor = there, 2 * step_factor  # growing steps soon reach the limit if the rate levels off
     return math.exp(here)

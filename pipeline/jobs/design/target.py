@@ -4,11 +4,9 @@ The searches vary a pulse's strength, a multiple of the link's own, which also s
 """
 
 import math
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
-from nodes.dsp.models import CountModel
-from nodes.dsp.theory.exact import exact_rate
-from nodes.errors import InputError
 from nodes.limits import MAX_MEAN_COUNT
 from nodes.receivers.equalizer import Equalizer
 from nodes.receivers.linear import Linear
@@ -17,19 +15,20 @@ from nodes.settings import SettingError
 from pipeline.config.receivers import receiver_tables
 from pipeline.config.registry import PAPER_RECEIVERS
 from pipeline.config.schema import Config
-from pipeline.jobs.design.search import crossing, signal_to_noise
-from pipeline.jobs.design.summary import designed, node_of_type, predicted_for_mlsd
+from pipeline.jobs.design.receiver import Choice
+from pipeline.jobs.design.search import crossing, require_target, signal_to_noise
 from pipeline.runner.inline import run_inline
-
-LOWEST_TARGET = 1e-100
 
 _THEORY_TOLERANCE = 1e-4
 _SIMULATION_TOLERANCE = 0.01
+"""Of the molecules, relative. A finer one takes more trials, whose own scatter would hide the gain."""
 _ERRORS = 200
-"""Expected of a simulation at its target. They settle the molecules to a few percent."""
+"""Errors expected of a simulation at its target. They settle the molecules to a few percent; more take longer."""
 _WORK = 3.4e8
-"""Bits of one simulation, times the taps and states that each bit costs: 2e7 bits for dfsd on the paper's link."""
+"""Symbols of one simulation, times the taps and states that each costs: 2e7 symbols for dfsd on the paper's link.
+More lets simulation take the place of theory at lower rates, and takes longer."""
 _FEWEST_BITS = 1 << 20
+"""Bits of a simulation at a high error rate. They take a moment, and settle the molecules to 1% or better."""
 
 
 class _Need(NamedTuple):
@@ -41,8 +40,7 @@ class _Need(NamedTuple):
 
 def molecules_needed(config: Config, target: float) -> dict[str, dict[str, Any]]:
     """For each of the paper's receivers: `molecules`, their `factor` over the link's, the `method` and its `basis`."""
-    if not LOWEST_TARGET <= target < 0.5:
-        raise InputError(f"a target error rate must be at least {LOWEST_TARGET:g} and under 0.5, not {target:g}")
+    require_target(target)
     needs = {}
     for receiver in PAPER_RECEIVERS:
         try:
@@ -58,8 +56,8 @@ class _Study:
     """One receiver on a link whose pulse is made stronger or weaker."""
 
     def __init__(self, config: Config, receiver: str) -> None:
-        self._config, self._receiver, self._model = config, receiver, config.link.model()
-        self._node = designed(config, receiver, self._model)
+        self._config, self._choice, self._model = config, Choice.of(config, receiver), config.link.model()
+        self._node = self._choice.designed(self._model)
         room = (MAX_MEAN_COUNT - self._model.noise) / 2  # clear of the limit on counts
         self._limit = max(1.0, room / float(self._model.taps.sum(axis=0).max()))
 
@@ -72,60 +70,57 @@ class _Study:
             if linear:
                 return _Need(strength, "exact", "Poisson counts, all bit patterns")
         simulable = max(target, min(_ERRORS / self._most_bits(), 0.1))
-        if target < simulable and isinstance(self._node, Mlsd) and (strength := self._by_theory(target)):
-            return _Need(strength, "approximate", "sum over error events")
-        return self._by_simulation(target, simulable)
+        guide = self._by_theory(target)
+        if target < simulable and guide:
+            basis = (
+                "exact rate with error propagation" if isinstance(self._node, Equalizer) else "sum over error events"
+            )
+            return _Need(guide, "approximate", basis)
+        return self._by_simulation(target, simulable, guide or 1)
 
-    def _by_simulation(self, target: float, simulable: float) -> _Need:
-        """Simulate down to the rate that time allows, and go on from there as the nearest theory does."""
-        guide = self._by_theory(simulable)
+    def _by_simulation(self, target: float, simulable: float, start: float) -> _Need:
+        """Simulate down to the rate that time allows, and go on from there as a Gaussian channel would."""
         bits = int(max(_ERRORS / simulable, min(_FEWEST_BITS, self._most_bits())))
         strength = crossing(
-            lambda strength: self._simulated(strength, bits), simulable, guide or 1, self._limit, _SIMULATION_TOLERANCE
+            lambda strength: self._simulated(strength, bits), simulable, start, self._limit, _SIMULATION_TOLERANCE
         )
         if strength is None:
             return _Need(None, "simulated", f"the error rate levels off above {simulable:.2g}")
         if simulable == target:
             return _Need(strength, "simulated", f"{bits:,} bits a trial")
-        if guide and (further := self._by_theory(target)):
-            strength *= further / guide
-        else:
-            strength *= signal_to_noise(target) / signal_to_noise(simulable)
+        strength *= signal_to_noise(target) / signal_to_noise(simulable)
         return _Need(strength, "approximate", f"simulated at {simulable:.1e}, then extrapolated")
 
     def _by_theory(self, target: float) -> float | None:
         try:
             return crossing(self._predicted, target, 1, self._limit, _THEORY_TOLERANCE)
-        except SettingError:  # there is no prediction for mlsd
+        except SettingError:  # there is no prediction for these settings
             return None
 
     def _predicted(self, strength: float) -> float:
-        """Exact for a linear receiver. Wrong decisions fed back put dfe above this, and dfsd above that of mlsd."""
-        model = CountModel(strength * self._model.taps, self._model.noise)
-        node = designed(self._config, self._receiver, model)
-        if isinstance(node, Equalizer):
-            return exact_rate(model, node.filter, node.thresholds)
-        return predicted_for_mlsd(self._config, model)
+        return self._choice.error_rate(replace(self._model, taps=strength * self._model.taps))
 
     def _most_bits(self) -> float:
-        node, states = self._node, 2
+        node, states, alphabet = self._node, 2, self._model.alphabet
         if isinstance(node, Dfsd | Mlsd):
             spanned = min(node.assumed.memory, node.settings.state_memory if isinstance(node, Dfsd) else math.inf)
-            states = 2 ** (int(spanned) - 1)
-        return _WORK / (self._model.taps.size + states)
+            states = alphabet.size ** (int(spanned) - 1)
+        return alphabet.bits_per_symbol * _WORK / (self._model.taps.size + states)
 
     def _simulated(self, strength: float, bits: int) -> float:
         """Through the nodes of a real run. No errors count as half of one."""
-        config, name = self._config, node_of_type(self._config, self._receiver)
+        config, choice = self._config, self._choice
         nodes = {
             "tx": {"type": "transmitter", "bits": bits},
             "channel": {"type": "channel", "input": "tx"},
             "sampler": {"type": "sampler", "input": "channel"},
-            **receiver_tables(
-                config.registry, self._receiver, "detector", "sampler", config.nodes[name].settings if name else {}
-            ),
+            **receiver_tables(config.registry, choice.name, "detector", "sampler", choice.settings),
             "meter": {"type": "ber_meter", "input": "detector", "reference": "tx"},
         }
-        link = {"taps": (strength * self._model.taps).tolist(), "noise": self._model.noise}
+        link = {
+            "taps": (strength * self._model.taps).tolist(),
+            "noise": self._model.noise,
+            "levels": config.link.levels,
+        }
         errors: int = run_inline(Config.from_dict({"link": link, "nodes": nodes})).results["detector"]["errors"]
         return max(errors, 0.5) / bits

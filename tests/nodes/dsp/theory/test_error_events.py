@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nodes.dsp.models import CountModel
-from nodes.dsp.theory.error_events import sequence_error_rate
+from nodes.dsp.theory.error_events import error_patterns, sequence_error_rate
 from nodes.dsp.trellis import Trellis
 from nodes.link import Link
 from tests.trellises import decode, simulate
@@ -52,3 +52,10 @@ def test_falls_from_a_half_to_nothing(noise):
     rates = [sequence_error_rate(Link(molecules=10.0**power, noise=noise).model()) for power in range(-2, 12)]
     assert rates == sorted(rates, reverse=True)
     assert (rates[0], rates[-1]) == (0.5, 0)
+
+
+def test_error_patterns_are_led_by_single_errors_to_a_neighbouring_level():
+    patterns = error_patterns(Link(levels=4, molecules=2e5).model(), 5)
+    assert sum(patterns.values()) == pytest.approx(1)
+    assert patterns[(1,)] == pytest.approx(patterns[(-1,)], rel=0.1)
+    assert patterns[(1,)] > patterns[1, -1] > patterns.get((1, 1), 0)
