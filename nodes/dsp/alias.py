@@ -20,9 +20,6 @@ _RESOLUTION = 62
 _TAIL = 44.0
 """Counts are left out only in tails whose probability is under exp(-44) = 8e-20."""
 
-_CHUNK = 2048
-"""Symbols at a time, so that their random words stay in the first-level cache."""
-
 
 class AliasTables(NamedTuple):
     """One table for each sample `m` of an interval and each pattern of some consecutive symbols."""
@@ -58,15 +55,14 @@ def alias_tables(taps: Floats, noise: float, levels: Floats) -> AliasTables:
     for row in taps:
         means = np.hstack([means + level * row[:, None] for level in levels])
     lowest = _lowest_counts(means)
-    entries = np.empty((*means.shape, columns_for(means.max())), np.uint64)
-    _fill(entries.reshape(means.size, -1), means.ravel(), lowest.ravel())
+    columns = columns_for(means.max())
+    entries = np.tile(np.arange(columns, dtype=np.uint64), (*means.shape, 1))  # each column begins as its own alias
+    _fill(entries.reshape(-1, columns), means.ravel(), lowest.ravel(), np.empty(columns), np.empty(columns, np.int64))
     return AliasTables(entries, lowest)
 
 
 @kernel
-def _fill(entries: Array, means: Floats, lowest: Array) -> None:
-    columns = entries.shape[1]
-    shape, weights = np.empty(columns, np.float64), np.empty(columns, np.int64)
+def _fill(entries: Array, means: Floats, lowest: Array, shape: Floats, weights: Array) -> None:
     for row in range(len(means)):
         _weigh(weights, shape, means[row], lowest[row])
         _pair(entries[row], weights)
@@ -97,8 +93,6 @@ def _pair(entries: Array, weights: Array) -> None:
     """Walker's method: top up each light column from a heavy one, which may then be light itself."""
     columns = len(weights)
     full = (1 << _RESOLUTION) // columns
-    for column in range(columns):
-        entries[column] = column
     heavy = 0
     for first in range(columns):
         light = first
@@ -117,34 +111,17 @@ def add_table_counts(
 ) -> None:
     """Add a draw to each of `counts`, whose rows are symbols from `start` on. `symbols` begins with their past.
 
-    `base` is Q, and every symbol must be less. All but the look-up itself is done in loops that vectorise.
+    `base` is Q, and every symbol must be less. Indices are unsigned, which spares the test for a negative one.
     """
     length, width = counts.shape
-    memory = len(symbols) - length + 1
-    columns = np.uint64(entries.shape[2])
-    mask = columns - np.uint64(1)
-    patterns, places, words = np.empty(_CHUNK, np.uint16), np.empty(_CHUNK, np.uint32), np.empty(_CHUNK, np.uint64)
-    for first in range(0, length, _CHUNK):
-        size = min(_CHUNK, length - first)
-        _find_patterns(patterns[:size], symbols[first:], base, memory)
-        for m in range(width):
-            table, least, drawn = entries[m].reshape(-1), lowest[m], counts[first:, m]
-            for k in range(size):
-                words[k] = word = random_word(key, (start + first + k) * width + m)
-                places[k] = patterns[k] * columns + (word & mask)
-            for k in range(size):
-                word, entry = words[k], table[places[k]]
-                drawn[k] += (word if word | mask < entry else entry) & mask
-            if least[-1]:  # the pattern of the highest levels has the largest
-                for k in range(size):
-                    drawn[k] += least[patterns[k]]
-
-
-@part
-def _find_patterns(patterns: Array, symbols: Bits, base: int, memory: int) -> None:
-    for k in range(len(patterns)):
-        patterns[k] = 0
-    for place in range(memory):
-        sent = symbols[place:]
-        for k in range(len(patterns)):
-            patterns[k] = base * patterns[k] + sent[k]
+    past, bits = len(symbols) - length, np.uint64(math.log2(base))
+    last_pattern, mask = np.uint64(entries.shape[1] - 1), np.uint64(entries.shape[2] - 1)
+    for m in range(width):
+        recent = np.uint64(0)
+        for k in range(past):
+            recent = recent << bits | symbols[k]
+        for k in range(length):
+            recent = recent << bits | symbols[np.uint64(past + k)]
+            word, pattern = random_word(key, (start + k) * width + m), recent & last_pattern
+            entry = entries[m, pattern, word & mask]
+            counts[k, m] += lowest[m, pattern] + ((word if word | mask < entry else entry) & mask)
