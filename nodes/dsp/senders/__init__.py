@@ -1,0 +1,1 @@
+"""Several senders in one channel: finding their packets, fitting their responses, and deciding their bits jointly."""

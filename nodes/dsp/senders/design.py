@@ -1,0 +1,64 @@
+"""The regression's design matrix. A packet's columns are zero outside the packet, so it is kept in blocks."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from nodes.dsp.arrays import Floats
+from nodes.dsp.senders.arrival import LEAD, TAPS, Arrival
+from nodes.dsp.senders.window import Window
+
+
+class _Block(NamedTuple):
+    columns: slice
+    first: int
+    end: int
+    values: Floats
+    """`[column, chip]`, for the window's chips `first` to `end`."""
+
+    def between(self, first: int, end: int) -> Floats:
+        return self.values[:, first - self.first : end - self.first]
+
+
+class Design:
+    """Its columns are each packet's delayed chips, the past samples, a constant, and last the samples themselves.
+
+    Each row is multiplied by the square root of its weight.
+    """
+
+    def __init__(self, window: Window, arrivals: Sequence[Arrival], weights: Floats) -> None:
+        self._roots = np.sqrt(weights)
+        self._blocks = [self._packet_block(window, arrival, number) for number, arrival in enumerate(arrivals)]
+        common = np.vstack((window.past.T, np.ones(len(weights)), window.samples.T)) * self._roots
+        self._size = len(arrivals) * TAPS + len(common)
+        self._blocks.append(_Block(slice(len(arrivals) * TAPS, self._size), 0, len(weights), common))
+
+    def products(self) -> Floats:
+        """Xᵀ W X."""
+        products = np.zeros((self._size, self._size))
+        for one, other in combinations_with_replacement(self._blocks, 2):
+            first, end = max(one.first, other.first), min(one.end, other.end)
+            if first < end:
+                product = one.between(first, end) @ other.between(first, end).T
+                products[one.columns, other.columns], products[other.columns, one.columns] = product, product.T
+        return products
+
+    def errors(self, coefficients: Floats) -> Floats:
+        """`[n, m]`: the samples less their prediction, and 0 in a chip that has no weight."""
+        factors = np.vstack((-coefficients, np.eye(coefficients.shape[1])))
+        errors = np.zeros((len(self._roots), coefficients.shape[1]))
+        for block in self._blocks:
+            errors[block.first : block.end] += block.values.T @ factors[block.columns]
+        return errors / np.where(self._roots, self._roots, 1)[:, None]
+
+    def _packet_block(self, window: Window, arrival: Arrival, number: int) -> _Block:
+        zeros = np.zeros(TAPS - 1)
+        delayed = sliding_window_view(np.concatenate((zeros, arrival.sender.chips(arrival.signs), zeros)), TAPS).T[::-1]
+        begins = arrival.start - LEAD - window.first
+        first = max(begins, 0)
+        end = max(first, min(begins + delayed.shape[1], len(self._roots)))
+        values = np.multiply(delayed[:, first - begins : end - begins], self._roots[first:end], order="C")
+        return _Block(slice(number * TAPS, (number + 1) * TAPS), first, end, values)

@@ -1,0 +1,135 @@
+"""The despreader: from a trace to the packets of senders that use spreading codes."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from nodes.base import Node, State
+from nodes.dsp.arrays import Array, Bits
+from nodes.dsp.estimation.trace import Trace
+from nodes.dsp.senders.arrival import TAIL, Arrival
+from nodes.dsp.senders.codes import Sender, senders_from
+from nodes.dsp.senders.receiver import JointReceiver, Reception
+from nodes.dsp.senders.window import ChipClock
+from nodes.errors import InputError
+from nodes.frontend.packets import packet_marks
+from nodes.frontend.readings import Intake
+from nodes.frontend.state import restored
+from nodes.ports import VARIES
+from nodes.settings import SettingError
+from nodes.stream import Stream
+
+_PACE_READINGS = 16
+"""The first so many readings show whether they come often enough."""
+
+
+class Despreader(Node):
+    """Finds the packets of one or more senders in a trace, overlapping or not, and decides their bits jointly.
+
+    It gives each payload whole as its packet ends, with marks that hold the sender, the start and the verdict.
+    """
+
+    class Settings(Node.Settings):
+        senders: dict[str, Any] | None = None
+        """For each name, a table with `preamble`, `zero`, `one` and `bits`. Left out, they are the input's."""
+        period: float | None = Field(None, ge=1e-12, le=1e9)
+        """Nominal seconds a chip. Left out, it is the input's."""
+        tolerance: float = Field(0.03, ge=0, le=0.1)
+        """How far the true chip time may be from the nominal one, as a share of it. With 0 it is taken as exact."""
+
+    name = "despreader"
+    takes = ("trace",)
+    gives = "bits"
+    item_rate = VARIES
+    delay = TAIL
+    largest_block = 1 << 12
+    settings: Settings
+
+    def design(self, stream: Stream) -> Stream:
+        period = self.settings.period or stream.period
+        if period is None:
+            raise SettingError("period", "is required: the nominal seconds a chip")
+        if stream.rate and not stream.timed:
+            _require_readings(1 / stream.rate, period)
+        self._period, self._senders = period, self._given_senders(stream)
+        return Stream("bits", period=period, receiver=self.name, senders=stream.senders)
+
+    def reset(self, start: int) -> None:
+        self._intake = Intake(start)
+        self._receiver = JointReceiver(self._senders, ChipClock(0, self._period), self.settings.tolerance)
+        self._counts = dict.fromkeys((sender.name for sender in self._senders), 0)
+        self._responses: dict[str, list[list[float]]] = {}
+        self._is_pace_checked, self.index = False, 0
+
+    def process(self, block: Array) -> Array:
+        times, values = self._intake.take(block, self.input, self._period)
+        if not self._is_pace_checked:
+            first = np.concatenate((self._receiver.trace.times, times))[:_PACE_READINGS]
+            if len(first) == _PACE_READINGS:
+                _require_readings(float(np.median(np.diff(first))), self._period)
+                self._is_pace_checked = True
+        return self._payloads(self._receiver.take(times, values))
+
+    def flush(self) -> Array:
+        return self._payloads(self._receiver.finish())
+
+    def report(self) -> dict[str, Any]:
+        """For each sender, its number of packets and the response in its last: a row of samples for each chip."""
+        impostor = self._receiver.last_impostor
+        notes = [] if impostor is None else [f"A signal near {impostor:.6g} s fits none of the senders' packets."]
+        period = self._receiver.clock.period
+        return {"packets": dict(self._counts), "responses": dict(self._responses), "period": period, "notes": notes}
+
+    def snapshot(self) -> State:
+        receiver = {key: value for key, value in vars(self._receiver).items() if key != "senders"}
+        receiver["trace"] = asdict(self._receiver.trace)
+        receiver["arrivals"] = [
+            {"sender": self._senders.index(a.sender), "rest": [a.start, a.llrs, a.tap_variances, a.reported]}
+            for a in self._receiver.arrivals
+        ]
+        own = {"counts": dict(self._counts), "responses": dict(self._responses), "checked": self._is_pace_checked}
+        return own | {"intake": asdict(self._intake), "receiver": receiver}
+
+    def restore(self, state: State) -> None:
+        saved = state["receiver"]
+        self._receiver = replace(
+            JointReceiver(self._senders, **saved),
+            clock=ChipClock(*saved["clock"]),
+            trace=restored(Trace, saved["trace"]),
+            arrivals=[Arrival(self._senders[a["sender"]], *a["rest"]) for a in saved["arrivals"]],
+        )
+        self._intake, self._is_pace_checked = restored(Intake, state["intake"]), state["checked"]
+        self._counts, self._responses = dict(state["counts"]), dict(state["responses"])
+
+    def _given_senders(self, stream: Stream) -> list[Sender]:
+        if self.settings.senders is None and stream.senders:
+            return [transmission.sender for transmission in stream.senders]
+        if self.settings.senders is None:
+            raise SettingError("senders", "is required, since the input does not say who sends")
+        try:
+            return senders_from(self.settings.senders)
+        except InputError as error:
+            raise SettingError("senders", str(error)) from None
+
+    def _payloads(self, receptions: Iterable[Reception]) -> Bits:
+        payloads, index = [self.output.empty()], self.index
+        for sender, start, period, llrs, verdict, response in receptions:
+            gain = float(response.flat[np.abs(response).argmax()])
+            opening = {"start": start, "period": period, "gain": gain, "sender": sender.name}
+            for mark in packet_marks(index, sender.bits, verdict, **opening):
+                self.add_mark(mark.index, mark.name, **mark.values)
+            payloads.append((llrs > 0).astype(np.uint8))
+            index += sender.bits
+            self._counts[sender.name] += 1
+            self._responses[sender.name] = response.tolist()
+        return np.concatenate(payloads)
+
+
+def _require_readings(step: float, period: float) -> None:
+    if step > 1.2 * period:
+        raise SettingError(
+            "period", f"a chip lasts {period:g} s, and readings come only every {step:g} s; check the unit of time"
+        )
