@@ -31,7 +31,7 @@ class SharedChannel(CountingChannel):
 
     name = "shared_channel"
     input_ports = (Port("input", "bits", many=True),)
-    adjustable = ()
+    adjustable = ()  # type: ignore[assignment]
     settings: Settings
 
     def design(self, stream: Stream) -> Stream:

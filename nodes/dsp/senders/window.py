@@ -69,7 +69,8 @@ class Window:
     @cached_property
     def present(self) -> Array:
         """False for a chip that lies in a gap between readings."""
-        return self.trace.remoteness(self._times[:, 0]) < self.clock.period
+        times, chips, reach = self.trace.times, self._times[:, 0], self.clock.period
+        return np.asarray(times.searchsorted(chips + reach) > times.searchsorted(chips - reach))
 
     @property
     def is_empty(self) -> bool:
