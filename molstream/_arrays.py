@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from nodes.base import NOTHING, Node, Receiver
 from nodes.channels.poisson import Channel
 from nodes.dsp.arrays import Array, Bits
+from nodes.dsp.narrowing import narrowed_counts
 from nodes.dsp.scale import scale_mismatch
 from nodes.dsp.statistics import Tally
 from nodes.errors import InputError
@@ -16,6 +17,7 @@ from nodes.frontend.sampler import Sampler
 from nodes.limits import WARMUP
 from nodes.link import Link
 from nodes.receivers.threshold import Threshold
+from nodes.receivers.trellis import TrellisReceiver
 from nodes.sources.transmitter import Transmitter
 from nodes.stream import Block, Stream
 from nodes.testing import check_node, joined
@@ -66,7 +68,8 @@ def detect(
     array([1, 0, 1, 1], dtype=uint8)
     """
     node = _receiver(receiver, link, settings)
-    counts = _sampled(samples, link)
+    # The trellis is fastest on bytes. A user's receiver gets room for its own arithmetic.
+    counts = _sampled(samples, link, (np.uint8, np.uint32) if isinstance(node, TrellisReceiver) else (np.uint32,))
     output = _through(node, counts)
     if soft and node.gives == "bits":
         raise InputError(f"{node.name} gives decisions, and no soft values")
@@ -124,13 +127,13 @@ def _through(node: Node, block: Block) -> Block:
     return Block(0, joined(node.feed(block) + node.finish(), node.output), node.output)
 
 
-def _sampled(samples: ArrayLike, link: Link) -> Block:
+def _sampled(samples: ArrayLike, link: Link, types: tuple[type, ...] = ()) -> Block:
     counts, width = np.asarray(samples), _checked(link).model().width
     if counts.dtype.kind not in "uif":
         raise InputError(f"samples must be numbers, not {counts.dtype}")
     if counts.shape[1:] not in ((), (width,)) or counts.size % width:
         raise InputError(f"the link has {width} samples a symbol, which does not fit samples of shape {counts.shape}")
-    return _through(Sampler(link=link), Block(0, counts.ravel(), Stream("trace")))
+    return _through(Sampler(link=link), Block(0, narrowed_counts(counts.ravel(), types), Stream("trace")))
 
 
 def _as_bits(values: ArrayLike, name: str) -> Bits:
