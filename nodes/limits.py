@@ -92,3 +92,12 @@ MIN_SEND_PERIOD = 0.01
 
 MAX_SEND_PERIOD = 1800
 """Seconds a symbol for `send --port`: the board counts microseconds in 31 bits."""
+
+MAX_SENDERS = 16
+"""Senders that share a channel."""
+
+MIN_PREAMBLE_CHIPS = 8
+"""Chips of a sender's preamble, at the least."""
+
+MAX_PACKET_CHIPS = 1 << 16
+"""Chips of a sender's packet, which the receiver holds whole."""

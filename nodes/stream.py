@@ -14,6 +14,7 @@ import numpy as np
 from nodes.dsp.arrays import Array
 from nodes.dsp.coding.message import ROW_OVERHEAD
 from nodes.dsp.models import ChannelModel, model_from_plain, model_to_plain
+from nodes.dsp.senders.codes import Transmission, transmissions_from
 from nodes.errors import InputError
 from nodes.limits import MAX_MARK_BYTES, MAX_PAYLOAD, MAX_SAMPLES_PER_SYMBOL
 
@@ -60,6 +61,8 @@ class Stream:
     """Grows with each swap or changed setting upstream. A meter starts a new stretch when it does."""
     levels: int = 2
     """How many values a symbol can take."""
+    senders: tuple[Transmission, ...] = ()
+    """In a simulation with spreading codes: who sends packets, and when."""
 
     def but(self, **changes: Any) -> "Stream":
         return dataclasses.replace(self, **changes)
@@ -90,6 +93,8 @@ class Stream:
         plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in plain.items()}
         if self.kind == "llr":  # version 1 of the wire and of recordings has no such kind, and allows further keys
             plain |= {"kind": "soft", "llr": True}
+        if self.senders:
+            plain["senders"] = [transmission.to_plain() for transmission in self.senders]
         return plain | ({"model": model_to_plain(self.model)} if self.model else {})
 
     @staticmethod
@@ -104,6 +109,7 @@ class Stream:
             if not _VALID[name](value):
                 raise InputError(f"a stream's {name} cannot be {value!r:.40}")
         model = None if plain.get("model") is None else model_from_plain(plain["model"])
+        values["senders"] = transmissions_from(plain.get("senders") or [])
         kind: Kind = "llr" if plain["kind"] == "soft" and plain.get("llr") is True else plain["kind"]
         stream = Stream(kind, model=model, **values)
         if stream.width not in (_MESSAGE_WIDTHS if kind == "messages" else _SAMPLE_WIDTHS):
