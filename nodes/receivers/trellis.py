@@ -37,6 +37,8 @@ class TrellisReceiver(Receiver):
         self.delay = ample + _STRIDE - 1 if self.settings.delay is None else self.settings.delay
         # A short delay goes wholly to looking ahead; only what is left over buys speed.
         self._stride = min(max(self.delay - ample + 1, 1), _STRIDE)
+        self.depth = self.delay - self._stride + 1
+        """The fewest later symbols that a decision waits for."""
 
     @property
     def longest_state_memory(self) -> int:
@@ -53,7 +55,7 @@ class TrellisReceiver(Receiver):
             )
 
     def reset(self, start: int) -> None:
-        self._decoder = self.decoder(self.delay - self._stride + 1, self._stride, start)
+        self._decoder = self.decoder(self.depth, self._stride, start)
 
     def process(self, block: Array) -> Array:
         if self._decoder.model is not self.assumed:
