@@ -19,6 +19,7 @@ from pipeline.config.tables import MAIN_HOST
 from pipeline.control.folder import RunFolder, check_name
 from pipeline.control.server import ControlServer
 from pipeline.launcher import steering
+from pipeline.launcher.child import Child
 from pipeline.launcher.scope import glimpse
 from pipeline.launcher.status import describe_run
 from pipeline.launcher.supervisor import Supervisor, choose_starter
@@ -63,6 +64,7 @@ class Run:
         check_network(config, local, insecure)
         check_name(name)
         warm_up(config, plan.local, {node: silence(stream) for node, stream in plan.streams.items()})
+        self._compiler: Child | None = None
         self._detector = _likely_to_be_swapped(plan)
         for receiver in BUILT_IN_RECEIVERS if self._detector else ():
             config.registry.find(receiver)  # imported once here, and not again by each process that a swap forks
@@ -134,6 +136,8 @@ class Run:
         kind, written = parse_receiver(receiver)
         with self._steering:
             self._require_running()
+            if self._compiler:  # at its low priority it could keep the compile cache locked for long
+                self._compiler.kill()
             return steering.swap(self._supervisor, node, kind, written | dict(settings or {}), plugins_for(receiver))
 
     def set(self, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -182,8 +186,8 @@ class Run:
     def _serve_until_finished(self) -> None:
         with self._control:
             if self._detector and not self._supervisor.finished.wait(0.5):
-                with contextlib.suppress(InputError, RunError):
-                    steering.precompile(self._supervisor, self._detector)
+                with self._steering, contextlib.suppress(InputError, RunError):
+                    self._compiler = steering.precompile(self._supervisor, self._detector)
             self._supervisor.finished.wait()
         self._folder.remove()
 

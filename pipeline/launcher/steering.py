@@ -170,8 +170,11 @@ def link_users(plan: Plan) -> list[str]:
     ]
 
 
-def precompile(supervisor: Supervisor, name: str) -> None:
-    """Fill the compile cache with every receiver, at the lowest priority, so that a first swap is as quick as any."""
+def precompile(supervisor: Supervisor, name: str) -> Child:
+    """Fill the compile cache with every receiver, at the lowest priority, so that a first swap is as quick as any.
+
+    Returns the process that does so. It ends by itself.
+    """
     config = supervisor.plan.config
     head = receiver_head(config, name) or name
     (source,) = config.nodes[head].inputs
@@ -184,3 +187,4 @@ def precompile(supervisor: Supervisor, name: str) -> None:
         tables["nodes"][name] = {"type": receiver, "input": source}
         done = spare.request(WarmUp(tables, name, source, block, in_background=True), _LOAD_SECONDS)
     done.add_done_callback(lambda _: spare.kill())
+    return spare

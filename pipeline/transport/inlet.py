@@ -172,7 +172,7 @@ class Inlet:
 
     def _introduce(self) -> None:
         self.connected = True
-        self._send("hello", name=self._name)
+        self._send("hello", name=self._name, packed=True)
         if self._last_word is not None:
             self.socket.send(self._last_word)
             return

@@ -27,6 +27,8 @@ class _Consumer:
     stream: Stream | None = None
     """The description that it has."""
     told_end: bool = False
+    packed: bool = False
+    """It understands packed bits."""
 
 
 class Outlet:
@@ -42,7 +44,7 @@ class Outlet:
         self._stream: Stream | None = None
         self._opened = self._ended = False
         self._error: str | None = None
-        self._encoded: tuple[Block | None, bool, bytes] = (None, False, b"")
+        self._encoded: tuple[Block | None, tuple[bool, bool], bytes] = (None, (False, False), b"")
 
     @property
     def keep(self) -> int | None:
@@ -124,7 +126,7 @@ class Outlet:
     def _handle(self, identity: bytes, message: wire.Message) -> None:
         kind = message["type"]
         if kind == "hello":
-            self._greet(identity, message["name"])
+            self._greet(identity, message["name"], message.get("packed") is True)
             return
         name = self._names.get(identity)
         if name is None:
@@ -144,12 +146,12 @@ class Outlet:
             consumer.until, consumer.keep = message["until"], min(message["keep"], consumer.cursor or 0)
             self._trim()
 
-    def _greet(self, identity: bytes, name: str) -> None:
+    def _greet(self, identity: bytes, name: str, packed: bool) -> None:
         if name not in self.consumers and name not in self._released:
             raise wire.WireError(f"{name!r:.100} is not a consumer of this node in its config")
         self._names = {other: known for other, known in self._names.items() if known != name} | {identity: name}
         if name in self.consumers:
-            self.consumers[name] = _Consumer(identity, keep=self.consumers[name].keep)
+            self.consumers[name] = _Consumer(identity, keep=self.consumers[name].keep, packed=packed)
         else:
             self._send(identity, wire.encode("error", error=f"{name!r} has already left this run"))
 
@@ -177,16 +179,16 @@ class Outlet:
                 return
             while consumer.cursor < min(consumer.until, self.outbox.end):
                 block = self.outbox.at(consumer.cursor)
-                self._send(identity, self._encode(block, block.stream is not consumer.stream))
+                self._send(identity, self._encode(block, block.stream is not consumer.stream, consumer.packed))
                 consumer.cursor, consumer.stream = block.end, block.stream
         if self._ended and not consumer.told_end and (consumer.cursor or 0) >= self.outbox.end:
             consumer.told_end = True
             self._send(identity, wire.encode("end", index=self.outbox.end, error=self._error))
 
-    def _encode(self, block: Block, described: bool) -> bytes:
+    def _encode(self, block: Block, described: bool, packed: bool) -> bytes:
         """Once for all consumers that keep pace."""
-        if self._encoded[0] is not block or self._encoded[1] != described:
-            self._encoded = block, described, wire.encode_block(block, described)
+        if self._encoded[0] is not block or self._encoded[1] != (described, packed):
+            self._encoded = block, (described, packed), wire.encode_block(block, described, packed)
         return self._encoded[2]
 
     def _send(self, identity: bytes, raw: bytes) -> None:

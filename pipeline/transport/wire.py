@@ -6,6 +6,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from nodes.dsp.arrays import Array
 from nodes.errors import InputError, RunError
 from nodes.limits import MAX_MARK_BYTES, MAX_MESSAGE_BYTES
 from nodes.stream import Block, Mark, Stream
@@ -14,6 +15,10 @@ VERSION = 1
 
 MAX_MARKS = 128
 """In one message. A block with more is sent in parts."""
+
+PACKED = "b1"
+_WORTH_PACKING = 4096
+"""Bits in a block. For fewer, packing would add more latency than the bytes it saves."""
 
 Message = dict[str, Any]
 
@@ -50,14 +55,18 @@ def encode(kind: str, **fields: Any) -> bytes:
     return raw
 
 
-def encode_block(block: Block, described: bool) -> bytes:
-    """`described` adds the stream's description, for a consumer that does not have this one yet."""
-    dtype = block.data.dtype if block.data.dtype in _NAMES else _DTYPES["f8"]
-    data = np.ascontiguousarray(block.data, dtype).data
+def encode_block(block: Block, described: bool, packed: bool = False) -> bytes:
+    """`described` adds the stream's description, and `packed` allows eight bits in a byte."""
     extras: dict[str, Any] = {"stream": block.stream.to_plain()} if described else {}
     if block.marks:
         extras["marks"] = json.dumps([mark._asdict() for mark in block.marks]).encode()
-    return encode("block", start=block.start, dtype=_NAMES[dtype], data=data, **extras)
+    data = block.data
+    if packed and len(data) >= _WORTH_PACKING and block.stream.kind == "bits" and data.max() <= 1:
+        return encode("block", start=block.start, dtype=PACKED, data=np.packbits(data).data, count=len(data), **extras)
+    dtype = data.dtype if data.dtype in _NAMES else _DTYPES["f8"]
+    return encode(
+        "block", start=block.start, dtype=_NAMES[dtype], data=np.ascontiguousarray(data, dtype).data, **extras
+    )
 
 
 def decode(raw: bytes | memoryview) -> Message:
@@ -91,6 +100,21 @@ def decode_block(message: Message, stream: Stream) -> Block:
     """`stream` is the description in force, unless the message brings another."""
     if message.get("stream") is not None:
         stream = decode_stream(message)
+    data = _unpacked_bits(message) if message["dtype"] == PACKED and stream.kind == "bits" else _items(message, stream)
+    block = Block(message["start"], data, stream)
+    return block if message.get("marks") is None else block.with_marks(_decode_marks(message["marks"], block))
+
+
+def _unpacked_bits(message: Message) -> Array:
+    count = message.get("count")
+    if type(count) is not int or not 0 <= 8 * len(message["data"]) - count < 8 or not 0 <= count <= MAX_MESSAGE_BYTES:
+        raise WireError("malformed block: `count` must be the number of bits that are packed in its data")
+    bits = np.unpackbits(np.frombuffer(message["data"], np.uint8), count=count)
+    bits.flags.writeable = False
+    return bits
+
+
+def _items(message: Message, stream: Stream) -> Array:
     dtype, raw, shape = _DTYPES.get(message["dtype"]), message["data"], stream.item_shape
     if dtype is None:
         raise WireError(f"malformed block: unknown dtype {message['dtype']!r:.20}")
@@ -102,8 +126,7 @@ def decode_block(message: Message, stream: Stream) -> Block:
     ):
         values = "0 or 1" if stream.levels == 2 else f"0 to {stream.levels - 1}"
         raise WireError(f"malformed block: bits must be {values}, with dtype u1")
-    block = Block(message["start"], data.reshape(-1, *shape) if shape else data, stream)
-    return block if message.get("marks") is None else block.with_marks(_decode_marks(message["marks"], block))
+    return data.reshape(-1, *shape) if shape else data
 
 
 def _decode_marks(raw: Any, block: Block) -> list[Mark]:

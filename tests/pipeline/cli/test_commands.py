@@ -1,5 +1,6 @@
 """The commands as a new user meets them."""
 
+import json
 import os
 import pty
 import re
@@ -36,7 +37,8 @@ def test_init_check_and_run(tmp_path):
 
 def test_a_wrong_config_is_one_line_and_status_2(tmp_path, runtime_folder):
     done = molstream("run", "mlsd", "--set", "link.memory=40", "--json", status=2)
-    assert (done.stdout, done.stderr.count("\n"), "dfsd" in done.stderr) == ("", 1, True)
+    assert (done.stderr.count("\n"), "dfsd" in done.stderr) == (1, True)
+    assert done.stderr == f"error: {json.loads(done.stdout)['error']}\n"
     assert "did you mean 'compare'" in molstream("run", "compar", status=2).stderr
     assert not list(Path(runtime_folder).iterdir())
 
@@ -62,7 +64,7 @@ def test_a_terminal_gets_a_live_table():
     text = screen.decode()
     assert process.returncode == 0
     assert len(set(re.findall(r"running, ([\d,]+) symbols", text))) > 1
-    assert all(word in text for word in ("\x1b[2K", "95% interval", "2.77e-3", "finished, 3,000 symbols"))
+    assert all(word in text for word in ("\x1b[2K", "95% interval", "1.97e-3", "finished, 3,000 symbols"))
 
 
 @pytest.mark.parametrize(

@@ -113,3 +113,13 @@ def test_damaged_bytes_give_a_block_or_a_wire_error(damage):
         assert "message" in str(error) or "malformed" in str(error)
     else:
         assert block.data.shape[1:] == block.stream.item_shape
+
+
+@pytest.mark.parametrize(("count", "levels", "dtype"), [(5003, 2, "b1"), (5003, 4, "u1"), (9, 2, "u1")])
+def test_many_bits_are_packed_for_a_consumer_that_asks(count, levels, dtype):
+    block = Block(3, np.random.default_rng(1).integers(0, levels, count, np.uint8), Stream("bits", levels=levels))
+    message = wire.decode(wire.encode_block(block, described=False, packed=True))
+    assert message["dtype"] == dtype
+    assert np.array_equal(wire.decode_block(message, block.stream).data, block.data)
+    with pytest.raises(wire.WireError, match="count"):
+        wire.decode_block(message | {"dtype": "b1", "count": 8 * len(message["data"]) + 1}, block.stream)
