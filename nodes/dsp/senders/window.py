@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.estimation.trace import Trace
@@ -16,6 +17,9 @@ _MOST_SAMPLES = 4
 """A chip. More resolve a sharp response better, and give more taps to fit."""
 _CHIPS_PER_WIDTH = 8 * PAST_CHIPS
 """A window needs so many chips for each sample of a chip. With fewer, the regression takes noise for packets."""
+_MEDIAN_READINGS, _GLITCH = 7, 2.0
+"""A reading is held within so many mean deviations of the median of those around it. More readings remove longer
+glitches, and flatten a sharp pulse. Only a trace with many readings a chip is treated so."""
 
 
 class ChipClock(NamedTuple):
@@ -45,7 +49,10 @@ class Window:
     @staticmethod
     def of(trace: Trace, clock: ChipClock, first: int, end: int) -> "Window":
         """With no more samples than the trace has readings."""
-        width = min(clock.period / trace.usual_step() + 0.1, (end - first) / _CHIPS_PER_WIDTH, _MOST_SAMPLES)
+        readings = clock.period / trace.usual_step()
+        if readings > 1.5 * _MEDIAN_READINGS:
+            trace = Trace(trace.times, _without_glitches(trace.values))
+        width = min(readings + 0.1, (end - first) / _CHIPS_PER_WIDTH, _MOST_SAMPLES)
         return Window(trace, clock, first, end, max(1, int(width)))
 
     @cached_property
@@ -68,9 +75,11 @@ class Window:
 
     @cached_property
     def present(self) -> Array:
-        """False for a chip that lies in a gap between readings."""
-        times, chips, reach = self.trace.times, self._times[:, 0], self.clock.period
-        return np.asarray(times.searchsorted(chips + reach) > times.searchsorted(chips - reach))
+        """False for a chip with a sample that lies in a gap, more than one sample's length from any reading."""
+        times, reach = self.trace.times, self.clock.period / self.width
+        return np.asarray(
+            (times.searchsorted(self._times + reach) > times.searchsorted(self._times - reach)).all(axis=1)
+        )
 
     @property
     def is_empty(self) -> bool:
@@ -95,3 +104,10 @@ class Window:
     def at(self, values: Floats, chips: Array) -> Floats:
         """Of one value for each chip of the window, those at `chips`, and 0 for a chip outside it."""
         return np.where((chips >= self.first) & (chips < self.end), values.take(chips - self.first, mode="clip"), 0)
+
+
+def _without_glitches(values: Floats) -> Floats:
+    """A bubble at the probe throws one or two readings far off, and would spoil the whole sample's mean."""
+    medians = median_filter(values, _MEDIAN_READINGS)
+    limit = _GLITCH * np.abs(values - medians).mean()
+    return np.asarray(np.clip(values, medians - limit, medians + limit))
