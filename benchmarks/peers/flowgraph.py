@@ -12,10 +12,10 @@ from gnuradio import blocks, digital, filter, gr, trellis
 _TRACEBACK = 1000
 
 
-def viterbi(means: list[list[float]]) -> gr.basic_block:
-    """Branch `2 * state + bit` shifts the bit into the state, and expects `means[branch]`."""
-    branches, states = range(len(means)), len(means) // 2
-    register = trellis.fsm(2, states, len(means), [branch % states for branch in branches], list(branches))
+def viterbi(means: list[list[float]], levels: int) -> gr.basic_block:
+    """Branch `levels * state + symbol` shifts the symbol into the state, and expects `means[branch]`."""
+    branches, states = range(len(means)), len(means) // levels
+    register = trellis.fsm(levels, states, len(means), [branch % states for branch in branches], list(branches))
     expected = [mean for row in means for mean in row]
     return trellis.viterbi_combined_fb(register, _TRACEBACK, -1, -1, len(means[0]), expected, digital.TRELLIS_EUCLIDEAN)
 
@@ -24,7 +24,7 @@ def main() -> None:
     job = json.load(sys.stdin)
     source = blocks.vector_source_f([count for row in job["samples"] for count in row], repeat=True)
     if "means" in job:
-        block, size = viterbi(job["means"]), gr.sizeof_char
+        block, size = viterbi(job["means"], job["levels"]), gr.sizeof_char
     else:
         block, size = filter.fir_filter_fff(len(job["samples"][0]), job["taps"]), gr.sizeof_float
     graph = gr.top_block()

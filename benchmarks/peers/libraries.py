@@ -19,8 +19,9 @@ _SYMBOLS = 20_000
 
 
 def gnuradio_viterbi(work: Workload, memory: int) -> Trial:
-    """On 2^(memory - 1) states. Its metric is Euclidean, which is less work: it has none for counts."""
-    return partial(_gnuradio, work, means=work.means(memory).tolist(), symbols=100_000_000 >> memory)
+    """On Q^(memory - 1) states. Its metric is Euclidean, which is less work: it has none for counts."""
+    means, levels = work.means(memory), work.model.alphabet.size
+    return partial(_gnuradio, work, means=means.tolist(), levels=levels, symbols=100_000_000 // len(means))
 
 
 def gnuradio_fir(work: Workload) -> Trial:
