@@ -25,6 +25,22 @@ def by_symbol(lanes: int, levels: int) -> list[int]:
     return [state for symbol in range(levels) for state in range(symbol, lanes, levels)]
 
 
+def in_place_orders(states: int) -> list[list[int]]:
+    """For two levels: the state in each lane at first, and after each of as many steps as a state has bits.
+
+    A successor takes the lane of a predecessor, with its newest bit where that one's oldest was. A lane's state is thus
+    its number, rotated left by a bit each step. While rivals differ in a high bit of that number they are in different
+    registers, and need no shuffle. When they come to lie in the two halves of a register of four, pairs of registers
+    trade halves, which takes half the shuffles of staying in place.
+    """
+    orders, lanes = [], list(range(states))
+    for step in range(states.bit_length()):
+        if states > 4 and states >> step == 2:
+            lanes = np.reshape(lanes, (2, -1, 2, 2)).swapaxes(0, 2).ravel().tolist()
+        orders.append([(lane << step) % states + (lane << step) // states for lane in lanes])
+    return orders
+
+
 def predecessors(states: Memory, at: Operand, lanes: int, levels: int) -> Value:
     """Consecutive states, repeated once for each new symbol, so that they line up with `by_symbol`."""
     return states.vector(at, lanes // levels)[levels * list(range(lanes // levels))]

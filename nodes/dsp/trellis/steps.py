@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Array
-from nodes.dsp.trellis.lanes import by_symbol, first_largest, in_state_order, predecessors, smaller
+from nodes.dsp.trellis.lanes import by_symbol, first_largest, in_place_orders, in_state_order, predecessors, smaller
 from nodes.dsp.trellis.survivors import Paths
 from nodes.dsp.trellis.tracing import Memory, Operand, Value, Variable, constants, loop, unrolled, when, where
 from nodes.dsp.trellis.weights import BranchMetrics, write_weights
@@ -92,44 +92,36 @@ class Method:
 class InRegisters(Method):
     """A whole trellis of two levels and up to 16 states, which stay in registers.
 
-    States are updated in place: a successor takes the lane of a predecessor, with its newest bit where that one's
-    oldest was. Rivals are then often in the same lane of different registers, and need no shuffle. After as many steps
-    as a state has bits, all are back in order.
+    Keeping the states in order would take a shuffle of every register at every step. Instead they move through a cycle
+    of orders (see `in_place_orders`), and are sorted once at its end.
     """
 
     @staticmethod
     def patterns(levels: int, lanes: int, memory: int) -> Array:
-        orders = [_rotated(lanes, step + 1) for step in range(memory - 1)]
-        return np.array([np.add(order, oldest * lanes) for order in orders for oldest in range(2)])
+        return np.array([np.add(order, oldest * lanes) for order in in_place_orders(lanes)[1:] for oldest in range(2)])
 
     def extend(self, first: Value, end: Value) -> None:
-        lanes = self.shape.states
-        cycle = lanes.bit_length() - 1
-        scores, paths = Variable(self.scores.vector(0, lanes)), Variable(self.paths.vector(0, lanes))
+        states, orders = self.shape.states, in_place_orders(self.shape.states)
+        scores, paths = Variable(self.scores.vector(0, states)), Variable(self.paths.vector(0, states))
+        cycle = len(orders) - 1
         whole_cycles_end = end - (end - first) % cycle
         for begin, stop, steps in (first, whole_cycles_end, cycle), (whole_cycles_end, end, 1):
             for k in loop(begin, stop, steps):
                 survivors = Survivors(scores.value, paths.value)
                 for step in range(steps):
-                    survivors = self._step(survivors, step, k + step)
-                order = _rotated(lanes, steps)
-                new_bits = constants(state % (1 << steps) for state in range(lanes))
-                scores.set(in_state_order(survivors.scores, order))
-                paths.set(in_state_order(survivors.paths, order) << steps | new_bits)
+                    survivors = self._step(survivors, orders, step, k + step)
+                new_bits = constants(state % (1 << steps) for state in range(states))  # a state tells its newest bits
+                scores.set(in_state_order(survivors.scores, orders[steps]))
+                paths.set(in_state_order(survivors.paths, orders[steps]) << steps | new_bits)
                 # With no store in the loop, LLVM would copy the whole table to the stack before it.
                 self.scores[0], self.paths[0] = scores.value, paths.value
 
-    def _step(self, old: Survivors, step: int, k: Value) -> Survivors:
-        oldest_bit, rivals = self.shape.states >> step + 1, []
+    def _step(self, old: Survivors, orders: list[list[int]], step: int, k: Value) -> Survivors:
+        rivals = []
         for oldest in range(2):
-            lanes = [lane & ~oldest_bit | oldest * oldest_bit for lane in range(self.shape.states)]
+            lanes = [orders[step].index((oldest * self.shape.states + state) // 2) for state in orders[step + 1]]
             rivals.append(Survivors(old.scores[lanes] + self.metrics.of(2 * step + oldest, k), old.paths[lanes]))
         return _select(*rivals)
-
-
-def _rotated(states: int, steps: int) -> list[int]:
-    """The state in each lane after so many steps in place: the lane's number, with its bits rotated to the left."""
-    return [(lane << steps) % states + (lane << steps) // states for lane in range(states)]
 
 
 class InGroups(Method):

@@ -1,5 +1,6 @@
 """What the Viterbi and the BCJR algorithm share on a stream: the model, and which symbols are due when."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -57,9 +58,8 @@ class StreamingTrellis:
             raise InputError(f"expected rows of {self.model.width} samples, not an array of shape {samples.shape}")
         out = self._empty(len(samples) + self.stride + WRITTEN_AT_ONCE)
         first = self.taken - self.taken % self.stride - self.depth  # the symbol of out[0], perhaps before the start
-        written, rows = 0, _CHUNK // self._metric.count
-        for at in range(0, len(samples), rows):
-            features = self._features(samples[at : at + rows])
+        written = 0
+        for features in self._features(samples):
             written += self._run(features, 0, out[written:])
             self.taken += len(features)
         due = out[self.decided - first : written]
@@ -85,12 +85,17 @@ class StreamingTrellis:
         for name, array in self._running.items():
             array.reshape(-1)[:] = state[name]
 
-    def _features(self, samples: Array) -> Array:
+    def _features(self, samples: Array) -> Iterator[Array]:
+        """In pieces, each of which is taken before the next is made. Counts in bytes may serve as they are."""
+        if not len(samples):
+            return
         if samples.dtype == np.uint8 and self._metric.of_counts and 0 < self._patterns.size <= MOST_BRANCHES_FOR_BYTES:
-            features = read_only(samples)
-            self._no_features = read_only(features[:0].copy())  # so that a flush needs no kernel of its own
-            return features
-        return self._metric.features(self._whitener.apply(samples, self.model), self.taken)
+            self._no_features = read_only(samples[:0].copy())  # of the same type, or a flush would compile a kernel
+            yield read_only(samples)
+            return
+        rows = _CHUNK // self._metric.count
+        for at in range(0, len(samples), rows):
+            yield self._metric.features(self._whitener.apply(samples[at : at + rows], self.model), self.taken)
 
     def _tables_for(self, features: Array) -> Tables:
         """They are built when they are first needed, so that a model that is never used costs little."""

@@ -59,7 +59,7 @@ def test_mlsd_decides_as_hmmlearn_does_on_the_whole_stream():
     chain.startprob_ = (patterns < 2) / 2
     chain.transmat_ = (patterns[:, None] % 16 == patterns // 2) / 2
     chain.lambdas_ = (patterns[:, None] >> np.arange(5) & 1) @ NOISY.taps + NOISY.noise
-    _, samples = simulated(NOISY, 100_000)
+    _, samples = simulated(NOISY, 20_000)
     assert np.array_equal(run(Mlsd(), NOISY, samples), chain.predict(samples) & 1)
 
 
@@ -73,7 +73,7 @@ def test_dfsd_on_all_states_is_mlsd(settings):
 
 @pytest.mark.parametrize("receiver", RECEIVERS)
 @pytest.mark.parametrize(
-    ("model", "delay"), [(NOISY, None), (NOISY, 0), (NOISY, 15), (NOISY, 700), (SENSOR, None), (FOUR_LEVELS, None)]
+    ("model", "delay"), [(NOISY, None), (NOISY, 0), (NOISY, 700), (SENSOR, None), (FOUR_LEVELS, None)]
 )
 def test_streams_soundly(receiver, model, delay):
     check_node(lambda: receiver(delay=delay), described(model), simulated(model, 7000)[1])

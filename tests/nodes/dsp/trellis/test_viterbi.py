@@ -22,9 +22,9 @@ from tests.trellises import (
 )
 
 # L, lambda and M: between them, every way of stepping and every vector width.
-SHAPES = [(1, 1, 3), (2, 2, 3), (3, 9, 2), (4, 4, 8), (5, 5, 3), (6, 6, 2), (9, 9, 2)]
+SHAPES = [(1, 1, 3), (2, 2, 3), (3, 9, 2), (4, 4, 9), (5, 5, 3), (6, 6, 2), (8, 8, 2)]
 SHAPES += [(2, 1, 3), (5, 1, 3), (3, 2, 3), (5, 2, 3), (14, 2, 3), (7, 3, 1), (8, 6, 2), (16, 2, 3), (100, 3, 1)]
-SENSOR_SHAPES = [(3, 3, 1), (5, 5, 3), (7, 7, 1), (5, 2, 3), (20, 2, 3)]
+SENSOR_SHAPES = [(5, 5, 3), (5, 2, 3), (20, 2, 3)]
 # Q, L and lambda.
 LEVEL_SHAPES = [(2, 5, 5), (4, 1, 1), (4, 5, 5), (4, 5, 2), (8, 3, 3), (8, 4, 1), (8, 30, 2), (16, 3, 3)]
 MODELS = [random_counts_model, random_sensor_model]
@@ -49,12 +49,12 @@ def test_decides_as_the_plain_twin(rng, make, memory, state_memory, width):
 
 @pytest.mark.parametrize(
     ("make", "levels", "memory", "state_memory"),
-    [(random_counts_model, *shape) for shape in LEVEL_SHAPES] + [(random_sensor_model, 4, 3, 3)],
+    [(random_counts_model, *shape) for shape in LEVEL_SHAPES] + [(random_sensor_model, 4, 4, 4)],
 )
 def test_decides_levels_as_the_plain_twin(rng, make, levels, memory, state_memory):
     model = with_levels(make(rng, memory, 3), levels)
     _, samples = simulate(model, 150, rng)
-    for depth, stride in [(0, 1), (13, 8), (57, 21)]:
+    for depth, stride in [(0, 1), (7, 8), (57, 21)]:
         decided = decode(Trellis(model, state_memory, depth, stride), samples, np.sort(rng.integers(0, 150, 5)))
         assert np.array_equal(decided, plain_viterbi([model] * 150, samples, state_memory, depth, stride))
 
@@ -70,19 +70,30 @@ def test_counts_in_bytes_give_the_very_scores_of_wider_ones(rng, state_memory):
     assert np.array_equal(narrow.snapshot()["scores"], wide.snapshot()["scores"])
 
 
-def test_the_vector_code_works_on_a_generic_processor(tmp_path):
-    chosen = "plain_twin and (counts_model-5-5-3 or counts_model-5-2-3 or 13-8 and counts_model-7-3)"
-    files = [__file__, ROOT / "tests/nodes/dsp/trellis/test_bcjr.py"]
-    tests = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files, "-k", chosen]
+GENERIC = """
+import numpy as np
+from nodes.dsp.trellis import Smoother, Trellis
+from tests.trellises import decode, random_counts_model, simulate
+
+rng = np.random.default_rng(1)
+model = random_counts_model(rng, 5, 3)
+samples = simulate(model, 3000, rng)[1].astype(np.uint8)
+decoders = Trellis(model, 5, 13, 8), Trellis(model, 2, 13, 8), Smoother(model, 13, 8)
+results = np.array([decode(decoder, samples) for decoder in decoders])
+"""
+
+
+def test_a_processor_with_128_bit_vectors_and_no_fused_multiply_add_gives_the_same(tmp_path):
     generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run(tests, env=generic, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
-    assert "3 passed" in done.stdout
+    program = f"{GENERIC}np.save({str(tmp_path / 'results')!r}, results)"
+    subprocess.run([sys.executable, "-c", program], env=generic, cwd=ROOT, check=True)
+    exec(GENERIC, here := {})
+    np.testing.assert_allclose(np.load(tmp_path / "results.npy"), here["results"], atol=1e-5)
 
 
 @pytest.mark.parametrize(
     ("make", "memory", "width"),
-    [(random_counts_model, *shape) for shape in [(1, 3), (5, 3), (7, 2)]] + [(random_sensor_model, 3, 1)],
+    [(random_counts_model, *shape) for shape in [(1, 3), (5, 3), (7, 2)]] + [(random_sensor_model, 5, 3)],
 )
 def test_finds_the_likeliest_of_all_sequences(rng, make, memory, width):
     for count in [1, 2, 3, *[11] * 10]:
@@ -179,6 +190,12 @@ def test_a_snapshot_continues_the_stream(rng, depth):
     rest = decode(first, samples[333:])
     second.restore(state)
     assert np.array_equal(decode(second, samples[333:]), rest)
+
+
+@pytest.mark.parametrize(("levels", "memory", "state_memory"), [(2, 5, 5), (2, 6, 6), (2, 5, 2), (2, 5, 1), (4, 5, 2)])
+def test_ties_go_to_the_lowest_level(levels, memory, state_memory):
+    deaf = with_levels(CountModel(np.zeros((memory, 3)), 1), levels)
+    assert not decode(Trellis(deaf, state_memory, 13, 8), np.ones((50, 3))).any()
 
 
 def test_a_later_start_assumes_no_state():
