@@ -84,7 +84,9 @@ def test_counted_rates_agree_with_predictions_on_other_links(link):
 def test_equalizers_stream_soundly_and_decide_a_clean_channel_to_both_ends(kind):
     link = Link(levels=[0.6, 0.7, 0.85, 1], molecules=1e9, beta=2.5)
     bits, counts = molstream.simulate(link, 1200)
-    check_node(kind, samples_of(link), counts.astype(np.uint32))
+    soft = check_node(kind, samples_of(link), counts.astype(np.uint32))
+    if kind is not Matched:
+        assert soft == pytest.approx(link.alphabet.levels[link.alphabet.to_symbols(bits)], abs=0.003)
     assert np.array_equal(molstream.detect(counts, link, kind), bits)
 
 

@@ -26,6 +26,9 @@ from nodes.dsp.theory.tails import poisson_sum_tail
 EVENTS_OVERLAP = 0.02
 """Above this rate the sum counts the same errors many times: it is then a bound, and no prediction."""
 
+_MOST_UNSEEN = 1.5
+"""The norm of the taps beyond the states of dfsd, over that of the taps within them. The sum leaves out error
+propagation, which on passive links raised the counted rate by 20% at a ratio of 1.3, by 40% at 2, and tenfold at 4."""
 _LONGEST_EVENT = 8
 """Symbols from the first wrong one to the last. Longer events matter only under heavy interference, and cost time."""
 _LONGEST_MEMORY = 17
@@ -40,12 +43,16 @@ _LEAST_SHARE = 0.2
 """Where nearly every rival is improved, too few are left to measure their share. The floor errs towards a high rate."""
 
 
-def sequence_error_rate(model: CountModel, state_memory: int | None = None) -> float:
+def sequence_error_rate(model: CountModel, state_memory: int | None = None) -> float | None:
     """The share of bits that are wrong. It is close where errors are rare, and too high where they are common.
 
     `state_memory` is the lambda of dfsd, which compares two paths as soon as their last lambda - 1 symbols agree.
+    The result is None if so little of the pulse has arrived by then that wrong survivors cause long bursts.
     """
-    search = _EventSearch(model, state_memory or model.memory)
+    spanned = state_memory or model.memory
+    if np.linalg.norm(model.taps[spanned:]) > _MOST_UNSEEN * np.linalg.norm(model.taps[:spanned]):
+        return None
+    search = _EventSearch(model, spanned)
     events = search.merged_events(_FINAL)
     sent, rival = (search.means(events[path], events["end"]) for path in ("sent", "rival"))
     with np.errstate(divide="ignore"):

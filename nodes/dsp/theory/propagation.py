@@ -6,7 +6,7 @@ decisions from `j` on. N(j) differs from N(j + 1) only if decision `j` is wrong 
     wrong bits a symbol = those with right feedback + P(wrong with right feedback) * E[N(j) - N(j + 1) | wrong]
 
 The first two factors are exact. The last, the further errors that one error causes, is of the order of 1 at any error
-rate. It is averaged over a fixed set of trials, whose symbols and counts are tilted so that decision `j` goes wrong.
+rate. It is averaged over trials with a fixed seed, whose symbols and counts are tilted so that decision `j` goes wrong.
 """
 
 from collections.abc import Sequence
@@ -20,10 +20,11 @@ from nodes.dsp.models import CountModel
 from nodes.dsp.theory.exact import Tail, error_tails
 from nodes.dsp.theory.tails import LARGEST_EXPONENT
 
-_TRIALS = 1536
-"""These settle the rate to a few percent. Four times as many would halve that, and take four times as long."""
+_TRIALS, _MOST_BATCHES, _ACCURACY = 1024, 8, 0.025
+"""Batches of trials are added until the rate has this relative standard error. One usually does; long bursts take
+several. Halving the error takes four times as long."""
 _MOST_COUNTS = 1 << 20
-"""Counts in all the trials together. A link with many samples a symbol gets fewer trials, to bound time and memory."""
+"""Counts in a batch. A link with many samples a symbol gets fewer trials, to bound time and memory."""
 _FOLLOWED = 32
 """Symbols for which an error is followed, for each bit of a symbol. What a longer burst adds beyond them is missed."""
 
@@ -36,20 +37,39 @@ def feedback_rate(model: CountModel, design: Filter, thresholds: Sequence[float]
     chances, wrong_bits = np.array([tail.errors(thresholds) for tail in tails]).T
     total = wrong_bits.sum()
     if total and design.feedback.any():
-        rng, length = np.random.default_rng(0), _FOLLOWED * alphabet.bits_per_symbol
-        trials = min(_TRIALS, _MOST_COUNTS // (model.width * (length + design.window.after)))
-        shares = np.round(trials * chances / chances.sum()).astype(int)
-        parts = [
-            _first_errors(model, design, tail, tail.ahead(thresholds)[0], (count, length), rng)
-            for tail, count in zip(tails, shares, strict=True)
-            if count
-        ]
-        sent, values, weights = map(np.concatenate, zip(*parts, strict=True))
-        if len(weights):
-            further = _later_errors(model, design, thresholds, sent, values)
-            further -= _later_errors(model, design, thresholds, sent[:, 1:], values[:, 1:], first=0)
-            total += chances.sum() * np.average(further, weights=weights)
+        rng, further, weights = np.random.default_rng(0), np.empty(0), np.empty(0)
+        for _ in range(_MOST_BATCHES):
+            batch = _further_errors(model, design, thresholds, tails, chances / chances.sum(), rng)
+            further, weights = np.append(further, batch[0]), np.append(weights, batch[1])
+            if not len(weights):  # no tilt reaches these thresholds
+                break
+            mean = np.average(further, weights=weights)
+            total = wrong_bits.sum() + chances.sum() * mean
+            if chances.sum() * np.linalg.norm(weights * (further - mean)) / weights.sum() < _ACCURACY * total:
+                break
     return min(float(total / (alphabet.size * alphabet.bits_per_symbol)), 0.5)
+
+
+def _further_errors(
+    model: CountModel,
+    design: Filter,
+    thresholds: Sequence[float],
+    tails: list[Tail],
+    shares: Floats,
+    rng: np.random.Generator,
+) -> tuple[Array, Floats]:
+    """N(j) - N(j + 1) for a batch of trials, and their weights. Each tail gets its share of the trials."""
+    length = _FOLLOWED * model.alphabet.bits_per_symbol
+    trials = min(_TRIALS, _MOST_COUNTS // (model.width * (length + design.window.after)))
+    parts = [
+        _first_errors(model, design, tail, tail.ahead(thresholds)[0], (count, length), rng)
+        for tail, count in zip(tails, np.round(trials * shares).astype(int), strict=True)
+        if count
+    ]
+    sent, values, weights = map(np.concatenate, zip(*parts, strict=True))
+    with_error = _wrong_bits(model, design, thresholds, sent, values)[:, 1:]
+    without = _wrong_bits(model, design, thresholds, sent[:, 1:], values[:, 1:])
+    return (with_error - without).sum(axis=1), weights
 
 
 def _first_errors(
@@ -85,13 +105,11 @@ def _first_errors(
     return symbols[wrong, first : first + length], values[wrong], weights
 
 
-def _later_errors(
-    model: CountModel, design: Filter, thresholds: Sequence[float], sent: Array, values: Floats, first: int = 1
-) -> Array:
-    """Each trial's wrong bits from symbol `first` on, when its own decisions are fed back in place of `sent`."""
+def _wrong_bits(model: CountModel, design: Filter, thresholds: Sequence[float], sent: Array, values: Floats) -> Array:
+    """For each symbol of each trial, when the equalizer's own decisions are fed back in place of `sent`."""
     levels, values, decided = model.alphabet.levels, values.copy(), np.empty_like(sent)
     for k in range(sent.shape[1]):
         decided[:, k] = np.searchsorted(thresholds, values[:, k], side="right")
         later = values[:, k + 1 : k + 1 + len(design.feedback)]
         later += np.outer(levels[sent[:, k]] - levels[decided[:, k]], design.feedback[: later.shape[1]])
-    return np.asarray(model.alphabet.bit_errors[sent, decided][:, first:].sum(axis=1))
+    return np.asarray(model.alphabet.bit_errors[sent, decided])

@@ -48,7 +48,8 @@ class Choice(NamedTuple):
         """The best prediction. Raises SettingError where the receiver cannot take the link, or there is no theory."""
         node = self.designed(model)
         if isinstance(node, SequenceDetector):
-            rate, cause = node.event_sum(), "theory needs a memory and a delay that span the whole response"
+            rate = node.event_sum()
+            cause = "theory needs a memory and a delay that span the response, and a lambda that spans its strong part"
         else:
             rate, cause = node.predict_exact(), f"{self.name} has no theory of its error rate"
             rate = node.predict() if rate is None else rate

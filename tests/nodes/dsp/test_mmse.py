@@ -38,3 +38,16 @@ def test_the_matched_filter_is_the_best_discriminant_on_simulated_data(sent):
     pulse = MODEL.taps[0]
     fitted = np.linalg.solve(np.cov((counts - np.outer(bits, pulse)).T), pulse)
     assert matched_filter(MODEL).forward == pytest.approx(fitted / (fitted @ pulse), abs=1e-3)
+
+
+def test_with_several_levels_the_design_is_least_squares_scaled_to_be_unbiased():
+    model, rng = Link(molecules=2e4, levels=[0, 0.1, 0.3, 0.9]).model(), np.random.default_rng(0)
+    shares = rng.choice(model.alphabet.levels, 200_000)
+    counts = rng.poisson(np.column_stack([np.convolve(shares, taps, "valid") for taps in model.taps.T]) + model.noise)
+    sent, regressors = shares[4:], np.column_stack([counts, -shares[3:-1], np.ones(len(counts))])
+    estimate = regressors @ np.linalg.lstsq(regressors, sent)[0]
+    slope, intercept = np.polyfit(sent, estimate, 1)
+    design = mmse_filter(model, Window(feedback=1))
+    soft = regressors @ [*design.forward, *design.feedback, design.bias]
+    assert np.abs(soft - (estimate - intercept) / slope).mean() < 1e-3
+    assert design.mse == pytest.approx(np.mean((soft - sent) ** 2), rel=0.02)

@@ -97,3 +97,7 @@ def test_a_short_last_batch_does_not_inflate_the_interval(bits):
     tally.count(np.zeros(bits, np.uint8), (np.arange(bits) % 8 == 3).astype(np.uint8))
     low, high = (Tally() + tally).interval()
     assert 0.08 < low < high < 0.19
+
+
+def test_adding_tallies_closes_the_first_one_s_open_batch():
+    assert Tally(300, 5, 4, 3) + Tally(260, 2, 1, 1) == Tally(560, 7, 4 + 3**2 + 1, 1)

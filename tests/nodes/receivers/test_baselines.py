@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nodes.dsp.models import SensorModel
+from nodes.dsp.models import CountModel, SensorModel
 from nodes.receivers.adaptive import Adaptive
 from nodes.receivers.difference import Difference
 from nodes.stream import Block, Stream
@@ -53,3 +53,10 @@ def test_the_adaptive_threshold_is_the_running_mean():
         expected.append(value > level)
         level += (value - level) / 5
     assert np.array_equal(decided(Adaptive(window=5), samples, stream), expected)
+
+
+def test_samples_are_ranked_by_signal_over_interference_and_noise():
+    node = Adaptive()
+    node.open(Stream("samples", width=1, model=CountModel(np.array([[8.0], [2]]), 1.0)))
+    # In the symbol's own interval the powers are 8² / 4 and 2² / 4, and the mean count is 1 + (8 + 2) / 2.
+    assert node.sinr(node.effects, node.variances)[1] == pytest.approx(16 / (1 + 6))

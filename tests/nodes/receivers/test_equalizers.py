@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+import molstream
 from nodes.dsp.mmse import Window, mmse_filter
 from nodes.dsp.models import CountModel, SensorModel
 from nodes.errors import InputError
@@ -209,7 +210,8 @@ def test_the_best_threshold_lowers_the_errors_of_the_dfe():
 
 def test_simulation_confirms_the_exact_rates():
     model = Link(molecules=30000).model()
-    bits, counts = transmit(model, 5_000_000)
+    bits, counts = molstream.simulate(Link(molecules=30000), 5_000_000)
+    counts = counts.astype(np.uint32)
     for threshold, rate in [(0.5, 2.91e-4), ("best", 8.5e-5)]:
         node = designed(Fse, model, threshold=threshold)
         errors = np.sum(decide(node, counts) != bits)

@@ -2,8 +2,9 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.stats import poisson
+from scipy.stats import norm, poisson
 
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.mmse import Window, matched_filter, mmse_filter
 from nodes.dsp.models import CountModel
 from nodes.dsp.theory import gaussian
@@ -12,20 +13,34 @@ from nodes.dsp.theory.gaussian import gaussian_rate, gaussian_thresholds
 from nodes.link import Link
 
 
-def summed_rate(model, design, level, most=260):
+def patterns(model, design):
+    """For each pattern of symbols: the one sent, the mean counts, and what is added to their weighted sum."""
+    window, columns = design.window, design.window.columns(model.taps)
+    for symbols in map(np.array, itertools.product(range(model.alphabet.size), repeat=columns.shape[1])):
+        shares = model.alphabet.levels[symbols]
+        offset = design.bias - design.feedback @ shares[window.fed_back]
+        yield symbols[window.after], columns @ shares + model.noise, offset
+
+
+def wrong_bits(model, sent, below, above):
+    """From the probabilities of lying below and above each threshold, each used where it keeps its digits."""
+    chances = [*np.diff([0, *below[:sent]]), 0, *-np.diff([*above[sent:], 0])]
+    return model.alphabet.bit_errors[sent] @ chances / model.alphabet.bits_per_symbol
+
+
+def summed_rate(model, design, thresholds, most=260):
     """Every pattern and every count, with the last count's tail in closed form."""
-    window, used = design.window, design.forward != 0
-    columns, weights = window.columns(model.taps)[used], design.forward[used]
+    used = design.forward != 0
+    weights, rates = design.forward[used], []
     last = weights.argmax()
-    rates = []
-    for bits in map(np.array, itertools.product([0, 1], repeat=columns.shape[1])):
-        means = columns @ bits + model.noise
-        chance, value = np.ones(1), np.array([design.bias - design.feedback @ bits[window.fed_back]])
+    for sent, means, offset in patterns(model, design):
+        chance, value, means = np.ones(1), np.array([offset]), means[used]
         for weight, mean in zip(np.delete(weights, last), np.delete(means, last), strict=True):
             chance = np.outer(chance, poisson.pmf(np.arange(most), mean)).ravel()
             value = np.add.outer(value, weight * np.arange(most)).ravel()
-        below, where = np.unique(np.ceil((level - value) / weights[last]) - 1, return_inverse=True)
-        rates.append(chance @ (poisson.cdf if bits[window.after] else poisson.sf)(below, means[last])[where])
+        counts, where = np.unique(np.ceil((np.c_[thresholds] - value) / weights[last]) - 1, return_inverse=True)
+        below, above = (tail(counts, means[last])[where] @ chance for tail in (poisson.cdf, poisson.sf))
+        rates.append(wrong_bits(model, sent, below, above))
     return np.mean(rates)
 
 
@@ -46,7 +61,28 @@ def summed_rate(model, design, level, most=260):
 def test_the_exact_rate_equals_direct_summation(taps, noise, window, level):
     model = CountModel(np.array(taps), noise)
     design = mmse_filter(model, window)
-    assert exact_rate(model, design, [level]) == pytest.approx(summed_rate(model, design, level), rel=3e-3, abs=0)
+    assert exact_rate(model, design, [level]) == pytest.approx(summed_rate(model, design, [level]), rel=3e-3, abs=0)
+
+
+@pytest.mark.parametrize("scale", [0.2, 10])  # at first, levels are often missed by several steps
+def test_both_rates_of_uneven_levels_equal_direct_summation(scale):
+    model = CountModel(scale * np.array([[7.13, 9.41], [3.07, 1.19]]), 1.0, alphabet=Alphabet.of([0.1, 0.3, 0.6, 0.95]))
+    design, cuts = mmse_filter(model, Window(feedback=1)), np.array(model.alphabet.midpoints)
+    assert exact_rate(model, design, cuts) == pytest.approx(summed_rate(model, design, cuts), rel=3e-3)
+    rates = []
+    for sent, means, offset in patterns(model, design):
+        scores = (cuts - design.forward @ means - offset) / np.sqrt(design.forward**2 @ means)
+        rates.append(wrong_bits(model, sent, norm.cdf(scores), norm.sf(scores)))
+    assert gaussian_rate(model, design, cuts) == pytest.approx(np.mean(rates))
+
+
+def test_each_of_several_thresholds_is_the_best():
+    model = Link(levels=4, molecules=1e5).model()
+    design = matched_filter(model)
+    for rate, search in ((exact_rate, exact_thresholds), (gaussian_rate, gaussian_thresholds)):
+        best = np.array(search(model, design))
+        others = [rate(model, design, best + step) for step in 0.01 * np.vstack([np.eye(3), -np.eye(3)])]
+        assert rate(model, design, best) < min(others)
 
 
 @pytest.mark.parametrize("noise", [0, 1e-9])
@@ -98,3 +134,12 @@ def test_a_rate_too_small_for_a_float_is_zero_and_the_threshold_stays_inside_the
         assert 0.2 < search(model, design)[0] < 0.8
     for level in (-1e30, 1e30):
         assert exact_rate(model, design, [level]) == pytest.approx(0.5, rel=1e-4)
+
+
+def test_interferers_that_are_not_listed_add_their_mean_and_variance(monkeypatch):
+    monkeypatch.setattr(gaussian, "_BITS_FOR_A_RATE", 0)
+    model = CountModel(np.array([[40.0], [12]]), 1.0)
+    means, variances = np.array([7, 47]), np.array([7, 47]) + 12**2 / 4
+    scores = (np.array([25, 25]) - means) / np.sqrt(variances)
+    expected = (norm.sf(scores[0]) + norm.cdf(scores[1])) / 2
+    assert gaussian_rate(model, matched_filter(model), [25 / 40]) == pytest.approx(expected)

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
+import molstream
 from nodes.dsp.models import CountModel
 from nodes.dsp.theory.error_events import error_patterns, sequence_error_rate
-from nodes.dsp.trellis import Trellis
 from nodes.link import Link
-from tests.trellises import decode, simulate
 
 
 @pytest.mark.parametrize(("molecules", "enumerated"), [(20000, 1.55e-4), (30000, 5.11e-6)])
@@ -24,11 +23,10 @@ def test_matches_an_independent_enumeration_of_events(molecules, enumerated):
     ],
 )
 def test_is_within_a_fifth_of_simulation(link):
-    model = Link(**link).model()
-    sent, samples = simulate(model, 1_500_000, np.random.default_rng(1))
-    simulated = (decode(Trellis(model, model.memory, 24, 8), samples) != sent).mean()
+    bits, counts = molstream.simulate(link := Link(**link), 1_500_000)
+    simulated = molstream.count_errors(bits, molstream.detect(counts, link, "mlsd")).rate
     assert 3e-4 < simulated < 1e-3
-    assert sequence_error_rate(model) == pytest.approx(simulated, rel=0.2)
+    assert sequence_error_rate(link.model()) == pytest.approx(simulated, rel=0.2)
 
 
 def test_without_noise_or_memory_only_a_pulse_that_never_comes_is_wrong():
@@ -59,3 +57,22 @@ def test_error_patterns_are_led_by_single_errors_to_a_neighbouring_level():
     assert sum(patterns.values()) == pytest.approx(1)
     assert patterns[(1,)] == pytest.approx(patterns[(-1,)], rel=0.1)
     assert patterns[(1,)] > patterns[1, -1] > patterns.get((1, 1), 0)
+
+
+@pytest.mark.parametrize(
+    ("link", "state_memory"),
+    [
+        (Link(molecules=4000, receiver="absorbing", memory=120), 2),  # the tail adds much noise
+        (Link(molecules=45_000, beta=0.5, memory=8), 3),  # and here the states leave out much of the pulse
+    ],
+)
+def test_the_rate_of_dfsd_is_within_15_percent_of_a_count(link, state_memory):
+    bits, counts = molstream.simulate(link, 600_000)
+    counted = molstream.count_errors(bits, molstream.detect(counts, link, "dfsd", state_memory=state_memory)).rate
+    assert sequence_error_rate(link.model(), state_memory) == pytest.approx(counted, rel=0.15)
+
+
+def test_there_is_no_prediction_for_states_that_miss_most_of_the_pulse():
+    model = Link(molecules=270_000, beta=0.3, memory=25).model()
+    assert sequence_error_rate(model, 2) is None
+    assert sequence_error_rate(model, 4) > 0
