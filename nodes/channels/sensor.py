@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from nodes.base import Node, State
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.compiled import kernel
 from nodes.dsp.randomness import random_fraction, stream_key
@@ -25,7 +26,8 @@ _IDLE_AFTER = 8
 class SimulatedSensor(Node):
     """A made-up sensor with a long tail, drift, a clock error, uneven sampling and correlated noise.
 
-    It turns bits into a timed trace that, like a real one, carries no channel model.
+    It turns bits into a timed trace that, like a real one, carries no channel model. Several release levels
+    are equally spaced.
     """
 
     class Settings(Node.Settings):
@@ -57,7 +59,7 @@ class SimulatedSensor(Node):
         ages = np.linspace(0, _MEMORY, _MEMORY * _FINENESS + 1)
         pulse = np.expm1(-ages / _RISE) ** 2 * (1 + ages / self.settings.tail) ** -1.5
         self._pulse = pulse / pulse.max()
-        return Stream("trace", timed=True, period=self.settings.period)
+        return Stream("trace", timed=True, period=self.settings.period, levels=stream.levels)
 
     def reset(self, start: int) -> None:
         self._sent, self._recent, self._slow_noise, self.index = start, np.zeros(_MEMORY), 0.0, 0
@@ -66,7 +68,7 @@ class SimulatedSensor(Node):
         if not len(block):
             return self.output.empty()
         settings, first = self.settings, self._sent - _MEMORY
-        bits = np.concatenate((self._recent, block))
+        bits = np.concatenate((self._recent, Alphabet.uniform(self.input.levels).levels[block]))
         self._sent, self._recent = self._sent + len(block), bits[-_MEMORY:].copy()
         step = 1 / settings.readings_per_symbol
         most = max(0, math.ceil((settings.lead_in + self._sent * (1 + settings.clock_error)) / step) + 1 - self.index)

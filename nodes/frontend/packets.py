@@ -37,6 +37,10 @@ class Packet:
     sender: str | None = None
     preamble: int = 0
     """Symbols before the payload. Doubts count from the first of them."""
+    symbols: int = 0
+    """In the stream, those of the preamble included."""
+    duration: float = 0.0
+    """Seconds."""
 
     def to_plain(self) -> dict[str, Any]:
         payload = (self.payload + ord("0")).tobytes().decode()
@@ -44,9 +48,12 @@ class Packet:
 
 
 def start_mark(
-    index: int, start: float, period: float, gain: float, preamble: int = 0, sender: str | None = None
+    index: int, start: float, period: float, gain: float, preamble: int = 0, sender: str | None = None, **more: float
 ) -> Mark:
-    return Mark(index, PACKET, {"start": start, "period": period, "gain": gain, "preamble": preamble, "sender": sender})
+    """A packet whose symbols do not last one period each gives its `duration` in seconds too."""
+    return Mark(
+        index, PACKET, {"start": start, "period": period, "gain": gain, "preamble": preamble, "sender": sender} | more
+    )
 
 
 def doubt_mark(packet_index: int, doubt: Doubt) -> Mark:
@@ -76,7 +83,7 @@ class PacketReader:
         """The packets that end in this block."""
         packets = []
         for mark in block.marks:
-            if mark.name == PACKET:
+            if mark.name == PACKET and "start" in mark.values:  # a sender's own marks have no time
                 self._opening, self._symbols, self._doubts = mark, bytearray(), []
             elif self._opening and mark.name == DOUBT:
                 first = mark.index - self._opening.index
@@ -91,4 +98,5 @@ class PacketReader:
 
     def _packet(self, opening: Mapping[str, Any], ending: Mapping[str, Any], levels: int) -> Packet:
         payload = Alphabet.uniform(levels).to_bits(np.frombuffer(self._symbols, np.uint8)[opening["preamble"] :])
-        return Packet(**opening, **ending, payload=payload, doubts=tuple(self._doubts))
+        values = {"duration": len(self._symbols) * opening["period"], **opening, **ending}
+        return Packet(**values, payload=payload, symbols=len(self._symbols), doubts=tuple(self._doubts))

@@ -1,6 +1,7 @@
 """What the nodes that take a trace require of its readings."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +63,15 @@ class Intake:
             self._note_gaps(since, period)
             self.last = float(times[-1])
         return times, values
+
+    def count_gaps_again(self, times: Floats, period: float) -> None:
+        """Among all readings so far, now that the period is known."""
+        self.gaps, self.gap_seconds, self.longest_gap, self.step = 0, 0.0, 0.0, 0.0
+        self._note_gaps(times, period)
+
+    def report(self) -> dict[str, Any]:
+        longest = {"longest_gap": self.longest_gap, "longest_gap_at": self.longest_gap_at} if self.gaps else {}
+        return {"gaps": self.gaps, "gap_seconds": self.gap_seconds} | longest
 
     def _note_gaps(self, times: Floats, period: float) -> None:
         """A gap is over half a symbol long, and half as long again as the interval before it."""

@@ -1,5 +1,6 @@
 """The sampler: any trace to M samples a symbol, on a fixed clock."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,7 @@ from pydantic import Field
 from nodes.base import Node, State
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.models import ChannelModel, CountModel
+from nodes.dsp.pulse import average
 from nodes.errors import InputError
 from nodes.frontend.readings import as_counts, require_forward
 from nodes.limits import MAX_GAP, MAX_SAMPLES_PER_SYMBOL
@@ -51,7 +53,8 @@ class Sampler(Node):
         width = settings.samples_per_symbol or (stream.model or settings.link.model()).width
         model = self._model(stream, width)
         self._counts = isinstance(model, CountModel)
-        # Places are in seconds on a timed trace, and else in readings.
+        # Positions on the trace are in seconds if it is timed, and otherwise in readings. `_step` lies between two
+        # samples, and `_lead` before the first symbol.
         scale = 1.0 if stream.timed else stream.rate or width / period
         usual = -period / width if stream.timed and self._counts else 0.0
         offset = usual if settings.offset is None else settings.offset
@@ -64,7 +67,8 @@ class Sampler(Node):
         self.delay = max(0, math.ceil(self._lead / span)) + (0 if self._aligned else 1)
         self.delay += 0 if stream.timed or self._aligned else math.ceil(1 / span)
         length = None if stream.timed or stream.length is None else max(0, int((stream.length - self._lead) / span))
-        return Stream("samples", width=width, period=period, length=length, model=model)
+        levels = model.alphabet.size if model else stream.levels
+        return Stream("samples", width=width, period=period, length=length, model=model, levels=levels)
 
     def _model(self, stream: Stream, width: int) -> ChannelModel | None:
         if stream.model is None and not self.settings.counts:
@@ -80,8 +84,8 @@ class Sampler(Node):
             raise SettingError("samples_per_symbol", f"is {width}, but the channel's model has {model.width}")
         taps = model.taps.reshape(-1, width, stride)
         if stream.summed:
-            return CountModel(taps.sum(axis=2), model.noise * stride)
-        return CountModel(taps[..., -1].copy(), model.noise)
+            return dataclasses.replace(model, taps=taps.sum(axis=2), noise=model.noise * stride)
+        return dataclasses.replace(model, taps=taps[..., -1].copy())
 
     def change(self, values: Mapping[str, Any]) -> None:
         settings, revision, clock = self.settings, self.revision, (self._step, self._lead, self.output.width)
@@ -112,10 +116,10 @@ class Sampler(Node):
             return self._regroup(self._whole(values, first))
         if self._counts:
             as_counts(values, first)
-        places = block[:, 0] if self.input.timed else np.arange(first + 1.0, self._taken + 1)
+        positions = block[:, 0] if self.input.timed else np.arange(first + 1.0, self._taken + 1)
         present = np.isfinite(values)
         self._missing += 0 if self._counts else int((~present).sum())
-        readings = np.column_stack((places, values))[present]
+        readings = np.column_stack((positions, values))[present]
         require_forward(np.concatenate((self._held[-1:, 0], readings[:, 0])), MAX_GAP * self._step)
         self._held = np.concatenate((self._held, readings))
         if self.input.timed and not self.index and len(self._held) > 2:
@@ -139,7 +143,7 @@ class Sampler(Node):
         self._held, self._taken, self._missing, self._left_over = state["held"], state["taken"], state["missing"], 0
 
     def _require_enough(self, spacing: float, seconds: float) -> None:
-        """Counts cannot be interpolated. Both arguments are of places: between two readings, and the length of one."""
+        """Counts cannot be interpolated. `spacing` is between two readings, in units that last `seconds` each."""
         if self._counts and spacing > 1.5 * self._step:
             raise InputError(
                 f"the counts come every {spacing * seconds:g} s, not every {self._step * seconds:g} s as on the link;"
@@ -159,7 +163,7 @@ class Sampler(Node):
 
     def _average(self) -> Floats:
         assert self.output.model is not None
-        return np.asarray(self.output.model.baseline + self.output.model.taps.sum(axis=0) / 2)
+        return average(self.output.model)
 
     def _regroup(self, counts: Array) -> Array:
         counts, self._skip = counts[self._skip :], max(0, self._skip - len(counts))
@@ -177,26 +181,26 @@ class Sampler(Node):
         """The symbols that end before the last reading, or no more than `slack` after it."""
         if not len(self._held):
             return self.output.empty()
-        (places, values), width = self._held.T, self.output.width
-        end = max(self.index, math.floor((places[-1] + slack - self._lead) / (self._step * width)))
+        (positions, values), width = self._held.T, self.output.width
+        end = max(self.index, math.floor((positions[-1] + slack - self._lead) / (self._step * width)))
         edges = self._lead + self._step * np.arange(self.index * width, end * width + 1)
         # Of readings with one time stamp the first is used: the others may not have arrived yet.
-        distinct = np.diff(places, prepend=-np.inf) > 0
+        distinct = np.diff(positions, prepend=-np.inf) > 0
         if not self._counts:
-            samples = np.interp(edges[1:], places[distinct], values[distinct])
+            samples = np.interp(edges[1:], positions[distinct], values[distinct])
         elif self.input.summed:
             totals = np.concatenate(([0], np.cumsum(values)))
-            samples = np.diff(totals[np.searchsorted(places, edges, side="right")]).astype(np.uint32)
+            samples = np.diff(totals[np.searchsorted(positions, edges, side="right")]).astype(np.uint32)
         else:
-            samples = self._nearest(edges[1:], places[distinct], values[distinct])
-        self._held = self._held[max(0, np.searchsorted(places, edges[-1]) - 1) :]
+            samples = self._nearest(edges[1:], positions[distinct], values[distinct])
+        self._held = self._held[max(0, np.searchsorted(positions, edges[-1]) - 1) :]
         return np.asarray(samples).reshape(-1, width)
 
-    def _nearest(self, wanted: Floats, places: Floats, counts: Floats) -> Array:
-        nearest = np.searchsorted((places[1:] + places[:-1]) / 2, wanted)
+    def _nearest(self, wanted: Floats, positions: Floats, counts: Floats) -> Array:
+        nearest = np.searchsorted((positions[1:] + positions[:-1]) / 2, wanted)
         samples = counts[nearest]
         reach = _REACH * (self._step if self.input.timed else max(self._step, 1))
-        missing = np.flatnonzero(np.abs(places[nearest] - wanted) > reach)
+        missing = np.flatnonzero(np.abs(positions[nearest] - wanted) > reach)
         samples[missing] = np.rint(self._average()[missing % self.output.width])
         self._missing += len(missing)
         return samples.astype(np.uint32)

@@ -1,112 +1,82 @@
 """The synchronizer: finds where a message begins in a trace, and how long its symbols are."""
 
-from dataclasses import asdict
+import math
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from nodes.base import State
+from nodes.dsp.alphabet import ON_OFF
 from nodes.dsp.arrays import Array
-from nodes.dsp.estimation.search import MARGIN, Match, Progress, Search
-from nodes.dsp.estimation.trace import Trace
-from nodes.errors import InputError
-from nodes.frontend.preamble import PreambleNode
+from nodes.dsp.estimation.follower import Opening
+from nodes.dsp.estimation.reception import Plan, Reception
+from nodes.dsp.estimation.starting import SEARCH_MEMORY, SEARCH_WIDTH
+from nodes.frontend.listening import Listener
 from nodes.frontend.readings import Intake
-from nodes.frontend.state import restored
-from nodes.settings import SettingError
+from nodes.frontend.state import restored, saved
 from nodes.stream import Stream
 
+PREAMBLE = "preamble"
+"""The mark on its first reading. Its `bits` tell a tracker the preamble."""
 
-class Synchronizer(PreambleNode):
-    """Finds the preamble and the true period in a trace of any scale, offset and polarity. Feeds a `tracker`.
+_DELAY = 64
+"""Symbols. It searches after every half of them: more would be faster, and find the start later."""
+_MARGIN = 8
+"""Symbols before the start that are passed on, for a tracker to see the idle line."""
 
-    It gives nothing until it has found the preamble; then the readings, timed from the preamble's first symbol.
+
+class Synchronizer(Listener):
+    """Finds the start and the true period in a trace of any scale, offset and polarity. A `tracker` does that too.
+
+    It gives nothing until it has found the start; then the readings, timed from the first symbol.
     """
 
-    class Settings(PreambleNode.Settings):
-        period: float | None = Field(None, ge=1e-12, le=1e9)
-        """Nominal seconds a symbol. Left out, it is the input's."""
-        tolerance: float = Field(0.03, ge=0, le=0.2)
-        """How far the true period may be from the nominal one, as a share of it."""
-        start: float | None = Field(None, ge=0)
-        """Seconds from the first reading to the preamble, within a symbol or two. It skips the search."""
+    class Settings(Listener.Settings):
+        pass
 
     name = "synchronizer"
     takes = ("trace",)
     gives = "trace"
-    settings: Settings
-    _match: Match | None = None
+    _opening: Opening | None = None
 
     def design(self, stream: Stream) -> Stream:
-        period = self.settings.period or stream.period
-        if period is None:
-            raise SettingError("period", "is required: the nominal seconds a symbol")
-        if stream.rate and not stream.timed and stream.rate * period < 0.95:
-            raise SettingError("period", f"is {period:g} s, and readings come only every {1 / stream.rate:g} s")
-        self._period = period
-        self._search = Search(self.preamble, period, self.settings.tolerance, self.settings.start)
-        self.delay = self._search.delay
-        return Stream("trace", timed=True, period=self._match.period if self._match else period)
+        self.plan = Plan(self.goal(stream, ON_OFF, SEARCH_MEMORY, SEARCH_WIDTH), _DELAY)
+        self.delay = self.plan.wait + _DELAY
+        period = self._opening.period if self._opening else self.plan.goal.period
+        return Stream("trace", timed=True, period=None if math.isnan(period) else period)
 
     def reset(self, start: int) -> None:
-        self._intake, self._trace, self._progress, self._match = Intake(start), Trace(), Progress(), None
-        self.index = 0
+        self.intake, self.reception, self._opening, self.index = Intake(start), Reception(), None, 0
 
     def process(self, block: Array) -> Array:
-        times, values = self._intake.take(block, self.input, self._period)
-        if self._match:
-            return np.column_stack((times - self._match.start, values))
-        self._trace.extend(times, values)
-        return self._look(ended=False)
+        if not self._opening:
+            return self._search(block, ended=False)
+        times, values = self.intake.take(block, self.input, self._opening.period)
+        return np.column_stack((times - self._opening.start, values))
 
     def flush(self) -> Array:
-        return self.output.empty() if self._match else self._look(ended=True)
+        return self.output.empty() if self._opening else self._search(self.input.empty(), ended=True)
 
     def report(self) -> dict[str, Any]:
-        """`score` is minus the logarithm of the chance that the match is an accident."""
-        return {"found": self._match is not None} | (self._match._asdict() if self._match else {})
+        """`score` is the logarithm of how much likelier the trace is as a signal than as noise."""
+        if not (opening := self._opening):
+            return {"found": False}
+        return {"found": True, "score": opening.evidence, "start": opening.start, "period": opening.period}
 
     def snapshot(self) -> State:
-        return {
-            "intake": asdict(self._intake),
-            "trace": asdict(self._trace),
-            "progress": asdict(self._progress),
-            "match": self._match,
-        }
+        return {"intake": saved(self.intake), "reception": saved(self.reception), "opening": saved(self._opening)}
 
     def restore(self, state: State) -> None:
-        self._intake, self._trace = restored(Intake, state["intake"]), restored(Trace, state["trace"])
-        progress = state["progress"]
-        self._match, best, contradicted = (
-            Match(*match) if match else None for match in (state["match"], progress["best"], progress["contradicted"])
-        )
-        self._progress = Progress(progress["stretches"], best, contradicted)
+        self.intake, self.reception = restored(Intake, state["intake"]), restored(Reception, state["reception"])
+        self._opening = restored(Opening | None, state["opening"])
         self.describe(self.input)
 
-    def _look(self, ended: bool) -> Array:
-        self._match = self._search.advance(self._progress, self._trace, ended)
-        if self._match is None:
-            if ended or self._search.is_over(self._progress):
-                raise InputError(f"the preamble was not found: {self._excuse()}")
-            self._trace.forget(self._search.needed_from(self._progress))
+    def _search(self, block: Array, ended: bool) -> Array:
+        if not (release := next(self.listen(block, ended), None)):
             return self.output.empty()
-        found, self._trace = self._trace.around(self._match.start - MARGIN / 2 * self._period, np.inf), Trace()
+        self._opening = opening = release.opening
+        found = self.reception.trace.around(opening.start - _MARGIN * opening.period, math.inf)
+        self.reception = Reception()
         self.describe(self.input)
-        return np.column_stack((found.times - self._match.start, found.values))
-
-    def _excuse(self) -> str:
-        seconds, start, bits = self._intake.last or 0.0, self.settings.start, len(self.preamble)
-        if not self._progress.stretches:
-            return (
-                f"the trace ends after {seconds:g} s, and {bits} bits of {self._period:g} s"
-                f" would last until {(start or 0) + bits * self._period:g} s; check the period and the unit of time"
-            )
-        if like := self._progress.contradicted:
-            return f"the signal from {like.start:.6g} s resembles it, but carries other bits"
-        where = f"in {seconds:g} s of readings" if start is None else f"near {start:g} s"
-        advice = "; a preamble this short needs a clear signal" if bits < 48 else ""
-        return (
-            f"nothing {where} fits its {bits} bits better than chance;"
-            f" check the bits, the period and the unit of time{advice}"
-        )
+        self.add_mark(0, PREAMBLE, bits="".join(map(str, self.preamble)))
+        return np.column_stack((found.times - opening.start, found.values))

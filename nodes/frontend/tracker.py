@@ -1,46 +1,60 @@
-"""The tracker: learns the channel from the preamble, follows it, and describes it to the receivers downstream."""
+"""The tracker: finds a transmission, learns and follows its channel, and describes that to the receivers after it."""
 
-from collections.abc import Iterable
-from dataclasses import asdict
+import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from nodes.base import State
-from nodes.dsp.arrays import Array
+from nodes.dsp.alphabet import Alphabet
+from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.estimation.counts import CountFollower
+from nodes.dsp.estimation.follower import Release
+from nodes.dsp.estimation.reception import WHOLE, Plan, Reception
 from nodes.dsp.estimation.regression import ORDER
-from nodes.dsp.estimation.sensor import LONGEST_STEP, LOOKAHEAD, SensorFollower
-from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.models import ChannelModel, CountModel, SensorModel
 from nodes.errors import InputError
+from nodes.formats.bits import bits_from
 from nodes.frontend.counting import Grid, poisson_grid
-from nodes.frontend.preamble import PreambleNode
+from nodes.frontend.listening import Listener
+from nodes.frontend.packets import doubt_mark, end_mark, start_mark
 from nodes.frontend.readings import Intake, as_counts
-from nodes.frontend.state import restored
+from nodes.frontend.state import restored, saved
+from nodes.frontend.synchronizer import PREAMBLE
 from nodes.limits import MAX_LEARNT_MEMORY, MAX_SAMPLES_PER_SYMBOL
 from nodes.settings import SettingError
-from nodes.stream import Block, Stream
+from nodes.stream import Block, Mark, Stream
 
 Pieces = Iterable[tuple[Array, ChannelModel]]
 
-_USUAL_MEMORY, _SENSOR_WIDTH = 5, 2
+_USUAL_MEMORY = {2: 5, 4: 4, 8: 3, 16: 2}
+"""By the number of levels. Every pattern of so many symbols is weighed."""
 
 
-class Tracker(PreambleNode):
-    """Learns the channel from the preamble and follows it by its own decisions. Any receiver can come next.
+class Tracker(Listener):
+    """Finds a transmission in a trace, learns its channel, and follows that and the clock. Any receiver can come next.
 
-    Its input begins with the preamble: a sampler's counts, or a synchronizer's trace, whose clock it follows too.
+    It marks each packet, its verdict and its doubtful stretches. It also takes a sampler's counts, which must begin
+    with the preamble, and then only learns their channel.
     """
 
-    class Settings(PreambleNode.Settings):
+    class Settings(Listener.Settings):
+        delay: int = Field(24, ge=2, le=WHOLE)
+        """Symbols that it may hold back once it has locked. More decode better and faster; 4096 is best for a file."""
+        packets: bool = False
+        """Give every packet in the input, one after another. Each is followed by symbols that belong to none."""
+        length: int | None = Field(None, ge=1)
+        """Bits in a packet, its preamble included. Left out, a packet ends at the next preamble or a long silence."""
+        levels: int | list[float] | None = None
+        """Release levels: their number, or each one's share of a full pulse. Left out, they are the input's, or 2."""
         memory: int | None = Field(None, ge=1, le=MAX_LEARNT_MEMORY)
         """L: symbol intervals of the response to learn. Left out, it is as many as the input's model has, or 5."""
-        samples_per_symbol: int = Field(_SENSOR_WIDTH, ge=1, le=MAX_SAMPLES_PER_SYMBOL)
+        samples_per_symbol: int = Field(2, ge=1, le=MAX_SAMPLES_PER_SYMBOL)
         """M, for a sensor. Counts stay as many a symbol as they are."""
         counts: bool | None = None
-        """Whether a trace is Poisson counts, a whole number a symbol. Left out, the preamble tells."""
+        """Whether a trace is Poisson counts, a whole number a symbol. Left out, their scatter tells."""
 
     name = "tracker"
     takes = ("trace", "samples")
@@ -49,156 +63,169 @@ class Tracker(PreambleNode):
     _model: ChannelModel | None = None
 
     def design(self, stream: Stream) -> Stream:
-        usual = min(stream.model.memory, MAX_LEARNT_MEMORY) if stream.model else _USUAL_MEMORY
-        self._memory = self.settings.memory or usual
-        if len(self.preamble) < 3 * self._memory:
-            raise SettingError(
-                "preamble", f"{len(self.preamble)} bits are too short to learn a memory of {self._memory}"
-            )
-        if stream.kind == "trace" and stream.period is None:
-            raise InputError("the input's period is not known; put a synchronizer before the tracker")
+        settings, alphabet = self.settings, self._alphabet(stream)
+        most = MAX_LEARNT_MEMORY // alphabet.bits_per_symbol
+        memory = settings.memory or min(stream.model.memory if stream.model else _USUAL_MEMORY[alphabet.size], most)
+        if memory > most:
+            raise SettingError("memory", f"cannot exceed {most} with {alphabet.size} levels")
+        goal = self.goal(stream, alphabet, memory, settings.samples_per_symbol)
+        self._require_enough(stream, goal.preamble, alphabet, memory)
+        length = settings.length and math.ceil(settings.length / alphabet.bits_per_symbol)
+        self.plan = Plan(goal, settings.delay, settings.packets, length)
+        self.delay = len(goal.preamble) if stream.kind == "samples" else self.plan.wait + WHOLE
+        model = self._model or self._placeholder(stream)
+        period = None if math.isnan(goal.period) else goal.period
+        length = stream.length if stream.kind == "samples" else None
+        return Stream("samples", width=model.width, period=period, length=length, model=model, levels=alphabet.size)
+
+    def _alphabet(self, stream: Stream) -> Alphabet:
+        levels = self.settings.levels
+        if levels is None and stream.model:
+            return stream.model.alphabet
+        try:
+            return Alphabet.of(levels) if isinstance(levels, list) else Alphabet.uniform(levels or stream.levels)
+        except InputError as error:
+            raise SettingError("levels", str(error)) from None
+
+    def _require_enough(self, stream: Stream, preamble: Bits, alphabet: Alphabet, memory: int) -> None:
         if stream.kind == "samples" and self.settings.counts is False:
             raise SettingError("counts", "a sensor is followed on its trace; give the tracker that, and no samples")
-        self.delay = len(self.preamble) + (0 if stream.kind == "samples" else LONGEST_STEP + LOOKAHEAD + 2)
-        model = self._model or self._placeholder(stream)
-        length = stream.length if stream.kind == "samples" else None
-        return Stream("samples", width=model.width, period=stream.period, length=length, model=model)
+        if stream.kind == "samples" and len(preamble) < 3 * memory:
+            raise SettingError("preamble", f"{len(self.preamble)} bits are too short to learn a memory of {memory}")
+        if alphabet.size > 2 and len(preamble) < 24:
+            least = 24 * alphabet.bits_per_symbol
+            raise SettingError(
+                "preamble", f"{alphabet.size} levels are learnt from a preamble of at least {least} bits"
+            )
 
     def _placeholder(self, stream: Stream) -> ChannelModel:
         """For receivers to be checked against. No sample goes out with it."""
-        taps = np.zeros((self._memory, stream.width if stream.kind == "samples" else self.settings.samples_per_symbol))
+        goal = self.plan.goal
+        taps = np.zeros((goal.memory, stream.width if stream.kind == "samples" else goal.width))
         taps[0] = 1
         if stream.kind == "samples":
-            return CountModel(taps, 1.0)
-        return SensorModel(taps, 0 * taps[0], taps[0], 0 * taps, np.zeros((taps.shape[1], ORDER)))
+            return CountModel(taps, 1.0, alphabet=goal.alphabet)
+        return SensorModel(taps, 0 * taps[0], taps[0], 0 * taps, np.zeros((goal.width, ORDER)), alphabet=goal.alphabet)
 
     def reset(self, start: int) -> None:
         if start:
-            raise InputError("a tracker must see its input from the preamble on")
-        self._intake, self._trace, self._early = Intake(), Trace(), np.empty((0, self.input.width), np.uint8)
-        self._follower: SensorFollower | CountFollower | None = None
+            raise InputError("a tracker must see its input from the beginning")
+        self.intake, self.reception, self._early = Intake(), Reception(), np.empty((0, self.input.width), np.uint8)
+        self._counter: CountFollower | None = None
         self._grid: Grid | None = None
+
+    def on_mark(self, mark: Mark) -> None:
+        if mark.name == PREAMBLE and mark.values.get("bits") and self.settings.preamble is None:
+            self.preamble = bits_from(mark.values["bits"])
+            self.describe(self.input)
+        elif self.input.kind == "samples":
+            self.add_mark(mark.index, mark.name, **mark.values)
+        elif mark.name != PREAMBLE:
+            super().on_mark(mark)
 
     def feed(self, block: Block) -> list[Block]:
         if block.stream is not self.input:
             self.describe(block.stream)
-        return self._blocks(self._follow(block.data, ended=False))
+        return [out for samples in self._follow(block.data, ended=False) for out in self.emit(samples)]
 
     def finish(self) -> list[Block]:
-        return self._blocks(self._follow(self.input.empty(), ended=True))
+        return [out for samples in self._follow(self.input.empty(), ended=True) for out in self.emit(samples)]
 
     def process(self, block: Array) -> Array:
-        return self._joined(self._follow(block, ended=False))
+        """For use by hand: `output` then has the last model only, where `feed` gives each piece its own."""
+        parts = list(self._follow(block, ended=False))
+        return np.concatenate(parts) if parts else self.output.empty()
 
     def flush(self) -> Array:
-        return self._joined(self._follow(self.input.empty(), ended=True))
+        parts = list(self._follow(self.input.empty(), ended=True))
+        return np.concatenate(parts) if parts else self.output.empty()
 
     def report(self) -> dict[str, Any]:
-        """Times count from the preamble's start, and `period` is the mean since then."""
-        intake, follower = self._intake, self._follower
-        report: dict[str, Any] = {"gaps": intake.gaps, "gap_seconds": intake.gap_seconds}
-        if intake.gaps:
-            report |= {"longest_gap": intake.longest_gap, "longest_gap_at": intake.longest_gap_at}
-        if isinstance(follower, SensorFollower) and follower.index:
-            report |= {"model": "sensor", "period": follower.time / follower.index, "doubtful": follower.doubtful}
-            if follower.lost_at is not None:
-                report["notes"] = [
-                    f"From bit {follower.lost_at} the bits are all alike while the trace goes on moving. If the"
-                    " message went on, the signal was lost there, and later bits and the error estimate are wrong."
-                ]
-        elif isinstance(follower, CountFollower):
-            report |= {"model": "counts"}
-        if self._grid:
-            report |= {"start": self._grid.start, "period": self._grid.step * len(self._grid.usual)}
+        """Of the latest transmission. `period` is its mean, and `score` the log-likelihood ratio against noise."""
+        report = self.intake.report() | ({"model": "counts"} if self._counter else {})
+        if self.input.kind == "trace":
+            report |= (
+                {"found": self.reception.found}
+                if self.reception.found
+                else {"found": 0, "reason": self.why_not_found()}
+            )
+        if follower := self.reception.follower:
+            opening, verdict = follower.opening, follower.review.verdict()
+            report = {"model": "sensor"} | report
+            report |= {"start": opening.start, "period": follower.mean_period, "score": opening.evidence}
+            report |= {"gain": opening.gain, "polarity_seen": opening.polarity_seen, "repeat": follower.repeat}
+            report |= {"verdict": verdict.grade, "reason": verdict.reason, "estimated_ber": verdict.estimated_ber}
+            report |= {"doubts": saved(list(verdict.doubts)), "doubtful": follower.review.disturbed}
+            report |= {"preamble": "".join(map(str, self.plan.goal.alphabet.to_bits(opening.preamble)))}
+            report |= {"notes": list(follower.review.notes)}
         return report
 
     def snapshot(self) -> State:
-        follower = self._follower
-        return {
-            "intake": asdict(self._intake),
-            "trace": asdict(self._trace),
-            "early": self._early.copy(),
-            "grid": asdict(self._grid) if self._grid else None,
-            "sensor": asdict(follower) if isinstance(follower, SensorFollower) else None,
-            "counts": follower.snapshot() if isinstance(follower, CountFollower) else None,
-        }
+        parts = {"intake": self.intake, "reception": self.reception, "early": self._early, "grid": self._grid}
+        counter = self._counter.snapshot() if self._counter else None
+        return {name: saved(part) for name, part in parts.items()} | {"counter": counter, "preamble": self.preamble}
 
     def restore(self, state: State) -> None:
-        self._intake, self._trace = restored(Intake, state["intake"]), restored(Trace, state["trace"])
-        self._early, self._grid = state["early"], restored(Grid, state["grid"]) if state["grid"] else None
-        self._follower = restored(SensorFollower, state["sensor"]) if state["sensor"] else None
-        if state["counts"]:
-            self._follower = CountFollower.restore(state["counts"], self.preamble)
+        self.intake, self.reception = restored(Intake, state["intake"]), restored(Reception, state["reception"])
+        self._early, self._grid, self.preamble = state["early"], restored(Grid | None, state["grid"]), state["preamble"]
+        self._counter = CountFollower.restore(state["counter"], self.plan.goal.alphabet) if state["counter"] else None
+        self.describe(self.input)
 
-    def _blocks(self, pieces: Pieces) -> list[Block]:
-        blocks = []
+    def _follow(self, block: Array, ended: bool) -> Iterator[Array]:
+        """The next samples, in pieces. While each is in hand, `output` describes it."""
+        pieces = self._from_counts(block, ended) if self.input.kind == "samples" else self._from_trace(block, ended)
         for samples, model in pieces:
-            self._adopt(model)
-            blocks += self.emit(samples)
-        return blocks
+            if model is not self._model:
+                self._model = model
+                self.output = self.output.but(width=model.width, model=model)
+            yield samples
 
-    def _joined(self, pieces: Pieces) -> Array:
-        """For use by hand: `output` then has the last model only, where `feed` gives each piece its own."""
-        parts = []
-        for samples, model in pieces:
-            self._adopt(model)
-            parts.append(samples)
-        return np.concatenate(parts) if parts else self.output.empty()
+    def _from_trace(self, block: Array, ended: bool) -> Pieces:
+        for release in self.listen(block, ended):
+            self._mark(release)
+            if not release.first and self.reception.found == 1:
+                self._look_for_counts(release)
+            if self._grid and self._counter:
+                yield from self._counter.follow(self._grid.cut(self.reception.trace, release.starts))
+            else:
+                yield from release.pieces
 
-    def _adopt(self, model: ChannelModel) -> None:
-        if model is not self._model:
-            self._model = model
-            self.describe(self.input)
+    def _mark(self, release: Release) -> None:
+        opening, origin = release.opening, self.index - release.first
+        marks = [doubt_mark(origin, doubt) for doubt in release.doubts]
+        if not release.first:
+            marks.insert(0, start_mark(origin, opening.start, opening.period, opening.gain, len(opening.preamble)))
+        if release.ending:
+            marks.append(end_mark(origin + release.ending[0] - 1, release.ending[1]))
+        for mark in marks:
+            self.add_mark(mark.index, mark.name, **mark.values)
 
-    def _follow(self, block: Array, ended: bool) -> Pieces:
-        if self.input.kind == "samples":
-            first = (self.index + len(self._early)) * self.input.width
-            counts = block if block.dtype.kind == "u" else as_counts(block.ravel(), first).reshape(block.shape)
-            return self._follow_counts(counts, ended)
-        assert self.input.period is not None
-        times, values = self._intake.take(block, self.input, self.input.period, first_at=1)
-        if not self._grid:
-            self._trace.extend(times, values)
-            if self._follower is None and self._has_preamble(self.input.period, ended):
-                self._learn(self.input.period)
-                times, values = self._trace.times, self._trace.values
+    def _look_for_counts(self, release: Release) -> None:
+        goal, wanted, trace = self.plan.goal, self.settings.counts, self.reception.trace
+        if wanted is False or self.plan.packets or goal.alphabet.size > 2:
+            return
+        symbols = release.symbols.astype(np.uint8)
+        self._grid = poisson_grid(trace, release.starts, symbols, goal.memory, sure=bool(wanted))
         if self._grid:
-            self._trace = Trace()
-            return self._follow_counts(self._grid.regroup(times, values), ended)
-        if not isinstance(self._follower, SensorFollower):
-            return []
-        pieces = self._follower.follow(self._trace, self.preamble, ended)
-        self._trace.forget(self._follower.past[0] - 2 * self.input.period)
-        return pieces
-
-    def _has_preamble(self, period: float, ended: bool) -> bool:
-        symbols = self._trace.end / period
-        if ended and 0 < symbols < len(self.preamble) - 1:
-            raise self._cut_short(int(symbols))
-        return symbols > (0 if ended else len(self.preamble) + 1)
-
-    def _learn(self, period: float) -> None:
-        settings = self.settings
-        if settings.counts is not False:
-            self._grid = poisson_grid(self._trace, period, self.preamble, self._memory, sure=bool(settings.counts))
-        if self._grid is None and settings.counts:
+            counts = Grid(**vars(self._grid)).cut(trace, release.starts)
+            self._counter = CountFollower.learn(counts, symbols, goal.memory, goal.alphabet)
+        elif wanted:
             raise SettingError(
                 "counts", "the readings are not whole numbers, evenly spaced and a whole number a symbol"
             )
-        if self._grid is None:
-            width = settings.samples_per_symbol
-            self._follower = SensorFollower.learn(self._trace, period, self.preamble, self._memory, width)
 
-    def _follow_counts(self, counts: Array, ended: bool) -> Pieces:
-        if not isinstance(self._follower, CountFollower):
+    def _from_counts(self, block: Array, ended: bool) -> Pieces:
+        goal = self.plan.goal
+        first, preamble = (self.index + len(self._early)) * self.input.width, goal.preamble
+        counts = block if block.dtype.kind == "u" else as_counts(block.ravel(), first).reshape(block.shape)
+        if not self._counter:
             self._early = np.concatenate((self._early, counts)) if len(self._early) else counts
-            if len(self._early) < len(self.preamble):
+            if len(self._early) < len(preamble):
                 if ended and len(self._early):
-                    raise self._cut_short(len(self._early))
+                    raise InputError(
+                        f"the input ends after {len(self._early)} symbols, within the preamble of {len(preamble)}"
+                    )
                 return []
             counts, self._early = self._early, self._early[:0].copy()
-            self._follower = CountFollower.learn(counts[: len(self.preamble)], self.preamble, self._memory)
-        return self._follower.follow(counts)
-
-    def _cut_short(self, symbols: int) -> InputError:
-        return InputError(f"the input ends after {symbols} symbols, within the preamble of {len(self.preamble)}")
+            self._counter = CountFollower.learn(counts[: len(preamble)], preamble, goal.memory, goal.alphabet)
+        return self._counter.follow(counts)

@@ -5,54 +5,98 @@ from typing import Any
 
 from rich.console import Console
 
+from pipeline.jobs.decode.collector import SHOWN
 from pipeline.views.terminal import rate_text, table
 
 Summary = dict[str, Any]
 
 _MODELS = {
     "known": "the known link",
-    "counts": "Poisson counts, learnt from the preamble and tracked",
-    "sensor": "a sensor, learnt from the preamble and tracked",
+    "counts": "Poisson counts, learnt from the signal and tracked",
+    "sensor": "a sensor, learnt from the signal and tracked",
 }
+_DOUBTS_SHOWN = 8
 
 
-def print_decoding(summary: Summary, first_bits: str) -> None:
-    for label, words in _lines(summary, first_bits):
-        print(f"{label:<9}{''.join(c if c.isprintable() else repr(c)[1:-1] for c in words)}")
+def print_decoding(summary: Summary, with_bits: bool) -> None:
+    for label, words in _lines(summary, with_bits):
+        print(line(label, words))
     if "results" in summary:
         print()
         _print_comparison(summary)
 
 
-def _lines(summary: Summary, first_bits: str) -> Iterator[tuple[str, str]]:
-    model, known = summary["model"], summary["preamble_bits"]
+def line(label: str, words: str) -> str:
+    return f"{label:<9}{''.join(c if c.isprintable() else repr(c)[1:-1] for c in words)}"
+
+
+def packet_lines(number: int, packet: Summary) -> Iterator[tuple[str, str]]:
+    sender = f" from {packet['sender']}" if packet["sender"] else ""
+    yield (
+        "packet",
+        f"{number}{sender} at {packet['start']:.6g} s: {packet['verdict']}, {len(packet['payload']):,} bits,"
+        f" pulse height {packet['gain']:.3g}, estimated error rate {_estimate(packet)}",
+    )
+    yield "", packet["payload"]
+    if "text" in packet:
+        yield "", packet["text"]
+    if packet["verdict"] != "good":
+        yield "", packet["reason"]
+    for words in _doubts(packet["doubts"]):
+        yield "", f"in doubt: {words}"
+
+
+def _lines(summary: Summary, with_bits: bool) -> Iterator[tuple[str, str]]:
     yield "input", f"{summary['input']}: {_source(summary['source'])}"
-    if "start" in summary:
+    if "fitted_start" in summary:
         moved = f" (given; fitted {summary['fitted_start']:.6g} s)" * (summary["start"] != summary["fitted_start"])
-        yield "start", f"{summary['start']:.6g} s after the first reading{moved}, match score {summary['score']:.0f}"
+        where = "" if summary["preamble_bits"] or moved else ", at the first pulse"
+        yield (
+            "start",
+            f"{summary['start']:.6g} s after the first reading{moved}{where}; match score {summary['score']:.0f}",
+        )
+    if "period" in summary:
         nominal = summary["nominal_period"]
-        yield (
-            "period",
-            f"{summary['period']:.6g} s"
-            + (f", {summary['period'] / nominal - 1:+.2%} from nominal" if nominal else ""),
+        origin = f"{summary['period'] / nominal - 1:+.2%} from nominal" if nominal else "found from the signal"
+        yield "period", f"{summary['period']:.6g} s, {origin}"
+    if "polarity" in summary:
+        assumed = (
+            "" if summary["polarity_seen"] else " (assumed: there is no preamble, and no idle line before the bits)"
         )
-    yield "channel", f"{_MODELS[model['kind']]}; L = {model['memory']}, M = {model['samples_per_symbol']}"
-    if known:
         yield (
-            "fit",
-            f"{summary['detector']} gets {known - summary['preamble_errors']} of the {known} preamble bits right",
+            "pulse",
+            f"a 1 {'raises' if summary['gain'] > 0 else 'lowers'} the reading by {abs(summary['gain']):.3g}{assumed}",
         )
+    if model := summary.get("model"):
+        yield "channel", f"{_MODELS[model['kind']]}; L = {model['memory']}, M = {model['samples_per_symbol']}"
+    if known := summary.get("preamble_bits"):
+        right = known - summary["preamble_errors"]
+        yield "fit", f"{summary['detector']} gets {right} of the {known} preamble bits right"
     if summary["gaps"]:
         yield "gaps", _gaps(summary["gaps"])
-    yield "bits", f"{summary['bits']:,} by {summary['detector']}, estimated error rate {_estimate(summary)}"
+    if summary["bits"]:
+        yield "bits", f"{summary['bits']:,} by {summary['detector']}, estimated error rate {_estimate(summary)}"
     if "errors" in summary:
         yield "errors", _errors(summary)
-    if payload := first_bits[known:]:
-        yield "payload", payload + " ... (--out saves all)" * (len(first_bits) < summary["bits"])
+    if with_bits and (payload := summary.get("decoded", "")[known:][:SHOWN]):
+        yield "payload", payload + " ... (--out saves all)" * (len(payload) + (known or 0) < summary["bits"])
     if "text" in summary:
         yield "text", summary["text"]
+    for number, packet in enumerate(summary.get("packets", ()) if with_bits else (), 1):
+        yield from packet_lines(number, packet)
+    if "verdict" in summary:
+        yield "verdict", f"{summary['verdict']}. {summary['reason']}"
+    for words in _doubts(summary.get("doubts", [])):
+        yield "doubt", words
     for note in summary["notes"]:
         yield "note", note
+
+
+def _doubts(doubts: list[dict[str, Any]]) -> Iterator[str]:
+    for doubt in doubts[:_DOUBTS_SHOWN]:
+        yield f"bits {doubt['first']:,} to {doubt['end'] - 1:,}: {doubt['reason']}"
+    if len(doubts) > _DOUBTS_SHOWN:
+        yield f"{len(doubts) - _DOUBTS_SHOWN} more stretches, which --json lists"
 
 
 def _source(source: dict[str, Any]) -> str:
@@ -91,19 +135,16 @@ def _errors(summary: Summary) -> str:
 
 
 def _estimate(result: Summary) -> str:
-    """No finer than one error in all the bits, which is as much as they can vouch for."""
-    rate, least = result["estimated_ber"], 1 / max(result["bits"], 1)
-    if rate is None:
-        return "unknown"
-    return (f"{rate:.1e}" if rate >= least else f"under {least:.1e}").replace("e-0", "e-")
+    rate = result["estimated_ber"]
+    return "unknown" if rate is None else f"{rate:.1e}".replace("e-0", "e-")
 
 
 def _print_comparison(summary: Summary) -> None:
-    headings = ["preamble errors"] * bool(summary["preamble_bits"]) + ["estimated rate"]
+    headings = ["preamble errors"] * bool(summary.get("preamble_bits")) + ["estimated rate"]
     headings += ["errors", "rate", "95% interval"] * ("errors" in summary)
     rows = []
     for name, result in summary["results"].items():
-        row = [name, *[str(result["preamble_errors"])] * bool(summary["preamble_bits"]), _estimate(result)]
+        row = [name, *[str(result["preamble_errors"])] * bool(summary.get("preamble_bits")), _estimate(result)]
         if "errors" in result:
             row += [f"{result['errors']:,}", *rate_text(result | {"bits": result["compared"]})]
         rows.append(row)

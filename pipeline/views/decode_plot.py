@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.dsp.pulse import pulse
 from nodes.stream import Block
-from pipeline.jobs.decode.collector import Collector
+from pipeline.jobs.decode.collector import SHOWN, BitCollector, Collector
 from pipeline.jobs.decode.graph import MARGINS, SOURCE, Graph
 from pipeline.jobs.decode.summary import Summary
+from pipeline.views.decode_packets_plot import legend_above, packets_figure, shade_doubts, times_and_values
 from pipeline.views.figures import BLACK, BLUE, GREY, ORANGE, SKY, VERMILION, literal, new_figure
 
 if TYPE_CHECKING:
@@ -43,21 +45,35 @@ class _Symbols:
 
 
 def decoding_figure(summary: Summary, graph: Graph, collector: Collector) -> "Figure":
-    samples, margins = (_joined(collector.drawn[name]) for name in (graph.samples, MARGINS))
-    bits = np.frombuffer(collector.first_bits, np.uint8) - ord("0")
-    known, compared = len(collector.preamble), min(len(bits), len(collector.truth))
-    wrong = known + np.flatnonzero(bits[known:compared] != collector.truth[known:compared])
-    symbols = _Symbols(samples, bits, margins, wrong, known)
+    if not isinstance(collector, BitCollector):
+        return packets_figure(summary, collector.drawn.get(SOURCE, []))
+    samples, margins = (_joined(collector.drawn[name]) for name in (graph.front, MARGINS))
+    alphabet, bits = (
+        Alphabet.uniform(collector.drawn[graph.front][0].stream.levels),
+        np.frombuffer(collector.first_bits, np.uint8),
+    )
+    size = alphabet.bits_per_symbol
+    known, bits = (
+        collector.known // size,
+        bits[: min(len(samples), collector.known + SHOWN, len(bits) // size) * size] - ord("0"),
+    )
+    compared = min(len(bits), len(collector.truth))
+    wrong = np.unique(np.flatnonzero(bits[:compared] != collector.truth[:compared]) // size)
+    if size > 1:  # of a symbol's bits, the least sure
+        margins = np.take_along_axis(margins, np.abs(margins).argmin(axis=1)[:, None], axis=1)[:, 0]
+    symbols = _Symbols(samples, alphabet.to_symbols(bits), margins, wrong[wrong >= known], known)
     with new_figure(11, 8) as figure:
         panels = figure.subplot_mosaic("TTT;CCC;RMM", gridspec_kw={"hspace": 0.06})
         outcome = (
             f"{summary['errors']:,} wrong of {summary['compared']:,}" if "errors" in summary else f"{summary['bits']:,}"
         )
-        figure.suptitle(literal(f"{Path(summary['input']).name}: {outcome} bits by {summary['detector']}"))
+        verdict = f", judged {summary['verdict']}" if "verdict" in summary else ""
+        figure.suptitle(literal(f"{Path(summary['input']).name}: {outcome} bits by {summary['detector']}{verdict}"))
         _draw_trace(panels["T"], summary, collector.drawn[SOURCE], symbols)
         _draw_close_up(panels["C"], symbols)
-        _draw_response(panels["R"], collector.drawn[graph.samples], known, summary["model"]["kind"] != "known")
+        _draw_response(panels["R"], collector.drawn[graph.front], known, summary["model"]["kind"] != "known")
         _draw_margins(panels["M"], symbols)
+        shade_doubts(panels["M"], summary.get("doubts", ()))
     return figure
 
 
@@ -70,22 +86,18 @@ def _places(samples: Floats) -> Floats:
     return np.linspace(0, len(samples), 2 * samples.size + 1)[1::2]
 
 
-def _legend(axes: "Axes") -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, borderpad=0.2)
-
-
 def _draw_trace(axes: "Axes", summary: Summary, blocks: list[Block], symbols: _Symbols) -> None:
     start, period = summary.get("fitted_start", 0.0), summary.get("period", 1.0)
     times, values = start + period * _places(symbols.samples), symbols.samples.ravel()
     if "start" in summary:
-        readings, stream = _joined(blocks), blocks[-1].stream
-        measured = readings.T if stream.timed else (np.arange(len(readings)) / (stream.rate or 1), readings)
+        measured = times_and_values(blocks)
         if measured[0][-1] > start + period * symbols.known:  # or else only the lead-in was kept
             times, values = (part[measured[0] < times[-1] + 8 * period] for part in measured)
     axes.plot(times, values, color=BLUE, linewidth=0.6)
     if symbols.known:
         axes.axvspan(start, start + period * symbols.known, label="preamble", **_PREAMBLE)
+    doubts = [doubt for doubt in summary.get("doubts", ()) if doubt["first"] < len(symbols.bits)]
+    shade_doubts(axes, doubts, start, period)
     shown = symbols.close_up
     axes.axvspan(
         start + period * shown.start,
@@ -99,10 +111,10 @@ def _draw_trace(axes: "Axes", summary: Summary, blocks: list[Block], symbols: _S
         axes.plot(
             start + period * (symbols.wrong + 0.5), symbols.samples[symbols.wrong].mean(axis=1), label="error", **_ERROR
         )
-    part = f", to bit {len(symbols.bits):,}" * (len(symbols.bits) < summary["bits"])
+    part = f", to symbol {len(symbols.bits):,}" * (len(symbols.bits) >= SHOWN)
     axes.set(title=f"Trace{part}", xlabel="time (s)" if "start" in summary else "symbol", ylabel="reading")
     axes.margins(x=0)
-    _legend(axes)
+    legend_above(axes)
 
 
 def _draw_close_up(axes: "Axes", symbols: _Symbols) -> None:
@@ -120,19 +132,21 @@ def _draw_close_up(axes: "Axes", symbols: _Symbols) -> None:
     axes.set(title="Samples and decisions", xlabel="symbol", ylabel="reading", xlim=(shown.start, shown.stop))
     axes.margins(y=0.15)
     axes.grid(False)
-    _legend(axes)
+    legend_above(axes)
 
 
 def _draw_response(axes: "Axes", blocks: list[Block], known: int, learnt: bool) -> None:
     first = next((block for block in blocks if block.end > known), blocks[-1])
-    curves = [(first, "after the preamble", BLUE), (blocks[-1], f"at bit {blocks[-1].end:,}", ORANGE)]
-    for block, label, colour in curves if learnt else curves[:1]:
+    curves = [(first, "after the preamble", BLUE), (blocks[-1], f"at symbol {blocks[-1].end:,}", ORANGE)]
+    assert first.stream.model is not None and blocks[-1].stream.model is not None
+    has_changed = not np.array_equal(first.stream.model.taps, blocks[-1].stream.model.taps)
+    for block, label, colour in curves if has_changed else curves[:1]:
         assert block.stream.model is not None
         response = pulse(block.stream.model, max(_RESPONSE, block.stream.model.memory)).reshape(-1, block.stream.width)
         axes.plot(_places(response), response.ravel(), ".-", color=colour, linewidth=1, markersize=4, label=label)
     axes.axhline(0, color=BLACK, linewidth=0.6)
     axes.set(title="Fitted response to one 1" if learnt else "Response to one 1", xlabel="symbols", xlim=(0, None))
-    if learnt:
+    if has_changed:
         low, high = axes.get_ylim()
         axes.set_ylim(low, high + 0.3 * (high - low))  # room for the legend
         axes.legend(loc="upper right")

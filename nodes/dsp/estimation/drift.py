@@ -1,59 +1,77 @@
-"""Following one slowly wandering quantity, such as the clock's phase or the sensor's gain."""
+"""Smoothing a quantity that drifts from symbol to symbol: the clock's phase, the gain or the baseline."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from nodes.dsp.arrays import Floats
+from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.compiled import kernel
 
-_AVERAGED = 100
-"""Symbols over which the worth of a measurement is judged."""
-_LATELY, _ALARM = 16, 2.3
-"""Slopes that lean one way, over so many symbols and by so many standard deviations, mean that it has moved fast."""
+_LONGEST_STEP = 0.25
+"""Derivatives hold only nearby. A longer step converges sooner, and can overshoot."""
 
 
-@dataclass
-class Drift:
-    """A Kalman filter on a quantity's error and on the error's growth by the symbol. Its owner acts on both at once.
+class Drift(NamedTuple):
+    """The local linear trend model. All four are standard deviations:
 
-    It is told the slope and curvature of the log-likelihood. How far the slopes scatter says what they are worth,
-    so a poor signal, or one that the model fits poorly, is followed slowly.
+    value[k + 1] = value[k] + slope[k] + noise of `value_noise`
+    slope[k + 1] = slope[k] + noise of `slope_noise`
     """
 
-    covariance: Floats
-    wander: Floats
-    """What a symbol adds to the covariance."""
-    haste: float
-    """How many times that it adds while the quantity is seen to move fast."""
-    curvature: float = 0.0
-    scatter: float = 0.0
-    seen: float = 0.0
-    lean: float = 0.0
-    """The sum of the latest slopes."""
+    first_value: float
+    first_slope: float
+    value_noise: float
+    slope_noise: float
 
-    @staticmethod
-    def of(doubt: float, wander: float, growth_doubt: float = 0, growth_wander: float = 0, haste: float = 1) -> "Drift":
-        """From standard deviations: of the first error, and of its change in a symbol."""
-        return Drift(np.diag([doubt, growth_doubt]) ** 2, np.diag([wander, growth_wander]) ** 2, haste)
+    def step(
+        self, values: Floats, scores: Floats, information: Floats, jumps: Array, paces: tuple[float, ...]
+    ) -> Floats:
+        """What to add to a curve: one Gauss-Newton step towards its most probable course.
 
-    def correct(self, slopes: Floats, curvatures: Floats) -> tuple[float, float]:
-        """What to add to the quantity and to its growth, after some more symbols."""
-        count, curvature = len(slopes), float(curvatures.sum())
-        kept = (1 - 1 / _AVERAGED) ** count
-        self.curvature = kept * self.curvature + curvature
-        self.scatter = kept * self.scatter + float(slopes @ slopes)
-        self.seen = kept * self.seen + count
-        self.lean = (1 - 1 / _LATELY) ** count * self.lean + float(slopes.sum())
-        worth = min(1.0, max(self.curvature, 0) / (self.scatter + 1e-9))
-        onward = np.array([[1.0, count], [0, 1]])
-        covariance = onward @ self.covariance @ onward.T + count * self.wander * (
-            self.haste if self._is_moving() else 1
-        )
-        information = worth * max(curvature, 0)
-        weights = covariance[0] / (1 + information * covariance[0, 0])
-        self.covariance = covariance - information * np.outer(weights, covariance[0])
-        step, growth = weights * worth * slopes.sum()
-        return float(step), float(growth)
+        `scores` and `information` are the first and minus the second derivative of each symbol's log-likelihood.
+        Both noises are multiplied by the one of `paces` that has the most evidence, and are unbounded at `jumps`.
+        """
+        # Scores that scatter more than their information allows come from a poor model, and are trusted less.
+        worth = min(1.0, information.sum() / (scores @ scores + 1e-9))
+        scores, information, scratch = worth * scores, worth * information, np.empty((len(values), 5))
+        best, most = values, -math.inf
+        for pace in paces:
+            smoothed, noise = np.empty(len(values)), np.where(jumps, 1.0, (pace * self.value_noise) ** 2)
+            variances = (pace * self.slope_noise) ** 2, self.first_value**2, self.first_slope**2
+            evidence = _smooth(values, scores, information, noise, *variances, scratch, smoothed)
+            if evidence > most:
+                best, most = smoothed, evidence
+        return np.asarray(np.minimum(np.maximum(best - values, -_LONGEST_STEP), _LONGEST_STEP))
 
-    def _is_moving(self) -> bool:
-        return self.lean**2 > _ALARM**2 * self.scatter / self.seen * _LATELY / 2
+
+@kernel
+def _smooth(
+    values: Floats, scores: Floats, information: Floats, value_noise: Floats, slope_noise: float, p00: float,
+    p11: float, kept: Floats, smoothed: Floats,
+) -> float:  # fmt: skip
+    """A Kalman filter on (value, slope) with covariance P, then the backward pass of Durbin and Koopman's smoother.
+
+    It returns the log-evidence, up to a term that does not depend on the noises.
+    """
+    count = len(values)
+    value, slope, p01, evidence = values[0], 0.0, 0.0, 0.0
+    for k in range(count):
+        p00 += value_noise[k]
+        # The measurement is values + scores / information. It appears only times its information, which may be 0.
+        shrink = 1 / (1 + information[k] * p00)
+        residual = scores[k] + information[k] * (values[k] - value)
+        innovation, precision = residual * shrink, information[k] * shrink
+        kept[k, 0], kept[k, 1], kept[k, 2], kept[k, 3], kept[k, 4] = value, p00, p01, innovation, precision
+        offset = value - values[k]
+        evidence += offset * (scores[k] + residual) + residual * innovation * p00 + math.log(shrink)
+        value, slope = value + p00 * innovation, slope + p01 * innovation
+        p00, p01, p11 = p00 * shrink, p01 * shrink, p11 - p01 * p01 * precision
+        value, p00, p01, p11 = value + slope, p00 + 2 * p01 + p11, p01 + p11, p11 + slope_noise
+    r0, r1 = 0.0, 0.0
+    for k in range(count - 1, -1, -1):
+        value, p00, p01, innovation, precision = kept[k, 0], kept[k, 1], kept[k, 2], kept[k, 3], kept[k, 4]
+        r1 += r0
+        r0 += innovation - precision * (p00 * r0 + p01 * r1)
+        smoothed[k] = value + p00 * r0 + p01 * r1
+    return evidence / 2

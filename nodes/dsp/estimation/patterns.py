@@ -1,24 +1,41 @@
-"""Patterns of the last L bits, and how likely each is at each symbol. Bit `l` of a pattern was sent `l` symbols ago."""
+"""Patterns of the last L symbols: the branches of the trellis. Digit `l` of a pattern was sent `l` symbols ago."""
 
 from functools import cache
 
 import numpy as np
 
+from nodes.dsp.alphabet import ON_OFF, Alphabet
 from nodes.dsp.arrays import Array, Bits, Floats
+from nodes.dsp.trellis import forward_backward, shift_register
+
+_machine = cache(shift_register)
 
 
 @cache
-def regressors(memory: int) -> Floats:
-    """A row for each pattern: a 1, and then its bits."""
-    bits = np.arange(1 << memory)[:, None] >> np.arange(memory) & 1
-    return np.column_stack((np.ones(len(bits)), bits))
+def regressors(memory: int, alphabet: Alphabet = ON_OFF) -> Floats:
+    """A row for each pattern: a 1, and then the levels of its symbols."""
+    size = alphabet.size
+    symbols = np.arange(size**memory)[:, None] // size ** np.arange(memory) % size
+    return np.column_stack((np.ones(len(symbols)), alphabet.levels[symbols]))
 
 
-def patterns_of(bits: Bits, memory: int) -> Array:
-    """The pattern at each bit that has `memory - 1` others before it."""
-    return np.convolve(bits, 1 << np.arange(memory), "valid").astype(np.intp)
+def patterns_of(symbols: Bits, memory: int, size: int = 2) -> Array:
+    """The pattern at each symbol that has `memory - 1` others before it."""
+    return np.convolve(symbols, size ** np.arange(memory), "valid").astype(np.intp)
 
 
-def certain(bits: Bits, memory: int) -> Floats:
-    """The chances of the patterns, 0 or 1, where the bits are known."""
-    return np.asarray(patterns_of(bits, memory)[:, None] == np.arange(1 << memory), float)
+def pattern_posteriors(likelihoods: Floats, memory: int, size: int) -> tuple[Floats, Floats]:
+    """The forward-backward algorithm with both ends open. It gives P(pattern at k | all samples), and the likelihood
+    of each symbol given those before it.
+    """
+    machine = _machine(size, memory)
+    states = len(machine)
+    posteriors, forward, _ = forward_backward(machine, likelihoods, np.full(states, 1 / states), np.ones(states))
+    leaving = (likelihoods.reshape(-1, size) @ np.ones(size)).reshape(-1, states)
+    return posteriors, np.einsum("ks,ks->k", forward[:-1], leaving) + 1e-100
+
+
+@cache
+def newest_symbol(memory: int, size: int) -> Floats:
+    """The matrix that sums the probabilities of patterns into those of their newest symbol."""
+    return np.tile(np.eye(size), (size ** (memory - 1), 1))

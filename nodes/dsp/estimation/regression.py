@@ -1,155 +1,198 @@
-"""The sensor's model as a regression: each sample on a constant, the last L bits and the samples before it.
+"""The sensor's channel as a regression. Sample `m` of symbol `k`, which is sample `n = k M + m` of the trace, is
 
-Samples are in units in which the preamble has a mean of 0 and a variance of 1. Arrays are indexed by
-`k` (symbol), `m` (sample of the symbol) and `p` (pattern of bits). A *window* is a sample after those that predict it.
+    x[n] = sum over j of a[m, j] x[n - 1 - j] + b[m] + sum over l of h[m, l] s[k - l] + e[n]
+
+The predictor `a` stands for the long tail and for correlated noise, so that few taps `h` are needed. The error `e` has
+the variance `v[m] + sum over l of w[m, l] s[k - l]`, and a symbol's M errors follow Student's t distribution, whose
+heavy tails keep a spike from deciding a bit. Samples are in units of the signal's standard deviation.
+
+Arrays are indexed by `k`, `m` and `p` (pattern of symbols). A *window* is a sample after those that predict it.
 """
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.alphabet import Alphabet
+from nodes.dsp.arrays import Floats
+from nodes.dsp.compiled import kernel
 from nodes.dsp.estimation.patterns import regressors
+from nodes.dsp.models import SensorModel
+from nodes.dsp.pulse import pulse
 
 ORDER = 8
-"""Samples from which the next is predicted."""
+"""Samples from which the next is predicted. More follow a longer tail, and take more symbols to learn."""
 
 _TAP_SPREAD, _TAP_DECAY = 0.7, 0.6
-"""The prior: a standard deviation for the first tap, and the factor from each tap to the next."""
+"""The Gaussian prior on `h`: the first tap's standard deviation, and the factor from each tap to the next. A tighter
+prior learns from fewer symbols, and fits a late response worse."""
 _PREDICTOR_SPREAD, _PREDICTOR_DECAY = 0.7, 1.5
-"""Likewise for the weight of the last sample, and the power of the age by which older ones fall off."""
+"""Likewise for `a`: the newest sample's standard deviation, and the power of the age by which it falls."""
 _POOLED, _POOLED_SHARE = 15.0, 0.5
-"""Made-up symbols with the same noise under all patterns: so many, and so many more for each that was seen."""
+"""The prior on the variances: so many imagined symbols with the same noise under all patterns, and so many more for
+each real one. With fewer, a quiet idle line makes every 0 look certain."""
 _LEAST_NOISE = 1e-3
-"""As a share of the taps' energy. No model of a real sensor is trusted further."""
+"""As a share of the taps' energy. A lower floor would take the small errors of a noiseless trace for faults."""
+_SQUARINGS = 3
+"""The t distribution has 2^(this + 1) - M degrees of freedom. Fewer resist spikes better, and Gaussian noise worse."""
 
 
-def windows_of(samples: Array, width: int) -> Array:
-    """`[..., k, m, :]`, from a row of samples that begins `ORDER` before the first symbol."""
-    windows = sliding_window_view(samples, ORDER + 1, axis=-1)
-    return windows.reshape(*samples.shape[:-1], -1, width, ORDER + 1)
+def windows_of(samples: Floats, width: int) -> Floats:
+    """`[m, k, :]`, from one row of samples that begins `ORDER` before the first symbol."""
+    shape, size = (width, (len(samples) - ORDER) // width, ORDER + 1), samples.itemsize
+    return np.ndarray(shape, float, samples, 0, (size, width * size, size)).copy()
+
+
+class Likelihoods(NamedTuple):
+    scaled: Floats
+    """`[k, p]`: p(samples | pattern) P(newest symbol), over `exp(log_scales[k])`."""
+    log_scales: Floats
+    weights: Floats
+    """`[k, p]`: the weight that the t distribution gives the errors in a least-squares fit; small for an outlier."""
 
 
 @dataclass
 class Regression:
-    """Sums over past symbols, each weighted by how likely its patterns were, and the model that they give."""
-
-    products: Floats
-    """`[m]`: of a 1, the bits and the window, with each other."""
-    visits: Floats
-    """`[p]`: symbols seen."""
-    squares: Floats
-    """`[m, p]`: their squared prediction errors."""
+    shares: Floats
+    """The levels of the alphabet."""
     means: Floats
-    """`[m]`: the baseline and the taps of a whitened sample."""
+    """`[m]`: b and then h."""
     variances: Floats
-    """`[m]`: likewise, its variance."""
+    """`[m]`: v and then w."""
     whitener: Floats
-    """`[m]`: what turns a window into a whitened sample."""
+    """`[m]`: minus the predictor, oldest first, and then a 1. Times a window, it gives the whitened sample."""
+
+    def __post_init__(self) -> None:
+        self.regressors = regressors(self.memory, Alphabet.of(self.shares))
+        self.expected = self.means @ self.regressors.T
+        """`[m, p]`: the mean of a whitened sample."""
+        self.noise = self.variances @ self.regressors.T
+        """`[m, p]`: its variance."""
 
     @staticmethod
-    def of(windows: Floats, chances: Floats) -> "Regression":
-        """The fit to symbols whose patterns have these chances."""
-        width, patterns = windows.shape[1], chances.shape[1]
-        terms = patterns.bit_length()
-        size = terms + ORDER + 1
-        fit = Regression(
-            products=np.zeros((width, size, size)),
-            visits=np.zeros(patterns),
-            squares=np.zeros((width, patterns)),
-            means=np.zeros((width, terms)),
-            variances=np.full((width, terms), 0.1 / terms),
-            whitener=np.zeros((width, ORDER + 1)),
-        )
-        fit.add_symbols(windows, chances)
-        for _ in range(4):  # the priors are in units of the noise, which the fit tells
-            spent = fit.solve_means()
-            fit.visits, fit.squares = np.zeros_like(fit.visits), np.zeros_like(fit.squares)
-            # Errors on new symbols will be larger than on those that were fitted.
-            optimism = (len(windows) + spent) / np.maximum(len(windows) - spent, 1)
-            fit.add_errors(fit.errors(windows) ** 2 * optimism[:, None], chances)
-            fit.solve_variances(8)
-        return fit
+    def blank(alphabet: Alphabet, memory: int, width: int) -> "Regression":
+        """A model under which all patterns are equally likely, from which to begin."""
+        variances = np.full((width, memory + 1), 0.002)
+        variances[:, 0] = 0.05
+        return Regression(alphabet.levels, np.zeros((width, memory + 1)), variances, np.zeros((width, ORDER + 1)))
+
+    @property
+    def alphabet(self) -> Alphabet:
+        return Alphabet.of(self.shares)
 
     @property
     def memory(self) -> int:
         return int(self.means.shape[1]) - 1
 
     @property
-    def noise(self) -> Floats:
-        """`[m, p]`: the variance of a whitened sample."""
-        return self.variances @ regressors(self.memory).T
+    def width(self) -> int:
+        return len(self.means)
 
     @property
-    def signal(self) -> Floats:
-        """`[m, p]`: what the bits add to a whitened sample."""
-        return self.means[:, 1:] @ regressors(self.memory)[:, 1:].T
+    def freedom(self) -> int:
+        """The t distribution's degrees of freedom, nu. They make (nu + M) / 2 a power of two."""
+        return (2 << (_SQUARINGS + (self.width // 8).bit_length())) - self.width
 
-    def errors(self, windows: Floats) -> Floats:
-        """`[..., k, m, p]`: the prediction errors."""
-        whitened = (windows * self.whitener).sum(axis=-1) - self.means[:, 0]
-        return np.asarray(whitened[..., None] - self.signal)
+    @property
+    def pulse_height(self) -> float:
+        """The furthest that one full pulse moves the samples, with its sign."""
+        response = pulse(self.in_units(1.0, 0.0), self.memory + 1)
+        return float(response[np.abs(response).argmax()])
 
-    def fade(self, share: float) -> None:
-        self.products, self.visits, self.squares = self.products * share, self.visits * share, self.squares * share
+    def whiten(self, windows: Floats) -> Floats:
+        """`[m, k]`"""
+        return np.asarray((windows @ self.whitener[..., None])[..., 0])
 
-    def adjust(self, gain: float, rise: float, loudness: float) -> None:
-        """Rewrite the past as if the taps had been `gain` times, the baseline `rise` above and the variances
-        `loudness` times what they were. Three numbers can so move quickly, while the rest is learnt slowly.
+    def likelihoods(self, whitened: Floats, trust: Floats, priors: Floats) -> Likelihoods:
+        """With q the sum of a symbol's M squared errors over their variances, which `trust[k]` divides,
+
+        p(samples | pattern) is proportional to (1 + q / nu)^(-(nu + M) / 2) / sqrt(product of the variances)
         """
-        change = np.eye(self.products.shape[1])
-        change[1 : self.memory + 1] /= gain
-        change[-1, 0] = rise
-        self.products = change @ self.products @ change.T * loudness
-        self.squares, self.variances = self.squares * loudness, self.variances * loudness
+        shape, exponent = (len(trust), len(self.regressors)), (self.freedom + self.width) // 2
+        scaled, weights, largest = np.empty(shape), np.zeros(shape), np.empty(len(trust))
+        heights = 1 / np.sqrt(self.noise.prod(axis=0))
+        _student(whitened, trust, priors, self.expected, 1 / self.noise, heights, exponent, scaled, weights, largest)
+        return Likelihoods(scaled, exponent * np.log(largest * (self.freedom / (2 * exponent))), weights)
 
-    def add_symbols(self, windows: Floats, weights: Floats) -> None:
-        terms, bits = self.memory + 1, regressors(self.memory)
-        by_sample = windows.transpose(1, 0, 2)
-        cross = (weights @ bits).T @ by_sample
-        self.products[:, :terms, :terms] += bits.T * weights.sum(axis=0) @ bits
-        self.products[:, :terms, terms:] += cross
-        self.products[:, terms:, :terms] += cross.mT
-        self.products[:, terms:, terms:] += by_sample.mT * weights.sum(axis=1) @ by_sample
+    def refitted(self, windows: Floats, posteriors: Floats, weights: Floats) -> "Regression":
+        """The M step. `weights[k, p]` is the posterior of a pattern times the weight of its errors."""
+        terms, ones = self.memory + 1, np.ones(len(weights))
+        totals, by_symbol = ones @ weights, weights @ self.regressors
+        products = np.empty((self.width, terms + ORDER + 1, terms + ORDER + 1))
+        products[:, :terms, :terms] = self.regressors.T * totals @ self.regressors
+        products[:, :terms, terms:] = cross = by_symbol.T @ windows
+        products[:, terms:, :terms] = cross.mT
+        products[:, terms:, terms:] = (windows * by_symbol[:, :1]).mT @ windows
+        # Ridge regression: the normal equations, with the prior's precision times the noise's variance added.
+        normal = products[:, :-1, :-1]
+        inverse = np.linalg.inv(normal + self.noise.mean(axis=1)[:, None, None] * _prior_precision(self.memory))
+        solution = (inverse @ products[:, :-1, -1:])[..., 0]
+        means, whitener = solution[:, :terms], np.column_stack((-solution[:, terms:], np.ones(self.width)))
 
-    def add_errors(self, squares: Floats, weights: Floats) -> None:
-        self.visits += weights.sum(axis=0)
-        self.squares += (squares * weights[:, None]).sum(axis=0)
+        whitened, expected = (windows @ whitener[..., None])[..., 0], means @ self.regressors.T
+        squares = np.maximum(whitened**2 @ weights - 2 * expected * (whitened @ weights) + expected**2 * totals, 0)
+        # Errors on new symbols will be larger than on those that were fitted: Akaike's final prediction error.
+        visits, parameters = ones @ posteriors + 1e-12, (inverse * normal).sum(axis=(1, 2))[:, None]
+        squares *= (visits.sum() + parameters) / np.maximum(visits.sum() - parameters, 1)
+        least = _LEAST_NOISE * (means[:, 1:] ** 2).sum() + 1e-6
+        return Regression(self.shares, means, self._variances(squares, visits, least), whitener)
 
-    def solve_means(self) -> Floats:
-        """Ridge regression, with priors that expect less of older bits and samples. Gives the parameters spent."""
-        terms = self.memory + 1
-        products = self.products[:, :-1, :-1]
-        inverse = np.linalg.inv(products + self.noise.mean(axis=1)[:, None, None] * _prior(self.memory))
-        solution = (inverse @ self.products[:, :-1, -1:])[..., 0]
-        self.means = solution[:, :terms].copy()
-        self.whitener = np.column_stack((-solution[:, terms:], np.ones(len(solution))))
-        return np.asarray((inverse * products).sum(axis=(1, 2)))
+    def _variances(self, squares: Floats, visits: Floats, least: float) -> Floats:
+        """A step towards the likeliest variances. It multiplies them, so that none can turn negative."""
+        usual = squares.sum(axis=1, keepdims=True) / visits.sum()
+        pooled = (_POOLED + _POOLED_SHARE * visits.sum()) / len(visits)
+        visits = visits + pooled
+        squares = squares + pooled * usual + least * visits
+        ratios = ((squares / self.noise**2) @ self.regressors) / ((visits / self.noise) @ self.regressors)
+        return np.asarray(np.maximum(self.variances * ratios, 0.02 * (usual + least)))  # or a zero would stay zero
 
-    def solve_variances(self, rounds: int) -> None:
-        """Steps towards the likeliest variances. They multiply, so that none can turn negative."""
-        bits = regressors(self.memory)
-        usual = self.squares.sum(axis=1, keepdims=True) / self.visits.sum()
-        pooled = (_POOLED + _POOLED_SHARE * self.visits.sum()) / len(bits)
-        least = _LEAST_NOISE * (self.means[:, 1:] ** 2).sum() + 1e-12
-        visits = self.visits + pooled
-        squares = self.squares + pooled * usual + least * visits
-        for _ in range(rounds):
-            noise = self.noise
-            self.variances = self.variances * ((squares / noise**2) @ bits) / ((visits / noise) @ bits)
-            self.variances = np.maximum(self.variances, 0.01 * (usual + least))  # or a zero would stick
+    def in_units(self, scale: float, level: float) -> SensorModel:
+        """The model of `scale * x + level` as receivers take it: Gaussian, with the variance of the t distribution."""
+        variances = self.variances * scale**2 * self.freedom / (self.freedom - 2)
+        return SensorModel(
+            taps=self.means[:, 1:].T * scale,
+            baseline=self.means[:, 0] * scale + self.whitener.sum(axis=1) * level,
+            variance_floor=variances[:, 0],
+            variance_taps=variances[:, 1:].T,
+            predictor=-self.whitener[:, -2::-1],
+            alphabet=self.alphabet,
+        )
 
 
 @cache
-def _prior(memory: int) -> Floats:
-    """The inverse covariance of the baseline, the taps and the predictor."""
+def _prior_precision(memory: int) -> Floats:
+    """The inverse covariance of b, h and a."""
     taps = _TAP_SPREAD * _TAP_DECAY ** np.arange(memory)
     predictor = _PREDICTOR_SPREAD / np.arange(ORDER, 0, -1) ** _PREDICTOR_DECAY
     return np.diag(np.concatenate(([1e3], taps, predictor)) ** -2)
 
 
-def costs_of(errors: Floats, variances: Floats) -> Floats:
-    """`[..., k, p]`: minus the Gaussian log-likelihood of each symbol, up to a constant."""
-    return np.asarray((errors**2 / variances + np.log(variances)).sum(axis=-2) / 2)
+@kernel
+def _student(
+    whitened: Floats, trust: Floats, priors: Floats, expected: Floats, precision: Floats, heights: Floats,
+    exponent: int, scaled: Floats, weights: Floats, largest: Floats,
+) -> None:  # fmt: skip
+    """Fills in `weights` = (nu + M) / (nu + q), the `largest` of each symbol's, and the likelihoods scaled by that."""
+    (width, count), patterns, size = whitened.shape, len(heights), priors.shape[1]
+    freedom = 2.0 * exponent - width
+    for k in range(count):
+        for m in range(width):
+            sample = whitened[m, k]
+            for p in range(patterns):
+                weights[k, p] += (sample - expected[m, p]) * (sample - expected[m, p]) * precision[m, p]
+        most, trusted = 1e-300, trust[k]
+        for p in range(patterns):
+            weights[k, p] = 2.0 * exponent / (freedom + trusted * weights[k, p])
+        for p in range(patterns):
+            most = weights[k, p] if weights[k, p] > most else most
+        largest[k], scale, power = most, 1 / most, 1
+        for p in range(patterns):
+            scaled[k, p] = weights[k, p] * scale
+        while power < exponent:  # squaring is much cheaper than exp and log
+            power *= 2
+            for p in range(patterns):
+                scaled[k, p] *= scaled[k, p]
+        for p in range(patterns):
+            scaled[k, p] *= heights[p] * priors[k, p & (size - 1)]

@@ -1,123 +1,214 @@
-"""Finding a preamble in a stream of readings, a stretch at a time."""
+"""Finding the first transmission in a stretch of trace.
+
+Two kinds of place are tried, in order of time: where a burst begins, with a fit that knows no symbol, and where the
+preamble matches the trace, with a fit trained on it. Either is carried on through the signal. The preamble must then
+be found among the symbols as they are decided without it. Of the fits that remain, that with the most evidence wins.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from nodes.dsp.alphabet import ON_OFF, Alphabet
 from nodes.dsp.arrays import Bits
-from nodes.dsp.estimation.matching import Matcher, surprise
+from nodes.dsp.estimation.bursts import Burst, bursts
+from nodes.dsp.estimation.fit import Fit
+from nodes.dsp.estimation.locating import Location, locate
+from nodes.dsp.estimation.matching import Match, matches, period_grid
+from nodes.dsp.estimation.periods import spectral_lines
+from nodes.dsp.estimation.rivals import challenged
+from nodes.dsp.estimation.starting import SEARCH_MEMORY, SEARCH_WIDTH, aligned, blind_fits, trained_fit
 from nodes.dsp.estimation.trace import Trace
-from nodes.dsp.estimation.training import disagreement, train
+from nodes.dsp.estimation.tracking import tracked
 
-MARGIN = 16
-"""Symbols on either side of a preamble that may be looked at, for prediction and fine timing."""
-
-_LONGEST = 768
-"""Bits of a preamble that are searched for. The work grows with their square."""
-
-_CAUTION, _CAUTION_WITH_START = 7.0, 4.0
-"""The surprise required beyond that of the best of so many guesses at noise: e^-7 is one false find in a thousand."""
-
-_CLEARLY_BETTER = 1.3
-"""What a far later match must score over the first, so that a repeated message is decoded from its first copy."""
-
-_MOST_CONTRADICTED = 0.12
-
-
-class Match(NamedTuple):
-    score: float
-    start: float
-    period: float
+LEAST_EVIDENCE = 12.0
+"""For a signal, as a log-likelihood ratio against noise. Less finds weaker signals, and some in pure noise."""
+_LEAST_SURPRISE, _LEAST_SCORE = 8.0, 1.0
+"""For a match to be worth a fit, and for a preamble to count as found among the decided symbols."""
+_CORES = (96, 512)
+"""Symbols of a blind first fit. The short one bears a clock that is off, and the long one a weak signal."""
+_STRONG_LINE = 13.0
+"""A spectral line this strong gives the period. Otherwise all periods in the tolerance are tried, which is slow."""
+_MOST_UNSURE = 0.2
+"""The expected error rate above which symbols that nothing confirms are taken for noise."""
+_LEAD = 16
+"""Symbols before a preamble that are decided too, to see whether the line was idle."""
 
 
-@dataclass
-class Progress:
-    stretches: int = 0
-    """Those searched so far."""
-    best: Match | None = None
-    """The best so far of those that chance does not explain."""
-    contradicted: Match | None = None
-    """The last that only resembled the preamble."""
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """What is known of a transmission beforehand."""
+
+    preamble: Bits = field(default_factory=lambda: np.empty(0, np.uint8))
+    """Its first symbols, perhaps none."""
+    period: float = 1.0
+    tolerance: float = 0.03
+    alphabet: Alphabet = ON_OFF
+    memory: int = 5
+    width: int = 2
+    horizon: int = 768
+    """Symbols from its start on which fits are compared."""
+    start: float | None = None
+    """When it begins, within two symbols."""
+
+
+class Lock(NamedTuple):
+    fit: Fit
+    """From the transmission's first symbol."""
+    evidence: float
+    location: Location | None
+    polarity_seen: bool
+    """A preamble or an idle line shows which way a pulse goes."""
+    disagreement: float = 0.0
+    """The share of its symbols on which the nearest rival fits differ from it."""
+    shift_margin: float = math.inf
+    """By how much evidence it beats a fit whose payload lies one symbol earlier or later."""
+
+    @property
+    def is_clear(self) -> bool:
+        """No other start could do better."""
+        exact = self.location is None or not (self.location.wrong or self.location.slip)
+        return exact and self.evidence > 0.9 * len(self.fit) and self.fit.probabilities.max(axis=1).min() > 0.99
+
+    @property
+    def start(self) -> float:
+        return float(self.fit.starts[0])
 
 
 class Search:
-    """Stretches lie at fixed times, and each is searched once all its readings are in, so cuts cannot show."""
+    """One search of one stretch. `resemblance` is then where something was like the preamble, but was not it."""
 
-    def __init__(self, preamble: Bits, period: float, tolerance: float, start: float | None) -> None:
-        self._bits, self._period, self._tolerance, self._start = preamble[:_LONGEST], period, tolerance, start
-        self._matcher, length = Matcher(self._bits), len(self._bits)
-        self._origin = (start or 0.0) - 1.5 * period
-        self._shifts = max(16, length // 4) if start is None else 4
-        self._stride = self._shifts * period * (1 - tolerance)
-        # From one guess at the period to the next, the preamble grows by at most half a symbol.
-        periods = period * (1 + np.linspace(-tolerance, tolerance, 2 * math.ceil(2 * tolerance * length) + 1))
-        self._periods, self._phases = periods.repeat(4), np.outer(periods, np.arange(4) / 4).ravel()
-        self._echo = _echo(self._bits)
-        self._span = (self._shifts + length + 4) * period * (1 + 2 * tolerance)
-        self.delay = math.ceil((self._span + self._stride) / period) + (max(length, 64) if start is None else 0)
-        """Symbols after a preamble's start by which it is found, unless a better match follows."""
+    def __init__(self, trace: Trace, goal: Goal, opening: bool = True) -> None:
+        """An `opening` transmission is the first; any other follows one whose payload may imitate the preamble."""
+        self._trace, self._goal, self._opening = trace, goal, opening
+        self.resemblance: float | None = None
 
-    def needed_from(self, progress: Progress) -> float:
-        earliest = progress.best.start if progress.best else self._searched_to(progress)
-        return earliest - (MARGIN + self._tolerance * len(self._bits)) * self._period
-
-    def is_over(self, progress: Progress) -> bool:
-        return self._start is not None and progress.stretches > 0
-
-    def advance(self, progress: Progress, trace: Trace, ended: bool) -> Match | None:
-        """Search what has come in, and give the match once it is beyond doubt."""
-        shortest = len(self._bits) * self._period * (1 - self._tolerance)
-        while not self.is_over(progress) and trace.end > self._searched_to(progress) + (
-            shortest if ended else self._span
-        ):
-            self._scan(progress, trace)
-            if self._has_waited(progress) and (match := self._confirm(progress, trace)):
-                return match
-        return self._confirm(progress, trace) if ended else None
-
-    def _searched_to(self, progress: Progress) -> float:
-        return self._origin + progress.stretches * self._stride
-
-    def _threshold(self, progress: Progress) -> float:
-        guesses = progress.stretches * self._shifts * len(self._periods) / 4
-        return math.log(guesses) + (_CAUTION if self._start is None else _CAUTION_WITH_START)
-
-    def _scan(self, progress: Progress, trace: Trace) -> None:
-        starts = self._searched_to(progress) + self._phases
-        scores = self._matcher.scores(trace, starts, self._periods, self._shifts)
-        guess, shift = np.unravel_index(scores.argmax(), scores.shape)
-        period = float(self._periods[guess])
-        match, best = Match(surprise(float(scores.max())), float(starts[guess] + shift * period), period), progress.best
-        progress.stretches += 1
-        far = best is not None and match.start - best.start > len(self._bits) * period / 2
-        if match.score > max(self._threshold(progress), best.score * (_CLEARLY_BETTER if far else 1) if best else 0):
-            progress.best = match
-
-    def _has_waited(self, progress: Progress) -> bool:
-        """A strong match can only be an echo of a better one. A weak one may be chance, and waits longer."""
-        if progress.best is None or self.is_over(progress):
-            return progress.best is not None
-        strong = progress.best.score > 2 * self._threshold(progress)
-        patience = self._echo + 4 if strong else max(len(self._bits), 64)
-        return self._searched_to(progress) > progress.best.start + patience * self._period
-
-    def _confirm(self, progress: Progress, trace: Trace) -> Match | None:
-        best, progress.best = progress.best, None
+    def first_between(self, first: float, last: float, fresh: bool) -> Lock | None:
+        """The first transmission that starts between two times. A `fresh` stretch may begin within one."""
+        goal, best = self._goal, None
+        self._first, self._last, self._fresh = first, last, fresh
+        reach = (len(goal.preamble) / 2 + 4) * goal.period
+        for place in self._places():
+            if best and place.start > best.start + reach:
+                break
+            if best and (best.is_clear or (isinstance(place, Burst) and not place.polarity)):
+                continue
+            for lock in self._from_match(place) if isinstance(place, Match) else self._from_burst(place):
+                if lock and (not best or lock.start < best.start - reach or self._beats(lock, best, reach)):
+                    best = lock
+                if best and best.is_clear:
+                    break
         if best is None:
             return None
-        limits = self._period * (1 - 2 * self._tolerance), self._period * (1 + 2 * self._tolerance)
-        start, period = self._matcher.tune(trace, best.start, best.period, limits)
-        match = Match(best.score, self._matcher.align(trace, start, period, reach=2), period)
-        if disagreement(train(trace, match.start, period, self._bits, memory=4, width=2)) <= _MOST_CONTRADICTED:
-            return match
-        progress.contradicted = match
-        return None
+        fit = aligned(best.fit, self._trace, goal.memory, goal.width)
+        fit.refine(self._trace, rounds=3)
+        fit, disagreement, margin = challenged(fit, self._trace, best.location.sent if best.location else goal.preamble)
+        return best._replace(fit=fit, disagreement=disagreement, shift_margin=margin)
 
+    @staticmethod
+    def _beats(lock: Lock, best: Lock, reach: float) -> bool:
+        return lock.start < best.start + reach and lock.evidence > best.evidence
 
-def _echo(bits: Bits) -> int:
-    """The longest shift at which the bits resemble themselves beyond chance."""
-    signs = (bits - bits.mean()) / bits.std()
-    likeness = np.correlate(signs, signs, "full")[len(bits) - 1 :]
-    return int(np.flatnonzero(np.abs(likeness) > 3 * math.sqrt(len(bits))).max(initial=0))
+    def _places(self) -> list[Burst | Match]:
+        trace, goal, first = self._trace, self._goal, self._first
+        places: list[Burst | Match] = []
+        if goal.alphabet.size == 2:
+            zeros = int(goal.preamble.argmax()) if len(goal.preamble) else 0
+            found = bursts(trace, max(first - _LEAD * goal.period, trace.times[0]), goal.period)
+            places += [burst for burst in found if first <= burst.start <= self._last + zeros * goal.period]
+            if not (places and places[0].start < first + 32 * goal.period):
+                places.append(Burst(first + 4 * goal.period, places[0].start if places else trace.end, 0))
+        if len(goal.preamble) >= 12:
+            periods = period_grid(goal.period, goal.tolerance, len(goal.preamble))
+            matched = matches(trace, goal.alphabet.levels[goal.preamble], first, self._last, periods)
+            places += [match for match in matched if match.surprise > _LEAST_SURPRISE]
+        return sorted(places, key=lambda place: place.start)
+
+    def _from_match(self, match: Match) -> Iterator[Lock | None]:
+        trace, goal = self._trace, self._goal
+        fit = trained_fit(trace, match, goal.preamble[:384], goal.alphabet)
+        fit = tracked(fit, trace, self._horizon(match.start))
+        if fit.evidence(trace) > LEAST_EVIDENCE / 2:
+            fit.label(goal.preamble[:0])
+            fit.refine(trace, rounds=3)
+            lock = self._with_preamble(fit, within=4)
+            self.resemblance = self.resemblance or (None if lock else match.start)
+            yield lock
+
+    def _from_burst(self, burst: Burst) -> Iterator[Lock | None]:
+        trace, goal = self._trace, self._goal
+        available = (min(burst.end, self._horizon(burst.start)) - burst.start) / goal.period
+        band = goal.period * (1 - goal.tolerance - 1e-3), goal.period * (1 + goal.tolerance + 1e-3)
+        for count in (count for count, least in zip(_CORES, (8, 1.5 * _CORES[0]), strict=True) if available >= least):
+            end = min(burst.end, burst.start + goal.period * (count if count == _CORES[0] else 4 * count))
+            lines = spectral_lines(trace, burst.start, end, *band)
+            strongest = lines[0].strength if lines else 0.0
+            if not (burst.polarity or self._fresh or strongest > _STRONG_LINE):
+                continue
+            periods = [line.period for line in lines[:2] if line.strength > max(4, strongest / 2)]
+            count = min(count, int(available) + 4)
+            if strongest < _STRONG_LINE and count <= _CORES[0]:
+                periods += period_grid(goal.period, goal.tolerance, count // 2).tolist()
+            fits = blind_fits(trace, burst, periods or [goal.period], count)
+            for evidence, fit in fits[: 1 if strongest > _STRONG_LINE else None]:
+                if evidence > max(0 if len(goal.preamble) else LEAST_EVIDENCE, fits[0][0] / 2):
+                    fit = tracked(fit, trace, self._horizon(burst.start))
+                    fit.refine(trace, rounds=2)
+                    yield (
+                        self._with_preamble(fit, len(fit)) if len(goal.preamble) else self._without_preamble(fit, burst)
+                    )
+
+    def _horizon(self, start: float) -> float:
+        return min(start + self._goal.horizon * self._goal.period, self._trace.end)
+
+    def _with_preamble(self, fit: Fit, within: int) -> Lock | None:
+        """The lock, if the preamble is among the fit's first so many symbols or just before them."""
+        trace, goal = self._trace, self._goal
+        lead = _LEAD + int(goal.preamble.argmax())
+        fit = fit.continued(lead, backwards=True) + fit
+        fit.expect(trace)
+        first, last = fit.starts.searchsorted([self._first - 2 * goal.period, self._last + 2 * goal.period]).tolist()
+        allowed, options = range(first, min(last, lead + within)), []
+        for inverted in (False, True) if goal.alphabet.size == 2 else (False,):
+            probabilities = fit.probabilities[:, ::-1] if inverted else fit.probabilities
+            if location := locate(probabilities, goal.preamble, allowed, self._opening):
+                options.append((location.score - 1.5 * (inverted == (fit.polarity > 0)), location, probabilities))
+        score, location, probabilities = max(options, key=lambda option: option[0], default=(0, None, None))
+        if location is None or score < _LEAST_SCORE + 3 * (not self._opening):
+            return None
+        fit.probabilities = probabilities.copy()
+        fit = fit[location.index :]
+        fit.label(location.sent)
+        return self._lock(fit, location, True)
+
+    def _without_preamble(self, fit: Fit, burst: Burst) -> Lock | None:
+        """It begins at the given start, or else at the first pulse. An idle line before it is taken for zeros."""
+        fit = fit.continued(4, backwards=True) + fit
+        fit.expect(self._trace)
+        if fit.symbols[:7].mean() > 0.5 if burst.polarity else fit.polarity < 0:
+            fit.probabilities = fit.probabilities[:, ::-1].copy()
+        pulses = np.flatnonzero(fit.probabilities[:, 1] > 0.9)
+        if len(pulses) < 4 or fit.probabilities[pulses[0] : pulses[-1]].min(axis=1).mean() > _MOST_UNSURE:
+            return None
+        if self._goal.start is None:
+            first = max(pulses[0], fit.starts.searchsorted(self._trace.times[0] - fit.period / 2))
+        else:
+            fit = aligned(fit, self._trace, SEARCH_MEMORY, SEARCH_WIDTH)
+            first = np.abs(fit.starts + fit.period / 4 - self._goal.start).argmin()
+        return self._lock(fit[first:], None, bool(burst.polarity))
+
+    def _lock(self, fit: Fit, location: Location | None, polarity_seen: bool) -> Lock | None:
+        """Fits are compared on equal terms: newly aligned, and over as many symbols."""
+        trace, goal = self._trace, self._goal
+        fit = aligned(fit[: goal.horizon], trace, SEARCH_MEMORY, SEARCH_WIDTH)
+        fit.refine(trace, rounds=1)
+        fit = tracked(fit, trace, self._horizon(fit.starts[0]))
+        fit.refine(trace, rounds=2)
+        # A place that needs mistakes in the preamble is less likely, though its symbols fit the trace as well.
+        doubts = 0 if location is None else math.log(200) * (len(location.wrong) + (location.slip is not None))
+        evidence = fit.evidence(trace) - doubts
+        in_range = abs(fit.period / goal.period - 1) < 2 * goal.tolerance + 0.5 / len(fit) + 0.002
+        return Lock(fit, evidence, location, polarity_seen) if evidence > LEAST_EVIDENCE and in_range else None

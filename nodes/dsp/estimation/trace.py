@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nodes.dsp.arrays import Floats
+from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.compiled import kernel
 
 
 @dataclass
@@ -32,24 +33,45 @@ class Trace:
 
     def means(self, middles: Floats, width: Floats | float) -> Floats:
         """The mean over `width` seconds around each time. Beyond its ends the trace stays level."""
-        edges = np.stack((middles - width / 2, middles + width / 2))
-        start, end = edges.min(), edges.max()
-        near = self.around(start, end)
-        level = near.values[0]  # taken out, so that a large offset costs no precision
-        times = np.concatenate(([min(start, near.times[0]) - 1], near.times, [max(end, near.end) + 1]))
-        values = np.concatenate((near.values[:1], near.values, near.values[-1:])) - level
-        steps, rises = np.diff(times), np.diff(values)
-        areas = np.concatenate(([0], np.cumsum(steps * (values[:-1] + rises / 2))))
-        at = times.searchsorted(edges, side="right") - 1
-        into = edges - times[at]
-        before, after = areas[at] + into * (values[at] + rises[at] * into / (2 * steps[at]))
-        return np.asarray((after - before) / width + level)
+        starts, ends = middles - width / 2, middles + width / 2
+        first = max(0, int(self.times.searchsorted(starts.flat[0])) - 1)
+        return _means(self.times, self.values, starts.ravel(), ends.ravel(), first).reshape(starts.shape)
+
+    def samples(self, start: float, step: float, count: int) -> Floats:
+        """The means of `count` adjoining intervals of `step` seconds."""
+        return self.means(start + step * (np.arange(count) + 0.5), step)
+
+    def nearest(self, moments: Floats) -> Array:
+        """The index of the reading nearest to each time."""
+        return np.searchsorted((self.times[1:] + self.times[:-1]) / 2, moments)
 
     def remoteness(self, moments: Floats) -> Floats:
         """Seconds from each of some rising times to the nearest reading."""
-        times = self.around(moments[0], moments[-1]).times
-        return np.asarray(np.abs(times[np.searchsorted((times[1:] + times[:-1]) / 2, moments)] - moments))
+        near = self.around(moments[0], moments[-1])
+        return np.asarray(np.abs(near.times[near.nearest(moments)] - moments))
 
     def usual_step(self) -> float:
         steps = np.diff(self.times)
         return float(np.median(steps[steps > 0])) if steps.any() else np.inf
+
+
+@kernel
+def _means(times: Floats, values: Floats, starts: Floats, ends: Floats, at: int) -> Floats:
+    """The trapezoid rule on each interval. `at` walks to the last reading before it, so near intervals are cheap."""
+    means, last = np.empty(len(starts)), len(times) - 1
+    for n in range(len(starts)):
+        start, end = starts[n], ends[n]
+        while at > 0 and times[at] > start:
+            at -= 1
+        while at < last and times[at + 1] <= start:
+            at += 1
+        level = values[at]  # taken out, so that a large offset costs no precision
+        area = (values[last] - level) * max(end - max(start, times[last]), 0.0)
+        while at < last and times[at] < end:
+            left, right = max(start, times[at]), min(end, times[at + 1])
+            if right > left:
+                share = ((left + right) / 2 - times[at]) / (times[at + 1] - times[at])
+                area += (right - left) * (values[at] - level + share * (values[at + 1] - values[at]))
+            at += 1
+        means[n] = level + area / (end - start)
+    return means

@@ -2,23 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Bits
+from nodes.dsp.estimation.verdict import GRADES, graded
 from nodes.dsp.statistics import Tally
-from nodes.errors import RunError
+from nodes.frontend.packets import PACKET, Packet, PacketReader
 from nodes.stream import Block
 from pipeline.jobs.decode.estimate import Estimate
-from pipeline.jobs.decode.graph import MARGINS, SOURCE, Graph
+from pipeline.jobs.decode.graph import JUDGED, MARGINS, SOURCE, Graph
+from pipeline.jobs.decode.outputs import BitFile
 from pipeline.jobs.decode.request import Request
 
 SHOWN = 2048
-"""Bits that are kept for the terminal and for a figure, after the preamble."""
+"""Bits after the preamble that are shown on the terminal and in a figure."""
+KEPT = 1 << 20
+"""Bits that are kept for the summary."""
 
-_READINGS_DRAWN = 1 << 19
+_READINGS_DRAWN = 1 << 20
 
 
 @dataclass
@@ -32,69 +35,89 @@ class Score:
 
 
 class Collector:
-    """The bits that it gives out begin with the preamble as it is known, whatever was decided there."""
+    """What collecting one stream of bits and collecting packets have in common."""
+
+    def __init__(self, request: Request, graph: Graph, preamble: Bits, truth: Bits) -> None:
+        self.preamble, self.truth = preamble, truth
+        self.scores = {name: Score() for name in graph.receivers}
+        self.drawn: dict[str, list[Block]] = {}
+        """The first blocks of the source, the samples and the margins, if there is to be a figure."""
+        self.has_enough = False
+        self._request, self._graph, self._file = request, graph, BitFile(request.out)
+        self._ends = {graph.front: len(preamble) + SHOWN, MARGINS: len(preamble) + SHOWN}
+        self._ends.setdefault(SOURCE, _READINGS_DRAWN)
+
+    def take(self, name: str, block: Block) -> None:
+        if self._request.is_drawn and len(block.data) and block.start < self._ends.get(name, 0):
+            self.drawn.setdefault(name, []).append(block.between(0, self._ends[name]))
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class BitCollector(Collector):
+    """One stream of bits. They begin with the preamble as it is known, whatever was decided there."""
 
     def __init__(
         self, request: Request, graph: Graph, preamble: Bits, truth: Bits, on_bits: Callable[[str], None] | None
     ) -> None:
-        self.preamble, self.truth = preamble, truth
-        self.scores = {name: Score() for name in graph.receivers}
+        super().__init__(request, graph, preamble, truth)
         self.first_bits = bytearray()
         """As the characters 0 and 1."""
-        self.drawn: dict[str, list[Block]] = {}
-        """The first blocks of the source, the samples and the margins, if there is to be a figure."""
         self.samples_sum = 0.0
-        self._request, self._chosen, self._on_bits = request, graph.receivers[0], on_bits
-        self._samples = graph.samples
-        self._has_margins = MARGINS in graph.config.nodes
-        self._ends = {graph.samples: len(preamble) + SHOWN, MARGINS: len(preamble) + SHOWN}
-        self._ends.setdefault(SOURCE, _READINGS_DRAWN)
-        self._file: BinaryIO | None = None
+        self._on_bits, self._known = on_bits, len(preamble)
         self._bytes, self._odd_bits = bytearray(), np.empty(0, np.uint8)
 
     @property
-    def has_enough(self) -> bool:
-        length = self._request.length
-        return length is not None and all(score.bits >= length for score in self.scores.values())
+    def text(self) -> str:
+        return as_text(self._bytes)
 
     @property
-    def text(self) -> str:
-        """The payload as UTF-8, the highest bit of each byte first. An idle line after it reads as zeros."""
-        return self._bytes.rstrip(b"\0").decode(errors="replace")
+    def known(self) -> int:
+        """Bits of the preamble as it was sent: one more or less than those given, if a bit was left out or added."""
+        return self._known
 
     def take(self, name: str, block: Block) -> None:
-        if self._request.length is not None and name != SOURCE:
-            block = block.between(0, self._request.length)
-        if self._request.plot and len(block.data) and block.start < self._ends.get(name, 0):
-            self.drawn.setdefault(name, []).append(block.between(0, self._ends[name]))
-        known, payload = block.between(0, len(self.preamble)), block.between(len(self.preamble), block.end)
-        if name == self._samples:
+        alphabet, length = Alphabet.uniform(block.stream.levels), self._request.length
+        if length is not None and name != SOURCE:
+            block = block.between(0, -(-length // alphabet.bits_per_symbol))
+        super().take(name, block)
+        if name == self._graph.front:
             self.samples_sum += float(block.data.sum())
+            for mark in (mark for mark in block.marks if mark.name == PACKET and "start" in mark.values):
+                self._known = mark.values["preamble"] * alphabet.bits_per_symbol
+        if name not in (MARGINS, *self.scores) or not len(block.data):
+            return
+        data = block.data.ravel() if name == MARGINS or alphabet.size == 2 else alphabet.to_bits(block.data)
+        bits = Block(block.start * (len(data) // len(block.data)), data, block.stream)
+        bits = bits.between(0, length or bits.end)
+        known, payload = bits.between(0, self._known), bits.between(self._known, bits.end)
         if name == MARGINS:
             for score in self.scores.values():
                 score.estimate.add_margins(payload.data)
-        if name in self.scores and len(block.data):
-            self._count(self.scores[name], known, payload)
-            self.scores[name].bits = block.end
-            if name == self._chosen:
-                self._give(self.preamble[known.start : known.end], payload.data)
+            return
+        given = self.preamble[known.start : known.end] if self._known == len(self.preamble) else known.data
+        self._count(self.scores[name], given, known, payload)
+        self.has_enough = length is not None and all(score.bits >= length for score in self.scores.values())
+        if name == self._graph.receivers[0]:
+            self._give(given, payload.data)
 
     def close(self) -> None:
-        if self._file:
-            with self._file:
-                self._write(b"\n")
+        self._file.write(b"\n" if self.first_bits else b"")
+        super().close()
 
-    def _count(self, score: Score, known: Block, payload: Block) -> None:
-        score.preamble.count(self.preamble[known.start : known.end], known.data)
+    def _count(self, score: Score, given: Bits, known: Block, payload: Block) -> None:
+        score.bits = payload.end
+        score.preamble.count(given, known.data)
         compared = payload.between(0, len(self.truth))
         score.payload.count(self.truth[compared.start : compared.end], compared.data)
-        if self._has_margins:
+        if MARGINS in self._graph.config.nodes:
             score.estimate.add_bits(payload.data)
 
     def _give(self, known: Bits, payload: Bits) -> None:
         characters = bytes(np.concatenate((known, payload)) + ord("0"))
-        self.first_bits += characters[: len(self.preamble) + SHOWN - len(self.first_bits)]
-        self._write(characters)
+        self.first_bits += characters[: KEPT - len(self.first_bits)]
+        self._file.write(characters)
         if self._on_bits:
             self._on_bits(characters.decode())
         if self._request.text:
@@ -102,12 +125,59 @@ class Collector:
             self._bytes += np.packbits(bits[: len(bits) // 8 * 8]).tobytes()
             self._odd_bits = bits[len(bits) // 8 * 8 :]
 
-    def _write(self, characters: bytes) -> None:
-        """The file is made with the first bit, so that a failed search leaves none behind."""
-        path: Path | None = self._request.out
-        try:
-            if path:
-                self._file = self._file or path.open("wb", buffering=0)
-                self._file.write(characters)
-        except OSError as error:
-            raise RunError(f"{path}: {error.strerror}") from error
+
+class PacketCollector(Collector):
+    """Packets, each handed on as soon as it has ended."""
+
+    def __init__(
+        self, request: Request, graph: Graph, preamble: Bits, truth: Bits, on_packet: Callable[[Packet], None] | None
+    ) -> None:
+        super().__init__(request, graph, preamble, truth)
+        self.packets: list[Packet] = []
+        self._on_packet, self._true_payloads = on_packet, _payloads_of(truth, preamble, request.length)
+        self._readers = {name: PacketReader() for name in graph.receivers}
+        self._waiting: dict[str, list[Packet]] = {name: [] for name in graph.receivers}
+
+    def take(self, name: str, block: Block) -> None:
+        super().take(name, block)
+        if name in self._readers:
+            self._waiting[name] += self._readers[name].take(block)
+        while all(self._waiting.values()):
+            self._add({name: packets.pop(0) for name, packets in self._waiting.items()})
+
+    def _add(self, decided: dict[str, Packet]) -> None:
+        """One packet, as each receiver decided it."""
+        chosen = self._graph.receivers[0]
+        decided = {name: _against(packet, decided.get(JUDGED, packet)) for name, packet in decided.items()}
+        for name, packet in decided.items():
+            score, truth = self.scores[name], self._true_payloads[len(self.packets) % len(self._true_payloads)]
+            score.bits += len(self.preamble) + len(packet.payload)
+            score.estimate.add_rate(packet.estimated_ber, len(packet.payload))
+            score.payload.count(truth[: len(packet.payload)], packet.payload[: len(truth)])
+        self.packets.append(packet := decided[chosen])
+        self._file.write(bytes(np.concatenate((self.preamble, packet.payload)) + ord("0")) + b"\n")
+        if self._on_packet:
+            self._on_packet(packet)
+
+
+def as_text(data: bytes | bytearray) -> str:
+    """A payload's bytes as UTF-8. An idle line after it reads as zeros, which are dropped."""
+    return data.rstrip(b"\0").decode(errors="replace")
+
+
+def _against(packet: Packet, judged: Packet) -> Packet:
+    """Where a receiver differs from the one that the verdict holds for, it is likely to be wrong."""
+    if not (differing := np.count_nonzero(packet.payload != judged.payload)):
+        return packet
+    grade, reason, rate, _ = graded(max(packet.estimated_ber, differing / len(packet.payload)))
+    worse = {"verdict": grade, "reason": reason} if GRADES.index(grade) > GRADES.index(packet.verdict) else {}
+    return Packet(**vars(packet) | worse | {"estimated_ber": rate})
+
+
+def _payloads_of(truth: Bits, preamble: Bits, length: int | None) -> list[Bits]:
+    """The true bits hold one packet that is sent again and again, or all packets one after another."""
+    if length or not len(preamble):
+        length = length or len(truth) + 1
+        return [truth[first : first + length][len(preamble) :] for first in range(0, len(truth) or 1, length)]
+    parts = truth.tobytes().split(preamble.tobytes())
+    return [np.frombuffer(part, np.uint8) for part in parts[1:] or parts]

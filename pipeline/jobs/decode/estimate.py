@@ -17,6 +17,10 @@ class Estimate:
     def rate(self) -> float | None:
         return self._expected_errors / self._count if self._count else None
 
+    def add_rate(self, rate: float, count: int) -> None:
+        """Bits whose error rate was estimated elsewhere."""
+        self._expected_errors, self._count = self._expected_errors + rate * count, self._count + count
+
     def add_bits(self, bits: Array) -> None:
         self._bits = np.concatenate((self._bits, bits))
         self._pair()

@@ -7,27 +7,32 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nodes.base import NOTHING
+from nodes.base import NOTHING, Source
+from nodes.dsp.estimation.reception import WHOLE
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_LEARNT_MEMORY
 from nodes.stream import Stream
 from pipeline.config.files import parse_assignment
-from pipeline.config.receivers import receiver_tables
+from pipeline.config.receivers import parse_receiver, receiver_tables
 from pipeline.config.registry import PAPER_RECEIVERS, Registry
 from pipeline.config.schema import Config
 from pipeline.jobs.decode.request import Request
 
 Tables = dict[str, dict[str, Any]]
 
-SOURCE, MARGINS = "source", "margins"
+SOURCE, TRACKER, MARGINS = "source", "tracker", "margins"
 COMPARED = ("difference", "adaptive", *PAPER_RECEIVERS)
+JUDGED = "mlsd"
+"""The receiver whose decisions the tracker's verdict holds for. Others are compared with it or with the margins."""
 
 _ORIGIN = "decode"
 _CHEAP_MEMORY = 7
 """Up to this, the margins behind the estimated error rate cost less than reading the input."""
+_LIVE_TRACKER_DELAY, _LIVE_TRELLIS_DELAY = 6, 5
+"""Symbols. Together they bring a bit out within 12; more would decide a weak signal slightly better."""
 _OPTIONS = {
     **{f"{SOURCE}.{key}": f"--{key.replace('_', '-')}" for key in ("rate", "time_unit", "column", "time_column")},
-    **{f"synchronizer.{key}": f"--{key}" for key in ("period", "start", "preamble")},
+    **{f"{TRACKER}.{key}": f"--{key}" for key in ("period", "start", "preamble", "levels")},
     "sampler.period": "--period",
     "sampler.offset": "--start",
 }
@@ -36,46 +41,86 @@ _SERIAL_PORT = re.compile(r"/dev/(?:tty.|cu\.|serial/|pts/|rfcomm)")
 
 class Graph(NamedTuple):
     config: Config
-    samples: str
-    """The node that the receivers read."""
+    front: str
+    """The node that the receivers read, or that decides by itself."""
     receivers: list[str]
     """The nodes that decide, each named after its receiver. The one asked for is the first."""
+    is_live: bool
+    """Readings come at the world's pace, so results are worth showing as they are decided."""
+
+
+class GraphBuilder:
+    """Starts with the source of a request. Each node that is added takes its settings from the request's overrides."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._overrides = {_renamed(key): value for key, value in map(parse_assignment, request.overrides)}
+        base = Config.load(request.link, plugins=request.plugins) if request.link else _config({}, request.plugins)
+        link = [key for key in self._overrides if key.startswith("link.")]
+        self.base = base.with_values({key: self._overrides.pop(key) for key in link})
+        self._shared = {key: table for key, table in self.base.to_dict().items() if key in ("link", "plugins")}
+        self.nodes: Tables = {SOURCE: _source(request, self.base.registry) | self.overrides_of(SOURCE)}
+        source = _config(self._shared | {"nodes": self.nodes}).build(SOURCE)
+        self.stream: Stream = source.describe(NOTHING)
+        if self.stream.kind not in ("trace", "samples"):
+            raise InputError(
+                f"{request.input}: is a recording of {self.stream.kind}; only a trace or samples can be decoded"
+            )
+        is_paced = any(self.nodes[SOURCE].get(key) for key in ("follow", "realtime"))
+        self.is_live = is_paced or (isinstance(source, Source) and source.live)
+
+    def add(self, kind: str, **settings: Any) -> str:
+        """A node after the last one, named after its type. Settings that are None are left out."""
+        self.nodes[kind] = {"type": kind, "input": list(self.nodes)[-1]} | _given(settings) | self.overrides_of(kind)
+        return kind
+
+    def add_tracker(self) -> str:
+        request = self._request
+        return self.add(
+            TRACKER, preamble=request.preamble, period=request.period, start=request.start, packets=request.packets,
+            length=request.length, levels=request.levels, delay=_LIVE_TRACKER_DELAY if self.is_live else WHOLE,
+        )  # fmt: skip
+
+    def overrides_of(self, node: str) -> dict[str, Any]:
+        keys = [key for key in self._overrides if key.rpartition(".")[0] == node]
+        return {key.rpartition(".")[2]: self._overrides.pop(key) for key in keys}
+
+    def config(self) -> Config:
+        """With a recorder if one was asked for. Overrides that no node took are refused."""
+        request, nodes = self._request, dict(self.nodes)
+        if request.record:
+            nodes["recorder"] = {
+                "type": "recorder",
+                "input": SOURCE,
+                "path": request.record,
+                "overwrite": request.overwrite,
+            }
+        for key in self._overrides:
+            owners = ["link", "detector", *(name for name in nodes if name != MARGINS)]
+            raise InputError(f"--set {key}: there is no such node here; {suggestion(key.partition('.')[0], owners)}")
+        return _config(self._shared | {"nodes": nodes})
 
 
 def build(request: Request) -> Graph:
-    overrides = dict(map(parse_assignment, request.overrides))
-    base = Config.load(request.link, plugins=request.plugins) if request.link else _config({}, request.plugins)
-    base = base.with_values({key: overrides.pop(key) for key in list(overrides) if key.startswith("link.")})
-    shared = {key: table for key, table in base.to_dict().items() if key in ("link", "plugins")}
-
-    nodes = {SOURCE: _source(request, base.registry) | _taken(overrides, SOURCE)}
-    stream = _config(shared | {"nodes": nodes}).build(SOURCE).describe(NOTHING)
-    for name, table in _front_end(request, stream).items():
-        nodes[name] = {"type": name, "input": list(nodes)[-1]} | _given(table) | _taken(overrides, name)
-    samples = list(nodes)[-1]
-
-    receivers = list(dict.fromkeys([request.detector, *(COMPARED if request.compare else ())]))
+    builder = GraphBuilder(request)
+    front = _add_front_end(builder, request)
+    chosen, given = parse_receiver(request.detector)
+    others = COMPARED if request.compare else (JUDGED,) if request.packets else ()
+    receivers = list(dict.fromkeys([chosen, *others]))
     for name in receivers:
-        configured = next((spec.settings for spec in base.nodes.values() if spec.type == name), {})
-        settings = configured | _taken(overrides, name) | _taken(overrides, "detector")
-        nodes |= receiver_tables(base.registry, name, name, samples, settings)
-    if request.plot or "tracker" in nodes or (stream.model or base.link.model()).memory <= _CHEAP_MEMORY:
-        nodes[MARGINS] = {"type": "map", "input": samples, "memory": MAX_LEARNT_MEMORY}
-    if request.record:
-        nodes["recorder"] = {
-            "type": "recorder",
-            "input": SOURCE,
-            "path": request.record,
-            "overwrite": request.overwrite,
-        }
-    for key in overrides:
-        owners = [
-            "link",
-            "detector",
-            *(name for name in nodes if name in (SOURCE, "sampler", "synchronizer", "tracker")),
-        ]
-        raise InputError(f"--set {key}: there is no such node here; {suggestion(key.partition('.')[0], owners)}")
-    return Graph(_config(shared | {"nodes": nodes}), samples, receivers)
+        settings = next((dict(spec.settings) for spec in builder.base.nodes.values() if spec.type == name), {})
+        if front == TRACKER and builder.is_live and not request.packets and name in ("mlsd", "dfsd", "map"):
+            settings["delay"] = _LIVE_TRELLIS_DELAY
+        settings |= builder.overrides_of(name) | (builder.overrides_of("detector") | given if name == chosen else {})
+        builder.nodes |= receiver_tables(builder.base.registry, name, name, front, settings)
+    if front == TRACKER:
+        is_needed = receivers != [JUDGED] or builder.stream.kind == "samples"
+    else:
+        model = builder.stream.model or builder.base.link.model()
+        is_needed = model.memory * model.alphabet.bits_per_symbol <= _CHEAP_MEMORY or model.memory <= 5
+    if (is_needed or request.is_drawn) and not request.packets:
+        builder.nodes[MARGINS] = {"type": "map", "input": front, "memory": MAX_LEARNT_MEMORY}
+    return Graph(builder.config(), front, receivers, builder.is_live)
 
 
 @contextmanager
@@ -89,6 +134,19 @@ def plain_words() -> Iterator[None]:
         raise InputError(_OPTIONS.get(key, key) + colon + cause) from None
 
 
+def _add_front_end(builder: GraphBuilder, request: Request) -> str:
+    """The nodes between the source and the receivers. Gives the last one's name."""
+    stream = builder.stream
+    is_searched = stream.kind == "trace" and (request.preamble is not None or request.packets)
+    if not request.link and (stream.model is None or is_searched):
+        if stream.kind == "samples" and (request.preamble is None or request.packets):
+            raise InputError(f"{request.input}: holds samples with no channel; give --preamble BITS or --link CONFIG")
+        return builder.add_tracker()
+    if request.packets:
+        raise InputError("--packets is for a sensor's trace, and not for counts over a known link")
+    return builder.add("sampler", period=request.period, offset=request.start) if stream.kind == "trace" else SOURCE
+
+
 def _config(tables: dict[str, Any], plugins: tuple[Path, ...] = ()) -> Config:
     return Config.from_dict({"plugins": list(map(str, plugins))} | tables, _ORIGIN)
 
@@ -97,10 +155,9 @@ def _given(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value is not None}
 
 
-def _taken(overrides: dict[str, Any], node: str) -> dict[str, Any]:
-    """The overrides of one node, which are removed from the rest."""
-    keys = [key for key in overrides if key.removeprefix("nodes.").rpartition(".")[0] == node]
-    return {key.rpartition(".")[2]: overrides.pop(key) for key in keys}
+def _renamed(key: str) -> str:
+    """The tracker has all the settings of a synchronizer, and does its work."""
+    return re.sub(r"^synchronizer\.", f"{TRACKER}.", key.removeprefix("nodes."))
 
 
 def _source(request: Request, registry: Registry) -> dict[str, Any]:
@@ -114,24 +171,3 @@ def _source(request: Request, registry: Registry) -> dict[str, Any]:
     for option in settings.keys() - registry.find(kind).Settings.model_fields.keys():
         raise InputError(f"--{option.replace('_', '-')} does not apply to {noun}")
     return {"type": kind, key: request.input, "counts": request.link is not None} | settings
-
-
-def _front_end(request: Request, stream: Stream) -> Tables:
-    """The nodes between the source and the receivers, by type."""
-    if stream.kind not in ("trace", "samples"):
-        raise InputError(f"{request.input}: is a recording of {stream.kind}; only a trace or samples can be decoded")
-    if request.preamble is not None and not request.link:
-        if stream.kind == "samples":
-            return {} if stream.model else {"tracker": {"preamble": request.preamble}}
-        if request.period is None and stream.period is None:
-            raise InputError("--preamble needs --period, the nominal seconds a symbol")
-        return {
-            "synchronizer": {"preamble": request.preamble, "period": request.period, "start": request.start},
-            "tracker": {"preamble": request.preamble},
-        }
-    if not request.link and stream.model is None:
-        raise InputError(
-            f"{request.input}: say how it was sent: --period S and --preamble BITS for a sensor's trace,"
-            " or --link CONFIG for counts over a known link"
-        )
-    return {"sampler": {"period": request.period, "offset": request.start}} if stream.kind == "trace" else {}

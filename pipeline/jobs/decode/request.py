@@ -16,6 +16,8 @@ class Request:
     start: float | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     """Settings of the source."""
+    packets: bool = False
+    levels: int | None = None
     detector: str = "mlsd"
     compare: bool = False
     truth: str | None = None
@@ -27,3 +29,13 @@ class Request:
     overrides: tuple[str, ...] = ()
     plugins: tuple[Path, ...] = ()
     overwrite: bool = False
+    keeps_drawing: bool = False
+    """Keep what a figure needs, though no file is named for one."""
+
+    @property
+    def is_drawn(self) -> bool:
+        return self.keeps_drawing or self.plot is not None
+
+    @property
+    def origin(self) -> str:
+        return "standard input" if self.input == "-" else self.input

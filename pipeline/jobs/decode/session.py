@@ -1,26 +1,43 @@
 """One decoding, from a request to its summary."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from nodes.base import Source
 from nodes.dsp.arrays import Bits
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
+from nodes.frontend.packets import Packet
 from nodes.frontend.preamble import read_preamble
 from pipeline.config.plan import Plan
-from pipeline.jobs.decode.collector import Collector
+from pipeline.jobs.decode.collector import BitCollector, PacketCollector
 from pipeline.jobs.decode.graph import SOURCE, build, plain_words
 from pipeline.jobs.decode.outputs import check_outputs
 from pipeline.jobs.decode.request import Request
 from pipeline.jobs.decode.summary import Summary, summarize
-from pipeline.runner.inline import InlineRun
-from pipeline.runner.outcome import Failure
+from pipeline.runner.inline import InlineRun, OnBlock
+from pipeline.runner.outcome import Failure, Outcome
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """How the caller follows a run, and ends it."""
+
+    should_stop: Callable[[], bool] = bool
+    on_open: Callable[[], None] | None = None
+    """Called once the input is open: a serial port loses what is sent before."""
+    on_step: Callable[[Mapping[str, Any]], None] | None = None
+    """Called with the source's report after each block, and while the input is silent."""
+    on_bits: Callable[[str], None] | None = None
+    on_packet: Callable[[Packet], None] | None = None
 
 
 class Session:
     """Creating one checks all that can be checked, and opens nothing."""
+
+    collector: BitCollector | PacketCollector
 
     def __init__(self, request: Request) -> None:
         self.request = request
@@ -33,55 +50,62 @@ class Session:
         self.failure: Exception | None = None
         """What ended the input early. The bits until then stand."""
 
-    @property
-    def is_live(self) -> bool:
-        """Readings come at the world's pace, so bits are worth showing as they are decided."""
-        source, reading = self._plan.nodes[SOURCE], self.request.reading
-        return (isinstance(source, Source) and source.live) or bool(reading.get("follow") or reading.get("realtime"))
-
-    def run(
-        self,
-        should_stop: Callable[[], bool] = bool,
-        on_open: Callable[[], None] | None = None,
-        on_bits: Callable[[str], None] | None = None,
-    ) -> Summary:
-        """Raises where there is nothing to show, such as when the preamble is not found.
-
-        `on_open` is called once the input is open: a serial port loses what is sent before.
-        """
-        self.collector = Collector(self.request, self.graph, self._preamble, self._truth, on_bits)
-        run = InlineRun(self._plan, self.collector.take)
+    def run(self, watcher: Watcher | None = None) -> Summary:
+        """Raises where there is nothing to show, such as when the preamble is not found."""
+        watcher, request = watcher or Watcher(), self.request
+        known = request, self.graph, self._preamble, self._truth
+        self.collector = collector = (
+            PacketCollector(*known, watcher.on_packet) if request.packets else BitCollector(*known, watcher.on_bits)
+        )
         try:
-            if on_open and not run.finished:
-                on_open()
-            while not run.finished:
-                if self.collector.has_enough or should_stop():
-                    run.stop()
-                run.step()
+            run, outcome = run_to_end(self._plan, collector.take, watcher, lambda: collector.has_enough)
         finally:
-            outcome = run.close()
-            self.collector.close()
-        self.failure = self._explain(outcome.failure) if outcome.failure else None
-        if not self.collector.first_bits:
-            error = self.failure or InputError(f"{self._origin}: ended before its first whole symbol")
-            notes = outcome.reports.get(SOURCE, {}).get("notes", ())  # they often hold the cause
-            raise type(error)("\nnote: ".join((str(error), *notes)))
+            collector.close()
+        self.failure = explained(outcome.failure, request) if outcome.failure else None
+        is_empty = not collector.scores[self.graph.receivers[0]].bits
+        if is_empty and (self.failure or not request.packets):
+            raise with_what_was_read(
+                self.failure or InputError(f"{request.origin}: ended before its first whole symbol"), outcome
+            )
         nodes = {name: driver.node for name, driver in run.drivers.items()}
-        summary = summarize(self.request, self.graph, self.collector, nodes, outcome.reports)
-        if should_stop() and not self.is_live:
+        summary = summarize(request, self.graph, collector, nodes, outcome.reports)
+        if watcher.should_stop() and not self.graph.is_live:
             summary["notes"].append("Interrupted: the rest of the input was not read.")
         return summary | ({"error": str(self.failure)} if self.failure else {})
 
-    @property
-    def _origin(self) -> str:
-        return "standard input" if self.request.input == "-" else self.request.input
 
-    def _explain(self, failure: Failure) -> Exception:
-        """Name the input, and not a node that the user never wrote."""
-        node, _, cause = failure.message.partition(": ")
-        if node in ("node 'sampler'", "node 'synchronizer'", "node 'tracker'"):
-            return failure._replace(message=f"{self._origin}: {cause}").error()
-        return failure._replace(message=cause if node == f"node {SOURCE!r}" else failure.message).error()
+def run_to_end(
+    plan: Plan, on_block: OnBlock, watcher: Watcher, has_enough: Callable[[], bool] = bool
+) -> tuple[InlineRun, Outcome]:
+    run = InlineRun(plan, on_block)
+    try:
+        if watcher.on_open and not run.finished:
+            watcher.on_open()
+        while not run.finished:
+            if has_enough() or watcher.should_stop():
+                run.stop()
+            run.step()
+            if watcher.on_step and not run.finished:
+                watcher.on_step(run.drivers[SOURCE].node.report())
+    finally:
+        outcome = run.close()
+    return run, outcome
+
+
+def explained(failure: Failure, request: Request) -> Exception:
+    """Name the input, and not a node that the user never wrote."""
+    node, _, cause = failure.message.partition(": ")
+    if node in ("node 'sampler'", "node 'tracker'", "node 'despreader'"):
+        return failure._replace(message=f"{request.origin}: {cause}").error()
+    return failure._replace(message=cause if node == f"node {SOURCE!r}" else failure.message).error()
+
+
+def with_what_was_read(error: Exception, outcome: Outcome) -> Exception:
+    """When no signal is found, the cause is most often in how the input was read. So that comes first."""
+    source = outcome.reports.get(SOURCE, {})
+    is_the_sources = outcome.failure is not None and outcome.failure.message.startswith(f"node {SOURCE!r}")
+    read = [source["read"]] if source.get("read") and not is_the_sources else []
+    return type(error)("\n".join([*read, str(error), *(f"note: {note}" for note in source.get("notes", ()))]))
 
 
 def _bits(option: str, given: str | None, read: Callable[[str], Bits]) -> Bits:

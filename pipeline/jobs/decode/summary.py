@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from nodes.base import Node, Receiver
+from nodes.dsp.estimation.verdict import GRADES, graded, worst
 from nodes.dsp.models import CountModel
-from nodes.dsp.pulse import average
+from nodes.dsp.pulse import average, pulse
+from nodes.frontend.packets import Packet
 from pipeline.config.receivers import receiver_head
-from pipeline.jobs.decode.collector import Collector, Score
-from pipeline.jobs.decode.graph import SOURCE, Graph
+from pipeline.jobs.decode.collector import BitCollector, Collector, PacketCollector, Score, as_text
+from pipeline.jobs.decode.graph import JUDGED, SOURCE, TRACKER, Graph
 from pipeline.jobs.decode.request import Request
 
 Summary = dict[str, Any]
@@ -19,73 +21,93 @@ Reports = Mapping[str, dict[str, Any]]
 
 _MISFIT = 0.15
 """The share by which counts may differ from the link's, beyond chance, without a note."""
+_RESPONSE = 8
+"""Symbol intervals of the fitted response that are given, at the least."""
 
 
 def summarize(
     request: Request, graph: Graph, collector: Collector, nodes: Mapping[str, Node], reports: Reports
 ) -> Summary:
+    front, chosen = reports[graph.front], graph.receivers[0]
     results = {}
     for name, score in collector.scores.items():
         receiver = nodes[receiver_head(graph.config, name) or name]
-        assert isinstance(receiver, Receiver)
-        results[name] = _result(score, receiver, "tracker" in reports, has_truth=request.truth is not None)
-    stream, tracker = nodes[graph.samples].output, reports.get("tracker", {})
-    assert stream.model is not None
-    summary = {"input": request.input, "detector": request.detector, **results[request.detector]}
-    summary |= _timing(request, reports) if "synchronizer" in reports else {}
-    summary |= {
-        "preamble_bits": min(len(collector.preamble), summary["bits"]),
-        "source": reports.get(SOURCE, {}),
-        "model": {
-            "kind": tracker.get("model", "known"),
-            "memory": stream.model.memory,
-            "samples_per_symbol": stream.width,
-        },
-        "gaps": {key: value for key, value in tracker.items() if "gap" in key or key == "doubtful"},
-        "notes": [
-            *(note for report in reports.values() for note in report.get("notes", ())),
-            *_notes(request, collector, reports),
-        ],
-    }
-    if not tracker and isinstance(stream.model, CountModel):
-        summary["notes"] += _misfit(stream.model, collector.samples_sum, summary["bits"])
-    if "longest_gap_at" in tracker:
-        summary["gaps"]["longest_gap_at"] += reports.get("synchronizer", {}).get("start", 0)
-    return (
-        summary | ({"results": results} if request.compare else {}) | ({"text": collector.text} if request.text else {})
-    )
-
-
-def _result(score: Score, receiver: Receiver, learnt: bool, has_truth: bool) -> Summary:
-    result: Summary = {"bits": score.bits, "preamble_errors": score.preamble.errors}
-    result["estimated_ber"] = _estimated_rate(score, receiver, learnt)
-    if has_truth:
-        tally = score.payload
-        result |= {
-            "errors": tally.errors,
-            "compared": tally.bits,
-            "ber": tally.rate,
-            "interval": list(tally.interval()),
+        results[name] = _result(score, request) | {
+            "estimated_ber": _estimated_rate(name, score, receiver, reports, request)
         }
-    return result
+    summary = {"input": request.input, "detector": chosen, **results[chosen], "source": reports.get(SOURCE, {})}
+    summary["notes"] = [note for report in reports.values() for note in report.get("notes", ())]
+    summary["gaps"] = {key: value for key, value in front.items() if "gap" in key or key == "doubtful"}
+    if (model := nodes[graph.front].output.model) and front.get("found", True):
+        kind = front.get("model", "sensor") if graph.front == TRACKER else "known"
+        summary["model"] = {"kind": kind, "memory": model.memory, "samples_per_symbol": model.width}
+        summary["response"] = pulse(model, max(_RESPONSE, model.memory)).reshape(-1, model.width).tolist()
+    if isinstance(collector, PacketCollector):
+        summary |= _packets(request, collector.packets, front, summary["source"])
+    elif isinstance(collector, BitCollector):
+        summary |= _transmission(request, front, summary["estimated_ber"]) if "start" in front else {}
+        summary |= {"preamble_bits": min(collector.known, summary["bits"]), "decoded": collector.first_bits.decode()}
+        summary |= {"text": collector.text} if request.text else {}
+        summary["notes"] += _notes(request, collector, summary["bits"], front)
+        if graph.front != TRACKER and isinstance(model, CountModel):
+            symbols = summary["bits"] // model.alphabet.bits_per_symbol
+            summary["notes"] += _misfit(model, collector.samples_sum, max(symbols, 1))
+    return summary | ({"results": results} if request.compare else {})
 
 
-def _estimated_rate(score: Score, receiver: Receiver, learnt: bool) -> float | None:
-    if learnt:  # the model is too hopeful where it fits badly, and the preamble is too short to show a low rate
-        return max(score.estimate.rate or 0.0, score.preamble.rate)
-    return receiver.predict() if score.estimate.rate is None else score.estimate.rate
+def plain_packet(packet: Packet, request: Request) -> Summary:
+    whole = packet.payload[: len(packet.payload) // 8 * 8]
+    return packet.to_plain() | ({"text": as_text(np.packbits(whole).tobytes())} if request.text else {})
 
 
-def _timing(request: Request, reports: Reports) -> Summary:
-    found, tracker = reports["synchronizer"], reports["tracker"]
-    start = found["start"] + tracker.get("start", 0.0)
-    return {
-        "start": start if request.start is None else request.start,
-        "fitted_start": start,
-        "period": tracker.get("period", found["period"]),
-        "nominal_period": request.period,
-        "score": found["score"],
+def _result(score: Score, request: Request) -> Summary:
+    result: Summary = {"bits": score.bits, "preamble_errors": score.preamble.errors}
+    if request.truth is None:
+        return result
+    tally = score.payload
+    return result | {
+        "errors": tally.errors,
+        "compared": tally.bits,
+        "ber": tally.rate,
+        "interval": list(tally.interval()),
     }
+
+
+def _estimated_rate(name: str, score: Score, receiver: Node, reports: Reports, request: Request) -> float | None:
+    if TRACKER not in reports or request.packets:
+        is_predicted = score.estimate.rate is None and not request.packets
+        return receiver.predict() if is_predicted and isinstance(receiver, Receiver) else score.estimate.rate
+    if "estimated_ber" not in reports[TRACKER]:  # counts from a sampler, which the tracker does not judge
+        return max(score.estimate.rate or 0.0, score.preamble.rate)
+    return float(max(reports[TRACKER]["estimated_ber"], 0.0 if name == JUDGED else score.estimate.rate or 0.0))
+
+
+def _transmission(request: Request, tracker: dict[str, Any], rate: float) -> Summary:
+    """The tracker's verdict stands, unless the chosen receiver is expected to do worse."""
+    own = graded(rate)
+    is_worse = GRADES.index(own.grade) > GRADES.index(tracker["verdict"])
+    return {
+        "start": tracker["start"] if request.start is None else request.start,
+        "fitted_start": tracker["start"],
+        "nominal_period": request.period,
+        **{key: tracker[key] for key in ("period", "score", "gain", "polarity_seen", "doubts")},
+        "polarity": 1 if tracker["gain"] > 0 else -1,
+        "verdict": own.grade if is_worse else tracker["verdict"],
+        "reason": own.reason if is_worse else tracker["reason"],
+    }
+
+
+def _packets(request: Request, packets: list[Packet], front: dict[str, Any], source: dict[str, Any]) -> Summary:
+    """Their verdict is that of the worst."""
+    verdict = worst(packet.verdict for packet in packets)
+    summary: Summary = {"packets": [plain_packet(packet, request) for packet in packets], "verdict": verdict}
+    if not packets:
+        lacking = f"No packet: {front['reason']}." if "reason" in front else "No packet was found."
+        return summary | {"reason": f"{source.get('read', '')} {lacking}".lstrip()}
+    count, first = sum(packet.verdict == verdict for packet in packets), packets[0]
+    reason = f"{count} of {len(packets)} packets {'is' if count == 1 else 'are'} {verdict}."
+    summary |= {"reason": reason, "start": first.start, "period": first.period, "nominal_period": request.period}
+    return summary | ({"responses": front["responses"]} if "responses" in front else {})
 
 
 def _misfit(model: CountModel, total: float, symbols: int) -> Iterator[str]:
@@ -98,13 +120,14 @@ def _misfit(model: CountModel, total: float, symbols: int) -> Iterator[str]:
         )
 
 
-def _notes(request: Request, collector: Collector, reports: Reports) -> Iterator[str]:
-    sampler, truth, preamble = reports.get("sampler", {}), collector.truth, collector.preamble
-    bits = collector.scores[request.detector].bits
-    if sampler.get("missing"):
-        yield f"{sampler['missing']:,} missing count(s) were taken as the average count."
-    if sampler.get("left_over") and not collector.has_enough:
-        yield f"The last {sampler['left_over']:,} reading(s) are less than a symbol, and were not decoded."
+def _notes(request: Request, collector: BitCollector, bits: int, front: dict[str, Any]) -> Iterator[str]:
+    truth, preamble = collector.truth, collector.preamble
+    if front.get("repeat") is not None:
+        yield f"The preamble comes again at {front['repeat']:.6g} s. To get each packet by itself, add --packets."
+    if front.get("missing"):
+        yield f"{front['missing']:,} missing count(s) were taken as the average count."
+    if front.get("left_over") and not collector.has_enough:
+        yield f"The last {front['left_over']:,} reading(s) are less than a symbol, and were not decoded."
     if request.length is not None and bits < request.length:
         yield f"The input ended after {bits:,} of the {request.length:,} bits asked for."
     if bits < len(truth) and not collector.has_enough:

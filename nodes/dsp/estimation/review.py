@@ -1,0 +1,156 @@
+"""The checks behind a verdict.
+
+The expected error rate comes from the model, and a wrong model is often sure of itself. So the other checks do not
+trust it: whether rival fits agree, whether the preamble is found without being told, whether the errors are as large
+as the model says, and whether the clock ran steadily.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.estimation.faults import stuck
+from nodes.dsp.estimation.fit import Fit
+from nodes.dsp.estimation.pacing import is_oversampled
+from nodes.dsp.estimation.search import Lock
+from nodes.dsp.estimation.trace import Trace
+from nodes.dsp.estimation.verdict import Doubt, Verdict, graded, stretches
+
+_CAUTION = 0.7
+"""The power to which the symbols' probabilities are raised. At 1 the estimate is right for a simulated sensor, and far
+too hopeful for a real one."""
+_STRETCH = 16
+"""Symbols over which errors and misfits are averaged. Fewer place a doubt better, and raise more of them."""
+_UNSURE, _MISFIT = 0.1, 3.0
+"""The mean error probability, and the mean misfit, from which a stretch is in doubt."""
+_SLIP, _SLIP_WITHIN = 0.35, 32
+"""A clock that moves this many symbols within so many may have slipped by a whole one."""
+_BUSY = 12
+"""Equal symbols in a row that still count as message. More would let an idle line dilute the error rate."""
+_MOST_DOUBTS = 200
+"""That are listed, so that memory is bounded. Later ones still count."""
+
+
+@dataclass
+class Review:
+    """What is known for and against one transmission so far."""
+
+    least_rate: float = 0.0
+    expected_errors: float = 0.0
+    counted: int = 0
+    doubts: list[Doubt] = field(default_factory=list)
+    objections: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    disturbed: int = 0
+    """Symbols in gaps, in stuck readings or at jumps."""
+    latest_jump: int = -1
+
+    @staticmethod
+    def of(lock: Lock, given: int) -> "Review":
+        """Begin with what the search found. `given` is the length of the preamble that it was given."""
+        return Review(lock.disagreement, objections=list(_objections(lock, given)), notes=list(_notes(lock)))
+
+    def verdict(self) -> Verdict:
+        rate = max(self.expected_errors / max(self.counted, 1), self.least_rate)
+        return graded(rate, self.objections)._replace(doubts=tuple(self.doubts))
+
+    def add(self, fit: Fit, trace: Trace, rows: slice, offset: int) -> list[Doubt]:
+        """Take in some symbols of a fit whose first is symbol `offset`. Gives the doubts that are new."""
+        unknown = fit.priors.max(axis=1) < 1
+        errors, misfits = _error_probabilities(fit) * unknown, _averaged(np.minimum(fit.misfits, 3 * _MISFIT))
+        untrusted, poor = fit.trust < 0.2, misfits > _MISFIT
+        errors = np.maximum(errors, 0.25 * ((untrusted | poor) & unknown))
+        self.expected_errors += float(errors[rows].sum())
+        self.counted += int((unknown & (fit.runs < _BUSY))[rows].sum())
+        self.disturbed += int(untrusted[rows].sum())
+
+        found = list(self._jumps(fit, rows, offset))
+        flags = untrusted & (_averaged(fit.jumps) == 0)
+        is_stuck = flags & stuck(trace, fit.starts + fit.period / 2, fit.period) if flags[rows].any() else flags
+        is_stuck = flags & (_averaged(is_stuck) > 0)
+        for flagged, reason in (
+            (is_stuck, "the readings are stuck or saturated"),
+            (flags & ~is_stuck, "readings are missing"),
+            (poor & ~untrusted, "the trace does not behave as the fitted channel does"),
+            ((_averaged(errors * ~(untrusted | poor)) > _UNSURE) & unknown, "the signal is too weak to be sure"),
+            (_slipping(fit), "the timing moved so fast that a symbol may have been lost or gained"),
+        ):
+            found += [
+                Doubt(offset + rows.start + a, offset + rows.start + b, reason) for a, b in stretches(flagged[rows])
+            ]
+        for doubt in found:
+            if "lost or gained" in doubt.reason:
+                self.object(f"Near bit {doubt.first:,} {doubt.reason}, which would shift all later bits.")
+        return [doubt for doubt in sorted(found) if self._list(doubt)]
+
+    def object(self, sentence: str) -> None:
+        self.objections = [*self.objections, sentence][:4]
+
+    def _jumps(self, fit: Fit, rows: slice, offset: int) -> Iterator[Doubt]:
+        """On a live input a jump is found some symbols late, so earlier rows are looked at too."""
+        for k in np.flatnonzero(fit.jumps[: rows.stop]).tolist():
+            if k and offset + k > self.latest_jump:
+                self.latest_jump = offset + k
+                shift = (fit.starts[k] - fit.starts[k - 1]) / fit.period - 1
+                factor = np.exp(fit.log_gains[k] - fit.log_gains[k - 1])
+                if abs(shift) > 0.2:
+                    reason = f"the timing jumped by {shift:+.1f} symbols, so a symbol may have been lost or gained"
+                else:
+                    reason = (
+                        f"the gain changed {factor:.2g}-fold" if abs(np.log(factor)) > 0.3 else "the baseline jumped"
+                    )
+                late = max(0, rows.start - k)
+                self.expected_errors += late / 2
+                yield Doubt(max(0, offset + k - 2), offset + k + max(late, 6), reason)
+
+    def _list(self, doubt: Doubt) -> bool:
+        """Whether it is new, and not the continuation of one that is listed."""
+        for at, other in enumerate(self.doubts[-4:], max(0, len(self.doubts) - 4)):
+            if other.reason == doubt.reason and doubt.first <= other.end + _STRETCH // 2:
+                self.doubts[at] = other._replace(end=max(other.end, doubt.end))
+                return False
+        self.doubts = [*self.doubts, doubt][:_MOST_DOUBTS]
+        return True
+
+
+def _error_probabilities(fit: Fit) -> Floats:
+    """For each symbol, the expected share of its bits that are wrong."""
+    alphabet, weights = fit.model.alphabet, fit.probabilities**_CAUTION
+    wrong = (weights * alphabet.bit_errors[fit.symbols]).sum(axis=1)
+    return np.asarray(wrong / weights.sum(axis=1) / alphabet.bits_per_symbol)
+
+
+def _slipping(fit: Fit) -> Array:
+    steps = np.diff(fit.starts, prepend=fit.starts[0] - fit.period) / fit.period
+    usual = np.median(steps)
+    return np.asarray(np.abs(_averaged(np.where(fit.jumps, 0, steps - usual), _SLIP_WITHIN)) * _SLIP_WITHIN > _SLIP)
+
+
+def _averaged(values: Array, length: int = _STRETCH) -> Floats:
+    return np.convolve(values, np.full(length, 1 / length))[length // 2 :][: len(values)]
+
+
+def _objections(lock: Lock, given: int) -> Iterator[str]:
+    if lock.shift_margin < 0.1 * lock.evidence:
+        yield "The preamble has too few changes to fix the timing: the payload fits nearly as well one symbol off."
+    if not (location := lock.location):
+        if is_oversampled(lock.fit):
+            yield "The bits come in pairs, as they would if the true period were twice as long."
+        return
+    if location.slip is not None:
+        fault = "lack a bit" if len(location.sent) > given else "have a bit too many"
+        yield f"The given preamble seems to {fault} near bit {location.slip}; it was read as the signal has it."
+    if len(location.wrong) > max(1, 0.03 * given):
+        yield f"The signal differs from the given preamble in {len(location.wrong)} of its {given} bits."
+    if location.stray:
+        yield "A pulse comes just before the preamble, so the preamble's first bits may have been left out."
+    if location.score < 4 or location.margin < 4:
+        yield "The preamble's place is not certain: it may be a chance match, or lie a few bits off."
+
+
+def _notes(lock: Lock) -> Iterator[str]:
+    if lock.location and (wrong := lock.location.wrong):
+        places = ", ".join(map(str, wrong[:8])) + ", ..." * (len(wrong) > 8)
+        yield f"The signal differs from the given preamble at bit {places} (counting from 0). Is it mistyped?"
