@@ -21,13 +21,16 @@ class Workload:
     def __init__(self, symbols: int = BLOCK, **link: int) -> None:
         self.link = Link.parse(link)
         self.model = self.link.model()
-        self.bits = Block(0, RandomBits(1).between(0, symbols), NOTHING)
+        alphabet = self.model.alphabet
+        sent = alphabet.to_symbols(RandomBits(1).between(0, symbols * alphabet.bits_per_symbol))
+        self.bits = Block(0, sent, NOTHING.but(levels=alphabet.size))
         self.samples = _through(Sampler(), _through(Channel(link=self.link), self.bits))
 
     def means(self, memory: int) -> Floats:
-        """For each pattern of the last `memory` bits, the latest lowest. Older bits count as one half."""
-        patterns = np.arange(1 << memory)[:, None] >> np.arange(memory) & 1
-        return patterns @ self.model.taps[:memory] + self.model.taps[memory:].sum(axis=0) / 2 + self.model.noise
+        """For each pattern of the last `memory` symbols, the latest lowest. Older ones count at their mean."""
+        alphabet, taps = self.model.alphabet, self.model.taps
+        patterns = np.arange(alphabet.size**memory)[:, None] // alphabet.size ** np.arange(memory) % alphabet.size
+        return alphabet.levels[patterns] @ taps[:memory] + alphabet.mean * taps[memory:].sum(axis=0) + self.model.noise
 
 
 def node_trial(node: Node, block: Block, seconds: float = 0.3) -> Trial:

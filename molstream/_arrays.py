@@ -1,6 +1,8 @@
 """The nodes, driven by hand on numpy arrays."""
 
 import warnings
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +25,9 @@ from nodes.stream import Block, Stream
 from nodes.testing import check_node, joined
 from pipeline.config.receivers import parse_receiver
 from pipeline.config.registry import Registry
+
+_PIECE = 1 << 17
+"""Symbols detected at once. More fall out of the processor's cache between steps; fewer cost more calls."""
 
 
 class Simulation(NamedTuple):
@@ -69,8 +74,9 @@ def detect(
     """
     node = _receiver(receiver, link, settings)
     # The trellis is fastest on bytes. A user's receiver gets room for its own arithmetic.
-    counts = _sampled(samples, link, (np.uint8, np.uint32) if isinstance(node, TrellisReceiver) else (np.uint32,))
-    output = _through(node, counts)
+    pieces = _sampled(samples, link, (np.uint8, np.uint32) if isinstance(node, TrellisReceiver) else (np.uint32,))
+    counts = next(pieces)
+    output = _through(node, counts, pieces)
     if soft and node.gives == "bits":
         raise InputError(f"{node.name} gives decisions, and no soft values")
     if cause := scale_mismatch(counts.data, link.model()):
@@ -102,7 +108,7 @@ def check_detector(receiver: str | type[Receiver], link: Link | None = None, **s
     >>> check_detector("dfe", feedback=2)
     """
     link = link or Link.parse({})
-    block = _sampled(simulate(link, 3 * WARMUP * link.alphabet.bits_per_symbol).samples, link)
+    (block,) = _sampled(simulate(link, 3 * WARMUP * link.alphabet.bits_per_symbol).samples, link)
     output = check_node(lambda: _receiver(receiver, link, settings), block.stream, block.data)
     node, highest = _receiver(receiver, link, settings), link.alphabet.size - 1
     if (output.ndim != 1 and node.gives != "llr") or (node.gives == "bits" and output.max() > highest):
@@ -122,18 +128,23 @@ def _checked(link: Link) -> Link:
     return link
 
 
-def _through(node: Node, block: Block) -> Block:
-    node.open(block.stream)
-    return Block(0, joined(node.feed(block) + node.finish(), node.output), node.output)
+def _through(node: Node, first: Block, rest: Iterable[Block] = ()) -> Block:
+    node.open(first.stream)
+    given = [output for block in chain([first], rest) for output in node.feed(block)]
+    return Block(0, joined(given + node.finish(), node.output), node.output)
 
 
-def _sampled(samples: ArrayLike, link: Link, types: tuple[type, ...] = ()) -> Block:
+def _sampled(samples: ArrayLike, link: Link, types: tuple[type, ...] = ()) -> Iterator[Block]:
+    """At least one block, even of no samples."""
     counts, width = np.asarray(samples), _checked(link).model().width
     if counts.dtype.kind not in "uif":
         raise InputError(f"samples must be numbers, not {counts.dtype}")
     if counts.shape[1:] not in ((), (width,)) or counts.size % width:
         raise InputError(f"the link has {width} samples a symbol, which does not fit samples of shape {counts.shape}")
-    return _through(Sampler(link=link), Block(0, narrowed_counts(counts.ravel(), types), Stream("trace")))
+    sampler, counts = Sampler(link=link), counts.ravel()
+    stream = sampler.open(Stream("trace"))
+    for at in range(0, counts.size or 1, _PIECE * width):
+        yield Block(at // width, sampler.process(narrowed_counts(counts[at : at + _PIECE * width], types)), stream)
 
 
 def _as_bits(values: ArrayLike, name: str) -> Bits:

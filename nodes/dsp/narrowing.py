@@ -1,12 +1,9 @@
-"""Checking and narrowing a large array of counts in one pass over it."""
+"""Checking and narrowing an array of counts in one pass over it."""
 
 import numpy as np
 
 from nodes.dsp.arrays import Array
 from nodes.dsp.compiled import kernel, read_only
-
-_PIECE = 1 << 18
-"""Values copied before a misfit is noticed. More waste time on a type that is too narrow; fewer cost more calls."""
 
 _LARGEST = np.iinfo(np.int32).max
 """Processors convert whole vectors of floats to int32, but not to wider types."""
@@ -17,9 +14,8 @@ def narrowed_counts(values: Array, types: tuple[type, ...]) -> Array:
     if values.dtype in (np.int64, np.float64):
         values = read_only(values)
         for kind in types:
-            counts, largest = np.empty(len(values), kind), min(np.iinfo(kind).max, _LARGEST)
-            pieces = (slice(at, at + _PIECE) for at in range(0, len(values), _PIECE))
-            if all(_copy_exactly(values[piece], counts[piece], largest) for piece in pieces):
+            counts: Array = np.empty(len(values), kind)
+            if _copy_exactly(values, counts, min(np.iinfo(kind).max, _LARGEST)):
                 return counts
     return values
 

@@ -93,3 +93,13 @@ def test_a_foreign_module_that_is_already_imported_is_named(tmp_path):
     last_line = python(tmp_path, "script.py").stderr.splitlines()[-1]
     assert last_line.startswith("ImportError")
     assert str(tmp_path / "nodes.py") in last_line
+
+
+def test_a_long_input_is_detected_as_one_stream_whatever_its_pieces_hold():
+    link = molstream.Link()
+    _, samples = molstream.simulate(link, 300_000)
+    samples[200_000, 1] = 1000
+    assert np.array_equal(molstream.detect(samples, link), molstream.detect(samples.astype(np.uint16), link))
+    samples[250_000, 0] = -1
+    with pytest.raises(molstream.InputError, match="reading 750001 is -1"):
+        molstream.detect(samples, link)
