@@ -18,7 +18,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
-from nodes.dsp.randomness import RandomBits
+from nodes.dsp.randomness import random_word, stream_key
 from pipeline.config.registry import BUILT_IN_RECEIVERS, Registry
 from pipeline.launcher.starter import run_afresh
 from pipeline.transport.pipe import Pipe
@@ -79,7 +79,7 @@ class ForkServer:
 def main(descriptor: int) -> NoReturn:
     for receiver in BUILT_IN_RECEIVERS:  # with numba, the larger part of what workers can share
         Registry().find(receiver)
-    RandomBits(0).between(0, 1)  # the first kernel starts numba's runtime, which each worker would otherwise do
+    random_word(stream_key(0, ""), 0)  # the first kernel starts numba's runtime, which each worker would otherwise do
     _run_and_exit(_serve, socket.socket(fileno=descriptor))
 
 
