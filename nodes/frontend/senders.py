@@ -62,15 +62,14 @@ class Despreader(Node):
         self._receiver = JointReceiver(self._senders, ChipClock(0, self._period), self.settings.tolerance)
         self._counts = dict.fromkeys((sender.name for sender in self._senders), 0)
         self._responses: dict[str, list[list[float]]] = {}
-        self._is_pace_checked, self.index = False, 0
+        self._first_times, self.index = np.empty(0), 0
 
     def process(self, block: Array) -> Array:
         times, values = self._intake.take(block, self.input, self._period)
-        if not self._is_pace_checked:
-            first = np.concatenate((self._receiver.trace.times, times))[:_PACE_READINGS]
-            if len(first) == _PACE_READINGS:
-                _require_readings(float(np.median(np.diff(first))), self._period)
-                self._is_pace_checked = True
+        if len(self._first_times) < _PACE_READINGS:
+            self._first_times = np.concatenate((self._first_times, times))[:_PACE_READINGS]
+            if len(self._first_times) == _PACE_READINGS:
+                _require_readings(float(np.median(np.diff(self._first_times))), self._period)
         return self._payloads(self._receiver.take(times, values))
 
     def flush(self) -> Array:
@@ -90,7 +89,7 @@ class Despreader(Node):
             {"sender": self._senders.index(a.sender), "rest": [a.start, a.llrs, a.tap_variances, a.reported]}
             for a in self._receiver.arrivals
         ]
-        own = {"counts": dict(self._counts), "responses": dict(self._responses), "checked": self._is_pace_checked}
+        own = {"counts": dict(self._counts), "responses": dict(self._responses), "first_times": self._first_times}
         return own | {"intake": asdict(self._intake), "receiver": receiver}
 
     def restore(self, state: State) -> None:
@@ -101,7 +100,7 @@ class Despreader(Node):
             trace=restored(Trace, saved["trace"]),
             arrivals=[Arrival(self._senders[a["sender"]], *a["rest"]) for a in saved["arrivals"]],
         )
-        self._intake, self._is_pace_checked = restored(Intake, state["intake"]), state["checked"]
+        self._intake, self._first_times = restored(Intake, state["intake"]), state["first_times"]
         self._counts, self._responses = dict(state["counts"]), dict(state["responses"])
 
     def _given_senders(self, stream: Stream) -> list[Sender]:
