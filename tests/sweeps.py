@@ -9,6 +9,7 @@ from pipeline.jobs.sweep import runner
 from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
 from pipeline.jobs.sweep.chunks import measure
 from pipeline.jobs.sweep.study import Study
+from pipeline.views import sweep_curves
 
 
 def study(*vary, config=None, receivers=(), values=None, **rule):
@@ -38,7 +39,8 @@ class WorkersHere:
 
 
 def measure_here(monkeypatch):
-    """Make sweeps measure in this process."""
+    """Make sweeps measure in this process, and save no figure."""
     workers = WorkersHere()
     monkeypatch.setattr(runner, "local_workers", lambda count: nullcontext(workers))
+    monkeypatch.setattr(sweep_curves, "FIGURES", ())
     return workers

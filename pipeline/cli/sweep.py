@@ -37,6 +37,9 @@ Bits = Annotated[
 MinBits = Annotated[
     float | None, typer.Option("--min-bits", metavar="N", help="Take this many bits, however many errors they hold.")
 ]
+Rare = Annotated[
+    bool, typer.Option("--rare", help="Reach rates too low to count, by importance sampling. --errors is then 2500.")
+]
 Workers = Annotated[int | None, typer.Option("--workers", metavar="N", help="Local processes. Default, one a core.")]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler instead.")
@@ -52,6 +55,7 @@ def sweep(
     errors: Errors = None,
     bits: Bits = None,
     min_bits: MinBits = None,
+    rare: Rare = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Start afresh, in place of what DIR holds.")] = False,
@@ -70,7 +74,7 @@ def sweep(
     from pipeline.jobs.sweep.runner import run_study
     from pipeline.jobs.sweep.study import Study
     from pipeline.views.sweep_curves import presented
-    from pipeline.views.sweep_terminal import print_curves, showing_progress
+    from pipeline.views.sweep_terminal import print_notes, print_table, showing_progress
 
     axes, chosen = parse_axes(vary or ()), parse_receivers(receivers or ())
     values = dict(map(parse_assignment, overrides or ()))
@@ -79,7 +83,8 @@ def sweep(
             table = stored_table(out)
         else:
             with redirect_stdout(sys.stderr), showing_progress() as show:  # a plug-in may print
-                study = Study(Config.load(config, plugins=plugins or ()), axes, chosen, values, errors, bits, min_bits)
+                loaded = Config.load(config, plugins=plugins or ())
+                study = Study(loaded, axes, chosen, values, errors, bits, min_bits, rare)
                 table = run_study(study, out, overwrite, workers, scheduler, show)
         curves = presented(table, out)
     except KeyboardInterrupt:
@@ -89,5 +94,6 @@ def sweep(
     if as_json:
         print_json({"keys": curves.keys, "rows": curves.rows, "files": [str(out / name) for name in FILES]})
     else:
-        print_curves(curves.keys, curves.rows)
+        print_table(curves)
         print(f"Saved in {out}: {', '.join(FILES)}")
+    print_notes(curves)

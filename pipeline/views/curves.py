@@ -19,17 +19,18 @@ Row = dict[str, Any]
 Style = dict[str, Any]
 
 _MOST_CURVES = 8
-_MOST_PANELS = 24
+_MOST_PANELS_A_SIDE = 6
 _MOST_LETTERS = 48
 
 _LABELS = {
-    "link.molecules": "Molecules released for a 1, $A$",
+    "link.molecules": "Molecules in a full pulse, $A$",
     "link.noise": r"Mean count of outside molecules, $\eta$",
     "link.diffusion": "Diffusion coefficient, $D$ (m²/s)",
     "link.distance": "Distance, $r$ (m)",
     "link.receiver_radius": "Receiver radius (m)",
     "link.beta": r"Symbol period over peak time, $\beta$",
     "link.symbol_period": "Symbol period, $T_b$ (s)",
+    "link.levels": "Release levels, $Q$",
     "link.memory": "Channel memory, $L$ (symbols)",
     "link.samples_per_symbol": "Samples a symbol, $M$",
 }
@@ -42,37 +43,61 @@ _ARROW = MarkerPath.make_compound_path(
 )
 """It hangs from a bar at the bound."""
 _BOUND: Style = _MARKER | {"marker": _ARROW, "markersize": 18}
+_UNTRUSTED: Style = {"linestyle": "none", "marker": "$?$", "markersize": 8, "markeredgewidth": 0}
 _ARROW_INCHES = 0.085
-_SPARE_STYLES = [receiver_style(name) for name in ("mlsd", "dfsd", "dfe", "matched", "symbol_rate", "fse", "map")]
+_SPARE_STYLES = [
+    receiver_style(name) for name in ("mlsd", "dfsd", "dfe", "matched", "symbol_rate", "fse", "map", "adaptive")
+]
 
 
 def curves_figure(keys: Sequence[str], rows: list[Row]) -> Figure:
-    """The first key runs along the x axis. Values of the others get a curve each, or a panel if there are many."""
+    """The first key runs along the x axis.
+
+    The values of a second key get a curve each, or a panel each if there are many. With three keys, the second gives
+    the rows of panels and the third the columns. Any further keys share the rows.
+    """
     across, others = keys[0], keys[1:]
-    in_panels = len(_grouped(rows, lambda row: _curve_name(row, others))) > _MOST_CURVES
-    panels = _grouped(rows, lambda row: _values(row, others) if in_panels else "")
+    in_panels = len(others) > 1 or len(_grouped(rows, lambda row: _curve_name(row, others))) > _MOST_CURVES
     in_legend = [] if in_panels else others
+    panels = _grouped(rows, lambda row: _values(row, others) if in_panels else "")
+    cells = _crossed(panels, others) if len(others) > 1 else _wrapped(list(panels))
+    lines, columns = (max(places) + 1 for places in zip(*cells.values(), strict=True))
     styles = _styles(_grouped(rows, lambda row: _curve_name(row, in_legend)))
-    shown = list(panels.items())[:_MOST_PANELS]
-    columns = min(len(shown), math.ceil(math.sqrt(len(shown))) + (len(shown) == 3))
-    lines = math.ceil(len(shown) / columns)
-    width, height = (5.2, 4.1) if len(shown) == 1 else (3.2 * columns, 2.9 * lines)
+    width, height = (5.2, 4.1) if len(cells) == 1 else (3.2 * columns, 2.9 * lines)
     legend_width = max(1.9, 0.6 + 0.07 * max(len(_short(name)) for name in styles))
     numeric, limits = all(type(row[across]) in (int, float) for row in rows), _rate_limits(rows)
     with new_figure(width + legend_width, max(height, 0.2 * len(styles) + 1.6)) as figure:
-        for number, (title, panel) in enumerate(shown):
-            axes = figure.add_subplot(lines, columns, number + 1, yscale="log", ylim=limits)
+        for title, (line, column) in cells.items():
+            axes = figure.add_subplot(lines, columns, line * columns + column + 1, yscale="log", ylim=limits)
             axes.set(title=_short(title), xlabel=_LABELS.get(across) or _short(across))
-            axes.set_ylabel("" if number % columns else "Bit error rate")
+            axes.set_ylabel("" if column else "Bit error rate")
             place = (_number_axis if numeric else _word_axis)(axes, [row[across] for row in rows])
-            placed = [row | {"x": place(row[across]), "curve": _curve_name(row, in_legend)} for row in panel]
+            placed = [row | {"x": place(row[across]), "curve": _curve_name(row, in_legend)} for row in panels[title]]
             for name, curve in _grouped(placed, lambda row: row["curve"]).items():
                 _draw_curve(axes, curve, styles[name], joined=numeric)
             _draw_bounds(axes, [row for row in placed if not row["errors"]], styles)
-        if len(shown) < len(panels):
-            figure.suptitle(f"The first {len(shown)} of {len(panels)} panels; results.csv has all")
+        if len(cells) < len(panels):
+            figure.suptitle(f"The first {len(cells)} of {len(panels)} panels; results.csv has all")
         figure.legend(handles=_legend(styles, rows, numeric), loc="outside right upper")
     return figure
+
+
+def _wrapped(titles: list[str]) -> dict[str, tuple[int, int]]:
+    """The row and column of each panel that is shown, in a grid that is about square."""
+    shown = titles[: _MOST_PANELS_A_SIDE**2]
+    columns = math.ceil(math.sqrt(len(shown))) + (len(shown) == 3)
+    return {title: divmod(number, columns) for number, title in enumerate(shown)}
+
+
+def _crossed(panels: dict[str, list[Row]], keys: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """The same where the second of these keys gives the column, and the others the row."""
+    lines: dict[str, int] = {}
+    columns: dict[str, int] = {}
+    cells = {}
+    for title, (row, *_) in panels.items():
+        line = lines.setdefault(_values(row, [keys[0], *keys[2:]]), len(lines))
+        cells[title] = line, columns.setdefault(_values(row, keys[1:2]), len(columns))
+    return {title: cell for title, cell in cells.items() if max(cell) < _MOST_PANELS_A_SIDE}
 
 
 def _grouped(rows: list[Row], name: Callable[[Row], str]) -> dict[str, list[Row]]:
@@ -135,7 +160,8 @@ def _rate_limits(rows: list[Row]) -> tuple[float, float]:
     """Set by the measurements: theory may run many decades further down."""
     least = min(max(row["low"], row["ber"] / 10) if row["errors"] else row["high"] / 3 for row in rows)
     most = max(row["high"] for row in rows)
-    return min(least / 1.5, most / 10), min(1.0, most * 2)
+    room = max(1.5, (most / least) ** 0.03)  # for a whole marker, however many decades there are
+    return min(least / room, most / 10), min(1.0, most * max(2, room))
 
 
 def _draw_curve(axes: Axes, rows: list[Row], style: Style, joined: bool) -> None:
@@ -146,7 +172,10 @@ def _draw_curve(axes: Axes, rows: list[Row], style: Style, joined: bool) -> None
     seen, colour = rate > 0, style["color"]
     spread = [(rate - low)[seen], (high - rate)[seen]]
     axes.errorbar(x[seen], rate[seen], spread, elinewidth=0.8, zorder=3, **_MARKER, **style)
-    guide = np.where(seen & np.isnan(exact), rate, np.nan)
+    if untrusted := [(row["x"], row["ber"]) for row in rows if row["errors"] and row.get("warning")]:
+        beside = axes.transData + ScaledTranslation(_ARROW_INCHES, _ARROW_INCHES, axes.figure.dpi_scale_trans)
+        axes.plot(*zip(*untrusted, strict=True), color=colour, transform=beside, **_UNTRUSTED)
+    guide = np.where(seen & np.isnan(exact) & np.isnan(predicted), rate, np.nan)
     for rates, line in ((exact, _EXACT), (predicted, _PREDICTED), (guide, _JOINED)) if joined else ():
         axes.plot(x, np.where(rates > 0, rates, np.nan), color=colour, **line)
 
@@ -167,9 +196,10 @@ def _legend(styles: dict[str, Style], rows: list[Row], joined: bool) -> list[Lin
     meanings: list[tuple[str, Style, bool]] = [
         ("measured, with its\n95% interval", _MARKER | {"marker": "|", "markersize": 10}, True),
         ("no errors:\nupper bound", _BOUND, not all(r["errors"] for r in rows)),
+        ("not to be trusted", _UNTRUSTED, any(row["errors"] and row.get("warning") for row in rows)),
         ("exact theory", _EXACT, joined and any(row["exact"] for row in rows)),
         ("approximate theory", _PREDICTED, joined and any(row["predicted"] for row in rows)),
-        ("guide to the eye", _JOINED, joined and not all(row["exact"] for row in rows)),
+        ("guide to the eye", _JOINED, joined and not all(row["exact"] or row["predicted"] for row in rows)),
     ]
     return [
         *(Line2D([], [], label=_short(name), **_MARKER, **style) for name, style in styles.items()),

@@ -1,9 +1,11 @@
 """What all figures share: their look, their colours, users' text, and saving. Matplotlib is imported when used."""
 
+import io
 import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, SKY, GREEN, ORANGE, VERMILION, PURPLE = "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#d55e00", "#cc79a7"
-BLACK, GREY = "#000000", "#777777"
+BLACK, GREY, WINE, OLIVE = "#000000", "#777777", "#882255", "#999933"
 
 _RECEIVERS = {
     "symbol_rate": (PURPLE, "v"),
@@ -23,12 +25,12 @@ _RECEIVERS = {
     "fse": (SKY, "s"),
     "dfe": (GREEN, "D"),
     "dfsd": (VERMILION, "x"),
-    "mlsd": (BLUE, "o"),
-    "map": (BLACK, "+"),
+    "mlsd": (BLACK, "o"),
+    "map": (WINE, "+"),
     "difference": (GREY, "<"),
-    "adaptive": (BLACK, ">"),
+    "adaptive": (OLIVE, ">"),
 }
-_OTHER_COLOURS, _OTHER_MARKERS = ("#332288", "#882255", "#999933", "#117733"), "P*Xph"
+_OTHER_COLOURS, _OTHER_MARKERS = ("#5e3c99", "#8c510a", "#e7298a", "#66a61e"), "P*Xph"
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -70,6 +72,7 @@ def new_figure(width: float, height: float) -> Iterator["Figure"]:
     with rc_context(_LOOK):
         figure = Figure((width, height), layout="constrained")
         FigureCanvasAgg(figure)
+        vars(figure)["_repr_png_"] = partial(png_of, figure)  # a notebook shows it without pyplot
         yield figure
 
 
@@ -82,12 +85,22 @@ def claim_figure(path: Path, overwrite: bool) -> None:
 
 def save_figure(figure: "Figure", path: Path) -> None:
     """Write in the format that the suffix names."""
+    try:
+        _render(figure, path, path.suffix[1:].lower(), dpi=200)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+def png_of(figure: "Figure") -> bytes:
+    """At the size for a screen."""
+    _render(figure, image := io.BytesIO(), "png", dpi=110)
+    return image.getvalue()
+
+
+def _render(figure: "Figure", target: Path | io.BytesIO, kind: str, dpi: int) -> None:
     from matplotlib import rc_context
 
     # Journals refuse matplotlib's default Type 3 fonts.
     with rc_context({**_LOOK, "pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # it is drawn as a box, which says as much
-        try:
-            figure.savefig(path, format=path.suffix[1:].lower(), dpi=200)
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from error
+        figure.savefig(target, format=kind, dpi=dpi)

@@ -1,10 +1,10 @@
 """A sweep on the terminal."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import Any
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -12,14 +12,19 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from pipeline.jobs.sweep.runner import SweepProgress
-from pipeline.views.terminal import rate_text, table
+from pipeline.views.sweep_curves import SweepResult
+from pipeline.views.terminal import table
 
 
 @contextmanager
 def showing_progress() -> Iterator[Callable[[SweepProgress], None]]:
-    """On standard error: a bar where there is a screen, and ever rarer lines where there is not."""
+    """A bar on a terminal, one line that is rewritten in a notebook, and ever rarer lines in a log."""
     console = Console(stderr=True, highlight=False)
-    if not (console.is_interactive or console.is_jupyter):
+    if console.is_jupyter:  # where rich's live display would ask for ipywidgets
+        yield lambda progress: print(f"\r{_headline(progress):80}", end="", flush=True)
+        print()
+        return
+    if not console.is_interactive:
         yield _Lines(console).show
         return
     with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
@@ -52,16 +57,12 @@ def _headline(progress: SweepProgress) -> str:
     return f"{progress.finished} of {progress.points} points, {progress.bits:,} bits, {'done' if done else outlook}"
 
 
-def print_curves(keys: list[str], rows: list[dict[str, Any]]) -> None:
-    cells = [
-        [
-            *(str(row[key]) for key in [*keys, "receiver"]),
-            *(f"{row[key]:,}" for key in ("bits", "errors")),
-            *rate_text(row | {"interval": (row["low"], row["high"])}),
-            "-" if (theory := row["exact"] or row["predicted"]) is None else f"{theory:.2e}",
-        ]
-        for row in rows
-    ]
+def print_table(result: SweepResult) -> None:
     console = Console(highlight=False)
     console.width = max(console.width, 200)  # better a long line than a figure cut short
-    console.print(table([*keys, "receiver"], ["bits", "errors", "rate", "95% interval", "theory"], cells))
+    console.print(table(*result.cells()))
+
+
+def print_notes(result: SweepResult) -> None:
+    for note in result.notes:
+        print(note, file=sys.stderr)

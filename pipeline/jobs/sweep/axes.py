@@ -7,11 +7,11 @@ from typing import Any
 
 from nodes.errors import InputError
 from nodes.limits import MAX_SWEEP_POINTS
-from pipeline.config.files import parse_assignment, parse_value
+from pipeline.config.files import parse_value, split_list
+from pipeline.config.receivers import parse_receiver
 
 _NUMBER = r"\s*([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
 _RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}(?::\s*(x?){_NUMBER})?")
-_TOKEN = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
 
 
 def parse_axes(options: Iterable[str]) -> dict[str, list[Any]]:
@@ -24,7 +24,7 @@ def parse_axes(options: Iterable[str]) -> dict[str, list[Any]]:
         if key in axes:
             raise InputError(f"--vary {key}: given twice; list all its values at once")
         try:
-            axes[key] = [value for item in _split(listed) for value in _values(item)]
+            axes[key] = [value for item in split_list(listed) for value in _values(item)]
         except InputError as error:
             raise InputError(f"--vary {key}: {error}") from None
     return axes
@@ -33,27 +33,14 @@ def parse_axes(options: Iterable[str]) -> dict[str, list[Any]]:
 def parse_receivers(options: Iterable[str]) -> dict[str, tuple[str, dict[str, Any]]]:
     """The type and settings of each `TYPE` or `TYPE:KEY=VALUE,KEY=VALUE`, under that text as its name."""
     names: list[str] = []
-    for item in (item for option in options for item in _split(option)):
+    for item in (item for option in options for item in split_list(option)):
         if "=" not in item.partition(":")[0]:
             names.append(item)
         elif names and ":" in names[-1]:
             names[-1] += f",{item}"
         else:
             raise InputError(f"receiver {item!r}: write TYPE or TYPE:KEY=VALUE, as in fse:threshold=best")
-    parts = {name: name.partition(":") for name in names}
-    return {name: (kind, dict(map(parse_assignment, _split(listed)))) for name, (kind, _, listed) in parts.items()}
-
-
-def _split(text: str) -> list[str]:
-    """Cut at the commas that stand outside brackets and quotes."""
-    items, depth = [""], 0
-    for token in _TOKEN.findall(text):
-        depth += (token == "[") - (token == "]")
-        if token == "," and not depth:
-            items.append("")
-        else:
-            items[-1] += token
-    return [item.strip() for item in items if item.strip()]
+    return {name: parse_receiver(name) for name in names}
 
 
 def _values(item: str) -> Iterator[Any]:

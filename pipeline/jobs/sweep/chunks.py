@@ -6,44 +6,39 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, NamedTuple, TypedDict, cast
 
 from nodes.base import Receiver
-from nodes.dsp.statistics import Tally
+from nodes.dsp.importance.trials import Trials
 from nodes.errors import InputError, RunError
-from nodes.limits import WARMUP
-from nodes.stream import Block, Stream
+from nodes.stream import Block
 from nodes.testing import joined
 from pipeline import __version__
+from pipeline.config.plan import Plan
 from pipeline.config.schema import Config
-from pipeline.jobs.sweep import wiring
-from pipeline.runner.inline import run_inline
-
-FIRST_BITS = 1 << 15
-LARGEST_BITS = 1 << 22
-_DOUBLINGS = (LARGEST_BITS // FIRST_BITS).bit_length() - 1
+from pipeline.jobs.sweep import rare, wiring
+from pipeline.jobs.sweep.counts import Counts
+from pipeline.jobs.sweep.study import Point
+from pipeline.runner.inline import InlineRun
 
 
-class Chunk(TypedDict):
+class Chunk(NamedTuple):
     version: str
     tables: wiring.Tables
     plugins: dict[str, str]
     """The bytes of each plug-in file, in hexadecimal, by its path."""
-    probes: dict[str, tuple[str, int]]
+    probes: dict[str, wiring.Probe]
     bits: int | None
     """To be counted. None for a recording, which is taken as it is."""
+    trial_seed: int | None
+    """For importance sampling. Without it, errors are counted."""
 
 
 class Reply(TypedDict, total=False):
-    tallies: dict[str, dict[str, int]]
+    counts: dict[str, Counts]
     failure: tuple[str, bool]
-
-
-def chunk_start(number: int) -> int:
-    """Bits in the chunks before this one. Sizes double at first, since a high error rate needs few bits."""
-    return FIRST_BITS * ((1 << min(number, _DOUBLINGS)) - 1) + LARGEST_BITS * max(0, number - _DOUBLINGS)
 
 
 def seeds(config: Config) -> dict[str, int]:
@@ -52,71 +47,87 @@ def seeds(config: Config) -> dict[str, int]:
     return {name: config.nodes[name].settings.get("seed", field.default) for name, field in fields.items() if field}
 
 
-def make_chunk(config: Config, names: Collection[str], number: int, budget: int, plugins: dict[str, str]) -> Chunk:
+def make_chunk(point: Point, names: Collection[str], number: int, plugins: dict[str, str]) -> Chunk:
     """Chunk `number` of a point, for the named receivers."""
-    probes = {name: probe for name, probe in wiring.probes(config).items() if name in names}
-    tables = wiring.feeding(config, [*probes, *(probe.reference for probe in probes.values())])
-    bits = None
-    if wiring.is_simulated(config):
-        bits = min(chunk_start(number + 1), budget) - chunk_start(number)
-        _reseed(tables["nodes"], config, number)
-    return {"version": __version__, "tables": tables, "plugins": plugins, "probes": dict(probes), "bits": bits}
-
-
-def _reseed(nodes: wiring.Tables, config: Config, number: int) -> None:
-    """A change of any one seed renews bits and noise alike. The choice of receivers changes neither."""
-    given = seeds(config)
+    config, probes = point.config, {name: point.probes[name] for name in names}
+    tables = wiring.measuring(config, probes)
+    if not wiring.is_simulated(config):
+        return Chunk(__version__, tables, plugins, probes, None, None)
+    bits = min(point.chunk_start(number + 1), point.rule.bits) - point.chunk_start(number)
+    # A change of any one seed renews bits and noise alike. The choice of receivers changes neither.
+    given, nodes = seeds(config), tables["nodes"]
     shared = {name: seed for name, seed in given.items() if not issubclass(config.nodes[name].kind, Receiver)}
+    if point.rare:
+        return Chunk(__version__, tables, plugins, probes, bits, _hashed([shared, number]))
     for name in given.keys() & nodes.keys():
-        text = json.dumps([shared, name, given[name], number], sort_keys=True)
-        nodes[name] = nodes[name] | {"seed": int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> 1}
+        nodes[name] = nodes[name] | {"seed": _hashed([shared, name, given[name], number])}
+    return Chunk(__version__, tables, plugins, probes, bits, None)
+
+
+def _hashed(parts: list[Any]) -> int:
+    return int.from_bytes(hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()[:8]) >> 1
 
 
 def measure(chunk: Chunk) -> Reply:
     """What a worker does."""
     try:
-        if chunk["version"] != __version__:
-            raise InputError(f"a worker has molstream {__version__}, and this is {chunk['version']}")
-        return {"tallies": {name: vars(tally) for name, tally in _tallies(chunk).items()}}
+        if chunk.version != __version__:
+            raise InputError(f"a worker has molstream {__version__}, and this is {chunk.version}")
+        plugins = [str(_plugin_file(path, source)) for path, source in chunk.plugins.items()]
+        config = Config.from_dict(chunk.tables | {"plugins": plugins}, "sweep")
+        if chunk.bits and chunk.trial_seed is not None:
+            trials = {name: _trials(_design_of(config, name), name) for name in chunk.probes}
+            return {"counts": {name: rare.estimate(trials[name], chunk.bits, chunk.trial_seed) for name in trials}}
+        return {"counts": _counted(config, chunk.probes, chunk.bits)}
     except (InputError, RunError) as error:
         return {"failure": (str(error), isinstance(error, InputError))}
     except Exception as error:  # such as a user's detector that gives the wrong shape
         return {"failure": (f"{type(error).__name__}: {error}", False)}
 
 
-def _tallies(chunk: Chunk) -> dict[str, Tally]:
-    probes, bits = chunk["probes"], chunk["bits"]
-    # The first bits meet a silent channel and the last are decided blind, so neither are counted.
-    first = {name: skip if bits is None else max(skip, WARMUP) for name, (_, skip) in probes.items()}
-    config = _config(chunk, bits and max(first.values()) + bits + WARMUP)
-    blocks = _outputs(config, {*probes, *(reference for reference, _ in probes.values())})
-    tallies = {}
-    for name, (reference, _) in probes.items():
-        sent, decided = blocks[reference], blocks[name]
-        start = max(first[name], sent.start, decided.start)
-        end = min(sent.end, decided.end, first[name] + bits if bits else sent.end)
-        tallies[name] = tally = Tally()
-        tally.count(sent.between(start, end).data, decided.between(start, end).data)
-        if tally.bits < (bits or 1):
-            raise RunError(f"node {name!r} decided only {len(decided.data):,} of {len(sent.data):,} bits")
-    return tallies
+def _design_of(config: Config, name: str) -> str:
+    """All that one receiver's trials depend on, as JSON. Seeds are no part of it."""
+    tables = wiring.feeding(config, [name])
+    for table in tables["nodes"].values():
+        table.pop("seed", None)
+    return json.dumps(tables)
 
 
-def _config(chunk: Chunk, length: int | None) -> Config:
-    """With transmitters that send `length` bits, at full speed."""
-    nodes = {name: dict(table) for name, table in chunk["tables"]["nodes"].items()}
-    for table in (table for table in nodes.values() if table["type"] == "transmitter"):
+@lru_cache(maxsize=512)
+def _trials(design: str, name: str) -> Trials:
+    """Kept, because fitting them takes as long as a short chunk."""
+    return rare.trials_for(Config.from_dict(json.loads(design), "sweep"), name)
+
+
+def _counted(config: Config, probes: dict[str, wiring.Probe], bits: int | None) -> dict[str, Counts]:
+    spans = {name: probe.counted_items(bits) for name, probe in probes.items()}
+    bits_to_send = max((spans[name].stop + probe.margin) * probe.item_bits for name, probe in probes.items())
+    blocks = _outputs(config, {*probes, *(probe.reference for probe in probes.values())}, bits and bits_to_send)
+    counts = {}
+    for name, probe in probes.items():
+        sent, decided, span = blocks[probe.reference], blocks[name], spans[name]
+        start, end = max(span.start, sent.start, decided.start), min(span.stop, sent.end, decided.end)
+        if end - start < (len(span) if bits else 1):
+            raise RunError(f"node {name!r} decided only {len(decided.data):,} of {len(sent.data):,} items")
+        meter = cast(wiring.Meter, config.build(probe.meter))
+        counts[name] = Counts.of(meter.count(sent.between(start, end), decided.between(start, end)))
+    return counts
+
+
+def _outputs(config: Config, names: Collection[str], bits_to_send: int | None) -> dict[str, Block]:
+    """The whole output of each named node, when the transmitters run at full speed."""
+    tables = wiring.feeding(config, names)
+    for table in (table for table in tables["nodes"].values() if table["type"] == "transmitter"):
         table.pop("rate", None)
-        table["bits"] = length or table.get("bits")
-    plugins = [str(_plugin_file(path, source)) for path, source in chunk["plugins"].items()]
-    return Config.from_dict(chunk["tables"] | {"plugins": plugins, "nodes": nodes}, "sweep")
-
-
-def _outputs(config: Config, names: Collection[str]) -> dict[str, Block]:
+        table["bits"] = bits_to_send or table.get("bits")
+    plan = Plan(Config.from_dict(tables, config.origin))
     kept: dict[str, list[Block]] = defaultdict(list)
-    run_inline(config, lambda name, block: kept[name].append(block) if name in names else None)
-    bits = Stream("bits")
-    return {name: Block(kept[name][0].start if kept[name] else 0, joined(kept[name], bits), bits) for name in names}
+    InlineRun(plan, lambda name, block: kept[name].append(block) if name in names else None).run().checked()
+    streams = {name: kept[name][-1].stream if kept[name] else plan.streams[name] for name in names}
+    return {
+        name: Block(kept[name][0].start if kept[name] else 0, joined(kept[name], stream), stream)
+        for name, stream in streams.items()
+    }
 
 
 _loaded: dict[str, str] = {}
@@ -125,7 +136,7 @@ _scratch = cache(lambda: tempfile.TemporaryDirectory(prefix="molstream"))
 
 @cache
 def _plugin_file(path: str, source: str) -> Path:
-    """The user's own file, unless this host lacks it, or the sweep or this process has read another version."""
+    """The user's own file, or a copy where this host lacks it, it has changed, or another version is loaded."""
     content = bytes.fromhex(source)
     with suppress(OSError):
         if Path(path).read_bytes() == content and _loaded.setdefault(path, source) == source:

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from nodes.errors import InputError, RunError
 from nodes.formats.output import claim
-from pipeline.jobs.sweep.ledger import Count, Ledger
+from pipeline.jobs.sweep.ledger import Entry, Ledger
 from pipeline.jobs.sweep.record import Record
 from pipeline.jobs.sweep.results import SweepTable, table_from_csv, table_of
 from pipeline.jobs.sweep.study import Study
@@ -39,10 +39,10 @@ class Folder:
             except (InputError, OSError) as error:
                 advice = "choose another --out, or pass --overwrite to start afresh"
                 raise InputError(f"{path / RECORD} {getattr(error, 'strerror', error)}; {advice}") from None
-        self._saved = self._counts()
+        self._saved = self._entries()
 
     def save_if_due(self) -> None:
-        if time.monotonic() >= self._save_at and self._saved != self._counts():
+        if time.monotonic() >= self._save_at and self._saved != self._entries():
             self.save()
 
     def save(self) -> None:
@@ -56,11 +56,11 @@ class Folder:
                 partial.write_text(text, "utf-8", "backslashreplace")
         for name in FIGURES:  # they show earlier counts
             (self._path / name).unlink(missing_ok=True)
-        self._saved = self._counts()
+        self._saved = self._entries()
         self._save_at = began + (time.monotonic() - began) / _SAVING_SHARE
 
-    def _counts(self) -> list[dict[str, Count]]:
-        return [ledger.counts for ledger in self._ledgers]
+    def _entries(self) -> list[dict[str, Entry]]:
+        return [ledger.entries for ledger in self._ledgers]
 
 
 @contextmanager

@@ -15,13 +15,13 @@ from pipeline.config.schema import Config
 from pipeline.jobs.sweep import wiring
 from pipeline.jobs.sweep.chunks import seeds
 from pipeline.jobs.sweep.ledger import Ledger
-from pipeline.jobs.sweep.study import Rule, Study
+from pipeline.jobs.sweep.study import Rule, Study, method_name
 
 FORMAT = "molstream sweep"
 FORMAT_VERSION = 1
 """Stands for the layout of the counts, and the sizes and seeds of chunks. Any molstream that shares it can resume."""
 
-_MUST_MATCH = ("format_version", "config", "seeds", "code", "files")
+_MUST_MATCH = ("format_version", "method", "config", "seeds", "code", "files")
 
 
 class Record:
@@ -39,6 +39,7 @@ class Record:
             "files": dict(sorted((path.name, _digest(path)) for path in paths)),
             "libraries": {name: metadata.version(name) for name in ("numpy", "scipy", "numba")},
             "vary": study.axes,
+            "method": method_name(study.rare),
             "rule": study.rule._asdict(),
         }
 
@@ -50,7 +51,7 @@ class Record:
     def resume(self, text: bytes) -> None:
         """Take over the counts of an earlier sweep, which this one must equal or extend."""
         try:
-            saved = json.loads(text)
+            saved = {"method": method_name(rare=False)} | json.loads(text)  # the first release had no other
             if saved["format"] != FORMAT:
                 raise ValueError
             for difference in self._differences(saved):

@@ -7,11 +7,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from pipeline.jobs.sweep.counts import unit_columns
 from pipeline.jobs.sweep.ledger import Ledger
+from pipeline.jobs.sweep.study import method_name
 
 Row = dict[str, Any]
 
 COLUMNS = ("receiver", "bits", "errors", "ber", "low", "high", "predicted", "exact", "type", "stopped_by")
+"""Those that follow the varied keys in every version's results.csv. The method and further counts come after them."""
 _TEXT_COLUMNS = ("receiver", "type")
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
@@ -26,14 +29,18 @@ class SweepTable:
     rows: list[Row]
 
     def to_csv(self) -> str:
-        text, columns = io.StringIO(), [*self.keys, *COLUMNS]
+        text, columns = io.StringIO(), list(self.rows[0])
         table = [columns, *([row[column] for column in columns] for row in self.rows)]
         csv.writer(text, lineterminator="\n").writerows(map(_cell, line) for line in table)
         return text.getvalue()
 
 
-def table_of(keys: Iterable[str], ledgers: Iterable[Ledger]) -> SweepTable:
-    return SweepTable(list(keys), [row for ledger in ledgers for row in _rows(ledger)])
+def table_of(keys: Iterable[str], ledgers: list[Ledger]) -> SweepTable:
+    """Every row has every column, with None where it does not apply."""
+    with_symbols = any("symbol" in entry.counts.further for ledger in ledgers for entry in ledger.entries.values())
+    rows = [row for ledger in ledgers for row in _rows(ledger, with_symbols)]
+    empty = {column: None for row in rows for column in row}
+    return SweepTable(list(keys), [empty | row for row in rows])
 
 
 def table_from_csv(text: str) -> SweepTable:
@@ -53,13 +60,18 @@ def table_from_csv(text: str) -> SweepTable:
     return SweepTable(keys, rows)
 
 
-def _rows(ledger: Ledger) -> Iterator[Row]:
-    for name, count in ledger.counts.items():
-        if (tally := count.tally).bits:
+def _rows(ledger: Ledger, with_symbols: bool) -> Iterator[Row]:
+    point = ledger.point
+    for name, entry in ledger.entries.items():
+        if (tally := entry.counts.bit).bits:
             measured = name, tally.bits, tally.errors, tally.rate, *tally.interval()
             theory = ledger.theory.get(name, (None, None))
-            notes = ledger.point.receiver_type(name), ledger.stopped_by(name) or "unfinished"
-            yield ledger.point.values | dict(zip(COLUMNS, (*measured, *theory, *notes), strict=True))
+            notes = point.receiver_type(name), ledger.stopped_by(name) or "unfinished"
+            row = point.values | dict(zip(COLUMNS, (*measured, *theory, *notes), strict=True))
+            row |= {"method": method_name(point.rare)} | entry.counts.further_columns()
+            if with_symbols and point.probes[name].item_bits == 1:  # two levels, beside more: a symbol is a bit
+                row |= unit_columns("symbol", tally)
+            yield row
 
 
 def _cell(value: Any) -> Any:

@@ -8,10 +8,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-from nodes.dsp.statistics import Tally
 from nodes.errors import InputError, RunError
 from pipeline.jobs.sweep.chunks import Reply, make_chunk
 from pipeline.jobs.sweep.cluster import dask_workers
+from pipeline.jobs.sweep.counts import Counts
 from pipeline.jobs.sweep.folder import open_folder
 from pipeline.jobs.sweep.ledger import Ledger
 from pipeline.jobs.sweep.results import SweepTable, table_of
@@ -96,22 +96,21 @@ class _Dispatcher:
             ledger, number, attempt = self._running.pop(future)
             if not ledger.unfinished:
                 continue
-            if (tallies := _tallies(future, ledger.point.label, attempt)) is None:
+            if (counts := _counts(future, ledger.point.label, attempt)) is None:
                 self._submit(_Task(ledger, number, attempt + 1))
                 continue
-            ledger.add(number, tallies)
+            ledger.add(number, counts)
             ledger.theory = ledger.theory or ledger.point.theory()
             if ledger in self._paused:
                 self._paused.remove(ledger)
                 self._queue.append(ledger)
 
     def _submit(self, task: _Task) -> None:
-        point = task.ledger.point
-        chunk = make_chunk(point.config, task.ledger.unfinished, task.number, point.rule.bits, self._plugins)
+        chunk = make_chunk(task.ledger.point, task.ledger.unfinished, task.number, self._plugins)
         self._running[self._workers.submit(chunk)] = task
 
 
-def _tallies(future: Future[Reply], label: str, attempt: int) -> dict[str, Tally] | None:
+def _counts(future: Future[Reply], label: str, attempt: int) -> dict[str, Counts] | None:
     """None if a worker died, and the chunk deserves another attempt."""
     try:
         reply = future.result()
@@ -126,7 +125,7 @@ def _tallies(future: Future[Reply], label: str, attempt: int) -> dict[str, Tally
     if "failure" in reply:
         message, bad_input = reply["failure"]
         raise Failure(f"at {label}: {message}", bad_input).error()
-    return {name: Tally(**counts) for name, counts in reply["tallies"].items()}
+    return reply["counts"]
 
 
 class _Clock:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from nodes.dsp.statistics import Tally
 from nodes.errors import InputError
 from nodes.limits import MAX_SWEEP_POINTS
 from pipeline.config.files import DEFAULT
@@ -14,13 +13,22 @@ from pipeline.config.plan import Plan
 from pipeline.config.receivers import receiver_head
 from pipeline.config.schema import Config
 from pipeline.jobs.sweep import wiring
+from pipeline.jobs.sweep.counts import AnyTally, effective_errors
+from pipeline.jobs.sweep.rare import require_tiltable
 
 PAPER_AXES = {"link.molecules": range(5000, 40001, 5000)}
+RARE_AXES = {"link.molecules": range(10_000, 100_001, 10_000)}
 PAPER_BITS = 10**7
 """Also the budget where neither the user nor the transmitter gives one."""
 PAPER_FIGURE_BUDGET = 2 * 10**8
 """Enough for a few dozen errors of the best receivers at the last point."""
 TARGET_ERRORS = 1000
+RARE_TARGET_ERRORS, RARE_BUDGET = 2500, 3 * 10**7
+"""A standard error of 2%, which usually takes a tenth of this budget or less. Halving it takes four times as long."""
+
+_FIRST_CHUNK_MARGINS, _DOUBLINGS = 8, 7
+"""The first chunk is so many times as long as its margin, and later ones double so often. Smaller chunks stop closer
+to the target, and spend more time on margins. Stored sweeps depend on these two."""
 
 
 class Rule(NamedTuple):
@@ -30,8 +38,8 @@ class Rule(NamedTuple):
     bits: int
     min_bits: int
 
-    def stopped_by(self, tally: Tally) -> str | None:
-        if 0 < self.errors <= tally.errors and tally.bits >= self.min_bits:
+    def stopped_by(self, tally: AnyTally) -> str | None:
+        if 0 < self.errors <= effective_errors(tally) and tally.bits >= self.min_bits:
             return "errors"
         return "bits" if tally.bits >= self.bits else None
 
@@ -40,11 +48,11 @@ class Rule(NamedTuple):
         """Needed whatever the error rate."""
         return self.min_bits if self.errors else self.bits
 
-    def expected_bits(self, tally: Tally) -> float:
+    def expected_bits(self, tally: AnyTally) -> float:
         """Where it will stop, to judge by the errors so far."""
         if not (self.errors and tally.errors):
             return self.bits
-        return min(self.bits, max(self.min_bits, self.errors / tally.rate))
+        return min(self.bits, max(self.min_bits, tally.bits * self.errors / effective_errors(tally)))
 
     def covers(self, other: "Rule") -> bool:
         """It never stops before the other would."""
@@ -56,7 +64,10 @@ class Rule(NamedTuple):
 class Point:
     values: dict[str, Any]
     config: Config
+    probes: dict[str, wiring.Probe]
     rule: Rule
+    rare: bool
+    """It is measured by importance sampling."""
 
     @property
     def label(self) -> str:
@@ -65,15 +76,16 @@ class Point:
     def receiver_type(self, name: str) -> str:
         return self.config.nodes[receiver_head(self.config, name) or name].type
 
+    def chunk_start(self, number: int) -> int:
+        """Bits in the chunks before this one. Sizes double at first, since a high error rate needs few bits."""
+        doubled = min(number, _DOUBLINGS)
+        first = _FIRST_CHUNK_MARGINS * max(probe.margin * probe.item_bits for probe in self.probes.values())
+        return first * ((1 << doubled) - 1 + ((number - doubled) << _DOUBLINGS))
+
     def theory(self) -> dict[str, tuple[float | None, float | None]]:
         """For each receiver, the rate that it predicts, and its exact rate where it knows that too."""
-        plan, rates = Plan(self.config), {}
-        for name in wiring.probes(self.config):
-            predicted, head = plan.predicted(name), receiver_head(self.config, name) or name
-            exact = getattr(plan.nodes[head], "predict_exact", None) if predicted is not None else None
-            threshold = self.config.nodes[name].settings.get("threshold")
-            rates[name] = _finite(predicted), _finite(exact and exact(threshold))
-        return rates
+        plan = Plan(self.config)
+        return {name: (_finite(plan.predicted(name)), _finite(plan.predicted(name, True))) for name in self.probes}
 
 
 class Study:
@@ -88,12 +100,17 @@ class Study:
         errors: float | None = None,
         bits: float | None = None,
         min_bits: float | None = None,
+        rare: bool = False,
     ) -> None:
         """`values` are set at every point. Whatever is empty or None takes its default."""
         errors, bits, min_bits = _count("errors", errors, 0), _count("bits", bits, 1), _count("min-bits", min_bits, 0)
         self.config = wiring.measured_part(config, receivers).with_values(values)
-        self.axes = {key: _distinct(key, listed) for key, listed in (axes or PAPER_AXES).items()}
+        varied = axes or (RARE_AXES if rare else PAPER_AXES)
+        self.axes = {key: _distinct(key, listed) for key, listed in varied.items()}
         self._check_axes(values, bits)
+        self.rare = rare
+        if rare:
+            errors, bits = RARE_TARGET_ERRORS if errors is None else errors, bits or max(RARE_BUDGET, min_bits or 0)
         if not axes and _sent_bits(self.config) == PAPER_BITS and self.config.origin == DEFAULT and bits is None:
             bits = PAPER_FIGURE_BUDGET
             min_bits = PAPER_BITS if min_bits is None and errors is None else min_bits
@@ -116,10 +133,14 @@ class Study:
     def _point(self, values: dict[str, Any]) -> Point:
         try:
             config = self.config.with_values(values)
-            _check_repeatable(Plan(config))
+            _check_repeatable(plan := Plan(config))
+            if not (probes := wiring.probes(plan)):
+                raise InputError("no measured node gives any bits")
+            if self.rare:
+                require_tiltable(config, probes)
         except InputError as error:
             raise InputError(f"at {_label(values)}: {error}") from None
-        return Point(values, config, self._rule(config))
+        return Point(values, config, probes, self._rule(config), self.rare)
 
     def _rule(self, config: Config) -> Rule:
         errors, bits, min_bits = self._asked
@@ -130,6 +151,10 @@ class Study:
         if min_bits > budget:
             raise InputError(f"--min-bits ({min_bits:,}) is more than --bits ({budget:,})")
         return Rule(errors, budget, min_bits)
+
+
+def method_name(rare: bool) -> str:
+    return "importance sampling" if rare else "counting"
 
 
 def _finite(rate: float | None) -> float | None:

@@ -1,10 +1,16 @@
 """The part of a config that a sweep measures."""
 
+import math
+import sys
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
 from nodes.base import Source
+from nodes.dsp.statistics import Tally
 from nodes.errors import InputError
+from nodes.limits import WARMUP
+from nodes.stream import Block, Stream
+from pipeline.config.plan import Plan
 from pipeline.config.receivers import receiver_head, receiver_tables
 from pipeline.config.schema import Config
 
@@ -13,20 +19,64 @@ Receivers = Mapping[str, tuple[str, Mapping[str, Any]]]
 """For each name, a type and its settings."""
 
 
+@runtime_checkable
+class Meter(Protocol):
+    """What a sweep asks of a node that compares its `input` streams with a reference."""
+
+    def item_bits(self, stream: Stream) -> int:
+        """The bits that one item of the reference carries."""
+
+    def count(self, sent: Block, decided: Block) -> Mapping[str, Tally | int]:
+        """Compare two blocks that cover the same indices, and change no state.
+
+        The tally under "bit" gives the error rate. Any other tally, and any plain number, gives further columns.
+        """
+
+
 class Probe(NamedTuple):
     """How a meter measures one node."""
 
+    meter: str
     reference: str
+    item_bits: int
     skip: int
+    """Items at the start that the meter does not count."""
+    margin: int
+    """Items at each end of a chunk that are not counted: the first meet a silent channel, and the last a flush.
+
+    For a sender of packets, one packet is enough, and covers the part of a packet that is never sent.
+    """
+
+    def counted_items(self, bits: int | None) -> range:
+        """The indices that hold so many bits. None stands for all of a recording."""
+        if bits is None:
+            return range(self.skip, sys.maxsize)
+        first = max(self.skip, self.margin)
+        return range(first, first + math.ceil(bits / self.item_bits))
 
 
-def probes(config: Config) -> dict[str, Probe]:
-    found: dict[str, Probe] = {}
-    for meter in _meters(config):
-        spec = config.nodes[meter]
-        for name in spec.inputs:
-            found.setdefault(name, Probe(spec.reference or "", int(spec.settings.get("skip", 0))))
+def probes(plan: Plan) -> dict[str, Probe]:
+    """For each measured node. One that sends nothing at this point, such as a sender switched off, has none."""
+    found = {}
+    for name, meter in _measured(plan.config).items():
+        node, reference = plan.nodes[meter], plan.config.nodes[meter].reference or ""
+        if name not in plan.streams or reference not in plan.streams:
+            raise InputError(f"{plan.config.origin}: nodes.{meter}: a sweep cannot run the external nodes before it")
+        decided, sent = plan.streams[name], plan.streams[reference]
+        if decided.length != 0 or sent.length == 0:
+            item_bits = cast(Meter, node).item_bits(sent)
+            margin = max((packets.sender.bits for packets in decided.senders), default=math.ceil(WARMUP / item_bits))
+            found[name] = Probe(meter, reference, item_bits, getattr(node, "first", 0), margin)
     return found
+
+
+def measuring(config: Config, chosen: Mapping[str, Probe]) -> Tables:
+    """The part of a config that measures the chosen nodes: their meters, and all that those then read."""
+    tables = feeding(config, [*chosen, *(probe.reference for probe in chosen.values())])
+    every = config.to_dict()["nodes"]
+    for meter in dict.fromkeys(probe.meter for probe in chosen.values()):
+        tables["nodes"][meter] = every[meter] | {"input": [name for name in chosen if chosen[name].meter == meter]}
+    return tables
 
 
 def sources(config: Config) -> list[str]:
@@ -63,11 +113,20 @@ def measured_part(config: Config, receivers: Receivers) -> Config:
 
 
 def _meters(config: Config) -> list[str]:
-    return [name for name, spec in config.nodes.items() if spec.reference]
+    return [name for name, spec in config.nodes.items() if spec.reference and issubclass(spec.kind, Meter)]
+
+
+def _measured(config: Config) -> dict[str, str]:
+    """For each node that a meter reads, the first such meter."""
+    found: dict[str, str] = {}
+    for meter in _meters(config):
+        for name in config.nodes[meter].inputs:
+            found.setdefault(name, meter)
+    return found
 
 
 def _rewired(config: Config, receivers: Receivers) -> Tables:
-    meter, own = _meters(config)[0], probes(config)
+    meter, own = _meters(config)[0], _measured(config)
     heads = [head for name in own if (head := receiver_head(config, name))]
     if not heads:
         raise InputError(f"{config.origin}: nodes.{meter}: it measures no receiver that another could replace")

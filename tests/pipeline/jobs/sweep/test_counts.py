@@ -9,10 +9,13 @@ import molstream
 from nodes.dsp.statistics import Tally
 from nodes.errors import InputError, RunError
 from pipeline.config.schema import Config
-from pipeline.jobs.sweep.chunks import chunk_start, make_chunk, measure
+from pipeline.jobs.sweep.chunks import make_chunk, measure
+from pipeline.jobs.sweep.counts import Counts
 from pipeline.jobs.sweep.ledger import Ledger
 from pipeline.jobs.sweep.runner import run_study
-from tests.sweeps import study
+from tests.sweeps import read_results, study
+
+chunk_start = study("link.noise=1", receivers=["fse"]).points[0].chunk_start
 
 EDGY = """
 import numpy as np
@@ -45,9 +48,9 @@ def counts(curves):
 
 
 def test_no_two_nodes_or_chunks_share_a_seed():
-    points = study("tx.seed=1,2", "channel.seed=1,2", receivers=["fse"]).points
-    chunks = [make_chunk(point.config, ["fse"], number, 10**12, {}) for point in points for number in range(20)]
-    seeds = {chunk["tables"]["nodes"][name]["seed"] for chunk in chunks for name in ("tx", "channel")}
+    points = study("tx.seed=1,2", "channel.seed=1,2", receivers=["fse"], bits=1e12).points
+    chunks = [make_chunk(point, ["fse"], number, {}) for point in points for number in range(20)]
+    seeds = {chunk.tables["nodes"][name]["seed"] for chunk in chunks for name in ("tx", "channel")}
     assert len(seeds) == 2 * len(chunks)
 
 
@@ -71,12 +74,12 @@ def test_receivers_share_their_noise_and_stop_by_themselves(here):
 def test_the_order_in_which_chunks_return_decides_nothing():
     (point,) = study("link.noise=1", receivers=["fse", "mlsd"], errors=100, bits=1e9).points
     sizes = np.diff([chunk_start(number) for number in range(31)]).tolist()
-    replies = [(number, {"fse": Tally(size, 30), "mlsd": Tally(size, 7)}) for number, size in enumerate(sizes)]
+    replies = [(number, {"fse": Counts(Tally(n, 30)), "mlsd": Counts(Tally(n, 7))}) for number, n in enumerate(sizes)]
     for seed in range(20):
         ledger = Ledger(point)
         for number, tallies in random.Random(seed).sample(replies, len(replies)):
             ledger.add(number, tallies)
-        assert [count.tally for count in ledger.counts.values()] == [
+        assert [entry.counts.bit for entry in ledger.entries.values()] == [
             Tally(chunk_start(4), 120),
             Tally(chunk_start(15), 105),
         ]
@@ -85,8 +88,50 @@ def test_the_order_in_which_chunks_return_decides_nothing():
 def test_one_point_can_keep_many_workers_busy():
     ledger = Ledger(study("link.noise=1", receivers=["fse"], errors=100, bits=1e12).points[0])
     assert (ledger.next_chunk(), ledger.next_chunk()) == (0, None)
-    ledger.add(0, {"fse": Tally(chunk_start(1), 0)})
+    ledger.add(0, {"fse": Counts(Tally(chunk_start(1), 0))})
     assert [ledger.next_chunk() for _ in range(500)] == list(range(1, 501))
+
+
+def test_levels_count_bits_and_symbols(here):
+    two, eight = run_study(study("link.levels=2,8", receivers=["fse"], errors=0, bits=40_000)).rows
+    assert (two["bits"], two["symbols"], two["symbol_errors"]) == (40_000, 40_000, two["errors"])
+    assert (eight["bits"], eight["symbols"]) == (40_002, 13_334)
+    assert eight["ber"] == pytest.approx(eight["exact"], rel=0.05)
+    assert eight["errors"] / 3 < eight["symbol_errors"] < eight["errors"]
+    assert eight["symbol_low"] < eight["symbol_error_rate"] == eight["symbol_errors"] / 13_334 < eight["symbol_high"]
+
+
+COUNTING_METER = """
+from nodes.dsp.statistics import Tally
+from nodes.sinks.meter import BerMeter
+
+class Ones(BerMeter):
+    name = "ones"
+
+    def count(self, sent, decided):
+        return super().count(sent, decided) | {"word": Tally(len(sent.data) // 8, 1), "ones": decided.data.sum()}
+"""
+
+
+def test_a_meters_further_counts_become_columns_and_resume(here, tmp_path):
+    (tmp_path / "ones.py").write_text(COUNTING_METER)
+    config = Config.load("mlsd", ["meter.type=ones", "tx.pattern='0001'"], [tmp_path / "ones.py"])
+    for bits in (40_000, 48_000):
+        (row,) = run_study(study("link.molecules=1e5", config=config, bits=bits), tmp_path / "out").rows
+    assert (row["words"], row["word_errors"], row["word_error_rate"], row["ones"]) == (6000, 2, 2 / 6000, 12_000)
+    assert read_results(tmp_path / "out")[0]["ones"] == "12000"
+
+
+def test_a_sender_that_is_switched_off_has_no_row_and_a_margin_is_one_packet():
+    one, three = study("channel.senders=1,3", config="senders").points
+    assert (list(one.probes), list(three.probes)) == (["a"], ["a", "b", "c"])
+    assert (one.probes["a"].margin, one.chunk_start(1)) == (100, 800)
+
+
+def test_messages_give_the_share_of_frames_lost(here):
+    rows = run_study(study("link.molecules=1e4", config="messages", bits=192 * 50)).rows
+    assert [(row["receiver"], row["frames"], row["frames_wrong"]) for row in rows[:1]] == [("coded", 50, 0)]
+    assert all(0 < row["frame_low"] < row["frame_errors"] / 50 < row["frame_high"] < 1 for row in rows)
 
 
 def test_pacing_and_file_sinks_are_left_out(here, tmp_path):
@@ -126,11 +171,11 @@ def test_a_faulty_detector_is_named_with_its_point(here, tmp_path, fault, cause)
 
 
 def test_a_worker_runs_the_plug_in_that_it_was_sent(tmp_path):
-    config = study("tx.seed=1", config=with_plugin(tmp_path, EDGY), receivers=["edgy"]).config
+    (point,) = study("tx.seed=1", config=with_plugin(tmp_path, EDGY), receivers=["edgy"], bits=1000).points
 
     def errors(source):
-        chunk = make_chunk(config, ["edgy"], 0, 1000, {str(tmp_path / "mine.py"): source.encode().hex()})
-        return measure(chunk)["tallies"]["edgy"]["errors"]
+        chunk = make_chunk(point, ["edgy"], 0, {str(tmp_path / "mine.py"): source.encode().hex()})
+        return measure(chunk)["counts"]["edgy"].bit.errors
 
     assert errors(EDGY) == 0
     (tmp_path / "mine.py").write_text(inverted := EDGY.replace("> 0", "== 0"))
@@ -140,5 +185,5 @@ def test_a_worker_runs_the_plug_in_that_it_was_sent(tmp_path):
 
 
 def test_a_worker_of_another_version_refuses():
-    chunk = make_chunk(study("link.noise=1").config, ["fse"], 0, 10, {})
-    assert "a worker has molstream" in measure(chunk | {"version": "0.0"})["failure"][0]
+    chunk = make_chunk(study("link.noise=1").points[0], ["fse"], 0, {})
+    assert "a worker has molstream" in measure(chunk._replace(version="0.0"))["failure"][0]

@@ -2,7 +2,6 @@ import pytest
 
 from nodes.errors import InputError
 from pipeline.config.schema import Config
-from pipeline.jobs.sweep import wiring
 from pipeline.jobs.sweep.study import Rule
 from tests.sweeps import study
 
@@ -10,7 +9,7 @@ from tests.sweeps import study
 def test_the_default_is_the_papers_figure():
     paper = study()
     assert paper.axes == {"link.molecules": [5000, 10000, 15000, 20000, 25000, 30000, 35000, 40000]}
-    assert list(wiring.probes(paper.config)) == ["symbol_rate", "matched", "fse", "dfe", "dfsd", "mlsd"]
+    assert list(paper.points[0].probes) == ["symbol_rate", "matched", "fse", "dfe", "dfsd", "mlsd"]
     assert paper.rule == Rule(errors=1000, bits=2 * 10**8, min_bits=10**7)
 
 
@@ -43,13 +42,13 @@ def test_a_chosen_receiver_starts_from_the_configs_settings():
 
 def test_a_link_alone_gets_the_six_receivers():
     (point,) = study("link.noise=2", config=Config.from_dict({"link": {"beta": 2}})).points
-    assert (point.config.link.beta, len(wiring.probes(point.config))) == (2, 6)
+    assert (point.config.link.beta, len(point.probes)) == (2, 6)
 
 
 def test_theory():
     theory = study("link.molecules=3e4", receivers=["fse", "dfe"]).points[0].theory()
     assert theory["fse"] == pytest.approx((4.83e-4, 2.91e-4), rel=0.01)
-    assert theory["dfe"] == (None, None)
+    assert theory["dfe"] == (pytest.approx(1.6e-4, rel=0.05), None)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Importance sampling: error rates that are too low to count. docs/studies.md explains the method."""
