@@ -117,7 +117,9 @@ def test_too_many_states_are_refused_in_favour_of_dfsd(receiver):
         receiver().describe(described(Link(memory=40).model()))
 
 
-def test_the_limit_on_states_allows_for_the_levels():
+def test_the_limits_allow_for_the_levels():
+    with pytest.raises(InputError, match="delay: must be under 2048 for 4,096 states"):
+        Map(delay=2048).describe(described(Link(levels=4, memory=7).model()))
     Mlsd(memory=6).describe(described(Link(levels=8, memory=7).model()))
     with pytest.raises(InputError, match=r"needs 8\^6 states.* memory to 6 or less"):
         Mlsd().describe(described(Link(levels=8, memory=7).model()))
@@ -158,7 +160,8 @@ def test_mlsd_predicts_only_where_its_theory_holds():
     assert opened(Mlsd(), SENSOR).predict() is None
     assert opened(Mlsd(), Link(molecules=5000).model()).predict() is None
     assert opened(Mlsd(memory=2), model).predict() is None
-    assert opened(Mlsd(delay=0), model).predict() is None
+    assert opened(Mlsd(delay=3), model).predict() is None
+    assert opened(Mlsd(delay=4), model).predict() is not None
 
 
 def test_dfsd_predicts_its_own_rate():

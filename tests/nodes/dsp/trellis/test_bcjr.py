@@ -90,3 +90,9 @@ def test_a_snapshot_continues_the_stream(rng):
     first.advance(samples[:77])
     second.restore(first.snapshot())
     assert np.array_equal(decode(second, samples[77:]), decode(first, samples[77:]))
+
+
+def test_a_later_start_assumes_no_state():
+    model = CountModel(np.array([[100.0] * 3, [100.0] * 3]), 1)
+    samples = np.repeat([[110], [10], [0]], 3, axis=1)  # the tail of a 1 sent earlier, or else a 1 with a weak tail
+    assert [decode(Smoother(model, 8, 1, start), samples)[0] > 0 for start in (0, 5, 6)] == [True, False, False]

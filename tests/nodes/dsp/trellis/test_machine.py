@@ -73,3 +73,8 @@ def test_a_step_that_no_path_explains_does_no_lasting_harm():
 
 def test_a_branch_of_a_shift_register_is_its_last_inputs_newest_lowest():
     assert shift_register(10, 3)[12, 3] == 23
+
+
+def test_a_tie_goes_to_the_lower_branch():
+    branches, _ = best_path(shift_register(2, 3), np.zeros((6, 8)), np.zeros(4), np.zeros(4))
+    assert not branches.any()
