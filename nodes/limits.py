@@ -75,7 +75,7 @@ MAX_GAP = 1 << 20
 MAX_SWEEP_POINTS = 10_000
 """Points of a sweep."""
 
-MIN_PREAMBLE = 16
+MIN_PREAMBLE = 8
 """Bits of a preamble, at the least."""
 
 MAX_PREAMBLE = MAX_DELAY
