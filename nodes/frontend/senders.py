@@ -1,7 +1,6 @@
 """The despreader: from a trace to the packets of senders that use spreading codes."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, replace
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,14 @@ from pydantic import Field
 
 from nodes.base import Node, State
 from nodes.dsp.arrays import Array, Bits
-from nodes.dsp.estimation.trace import Trace
-from nodes.dsp.senders.arrival import TAIL, Arrival
+from nodes.dsp.senders.arrival import TAIL
 from nodes.dsp.senders.codes import Sender, senders_from
 from nodes.dsp.senders.receiver import JointReceiver, Reception
 from nodes.dsp.senders.window import ChipClock
 from nodes.errors import InputError
 from nodes.frontend.packets import packet_marks
 from nodes.frontend.readings import Intake
-from nodes.frontend.state import restored
+from nodes.frontend.state import restored, saved
 from nodes.ports import VARIES
 from nodes.settings import SettingError
 from nodes.stream import Stream
@@ -60,7 +58,6 @@ class Despreader(Node):
     def reset(self, start: int) -> None:
         self._intake = Intake(start)
         self._receiver = JointReceiver(self._senders, ChipClock(0, self._period), self.settings.tolerance)
-        self._counts = dict.fromkeys((sender.name for sender in self._senders), 0)
         self._responses: dict[str, list[list[float]]] = {}
         self._first_times, self.index = np.empty(0), 0
 
@@ -76,32 +73,25 @@ class Despreader(Node):
         return self._payloads(self._receiver.finish())
 
     def report(self) -> dict[str, Any]:
-        """For each sender, its number of packets and the response in its last: a row of samples for each chip."""
-        impostor = self._receiver.last_impostor
-        notes = [] if impostor is None else [f"A signal near {impostor:.6g} s fits none of the senders' packets."]
-        period = self._receiver.clock.period
-        return {"packets": dict(self._counts), "responses": dict(self._responses), "period": period, "notes": notes}
+        """`responses` holds that of each sender's last packet, as a row of samples for each chip."""
+        receiver = self._receiver
+        found = {"period": receiver.clock.period, "responses": dict(self._responses), "notes": list(self._notes())}
+        return found | self._intake.report()
 
     def snapshot(self) -> State:
-        receiver = {key: value for key, value in vars(self._receiver).items() if key != "senders"}
-        receiver["trace"] = asdict(self._receiver.trace)
-        receiver["arrivals"] = [
-            {"sender": self._senders.index(a.sender), "rest": [a.start, a.llrs, a.tap_variances, a.reported]}
-            for a in self._receiver.arrivals
-        ]
-        own = {"counts": dict(self._counts), "responses": dict(self._responses), "first_times": self._first_times}
-        return own | {"intake": asdict(self._intake), "receiver": receiver}
+        parts = {"intake": self._intake, "receiver": self._receiver, "first_times": self._first_times}
+        return {name: saved(part) for name, part in parts.items()} | {"responses": dict(self._responses)}
 
     def restore(self, state: State) -> None:
-        saved = state["receiver"]
-        self._receiver = replace(
-            JointReceiver(self._senders, **saved),
-            clock=ChipClock(*saved["clock"]),
-            trace=restored(Trace, saved["trace"]),
-            arrivals=[Arrival(self._senders[a["sender"]], *a["rest"]) for a in saved["arrivals"]],
-        )
-        self._intake, self._first_times = restored(Intake, state["intake"]), state["first_times"]
-        self._counts, self._responses = dict(state["counts"]), dict(state["responses"])
+        self._intake, self._receiver = restored(Intake, state["intake"]), restored(JointReceiver, state["receiver"])
+        self._first_times, self._responses = state["first_times"], dict(state["responses"])
+
+    def _notes(self) -> Iterator[str]:
+        silent = [sender.name for sender in self._senders if sender.name not in self._responses]
+        if silent and self._responses:
+            yield f"No packet came from {', '.join(silent)}."
+        if (time := self._receiver.last_impostor) is not None:
+            yield f"A signal near {time:.6g} s resembles a packet, but fits no sender's preamble and codes."
 
     def _given_senders(self, stream: Stream) -> list[Sender]:
         if self.settings.senders is None and stream.senders:
@@ -118,17 +108,15 @@ class Despreader(Node):
         for sender, start, period, llrs, verdict, response in receptions:
             gain = float(response.flat[np.abs(response).argmax()])
             opening = {"start": start, "period": period, "gain": gain, "sender": sender.name}
+            opening |= {"duration": sender.length * period, "lead_in": len(sender.preamble) * period}
             for mark in packet_marks(index, sender.bits, verdict, **opening):
                 self.add_mark(mark.index, mark.name, **mark.values)
             payloads.append((llrs > 0).astype(np.uint8))
             index += sender.bits
-            self._counts[sender.name] += 1
             self._responses[sender.name] = response.tolist()
         return np.concatenate(payloads)
 
 
 def _require_readings(step: float, period: float) -> None:
     if step > 1.2 * period:
-        raise SettingError(
-            "period", f"a chip lasts {period:g} s, and readings come only every {step:g} s; check the unit of time"
-        )
+        raise InputError(f"a chip lasts {period:g} s, and readings come only every {step:g} s; check the unit of time")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Floats
-from nodes.dsp.senders.arrival import LEAD, Arrival
+from nodes.dsp.senders.arrival import LEAD, SAME_PLACE, Arrival
 from nodes.dsp.senders.codes import Sender
 from nodes.dsp.senders.detection import iterate
 from nodes.dsp.senders.regression import Fit
@@ -41,7 +41,18 @@ def realign(fit: Fit, number: int, senders: Sequence[Sender] = ()) -> Alignment:
         if not fit.arrivals[number].differs_from(before.arrivals[number]):
             break
     rivals = [trial.evidence for trial in fits if trial.arrivals[number].differs_from(fit.arrivals[number])]
-    return Alignment(fit, fit.evidence - max(rivals, default=-np.inf))
+    return Alignment(_centred(fit, number), fit.evidence - max(rivals, default=-np.inf))
+
+
+def _centred(fit: Fit, number: int) -> Fit:
+    """With the start at the response's peak, where the packet's end is reckoned from, unless that changes its bits."""
+    arrival, offset = fit.arrivals[number], fit.peak(number) - LEAD
+    if abs(offset) <= SAME_PLACE:
+        return fit
+    moved = Arrival.guess(arrival.sender, arrival.start + offset, arrival.llrs)
+    trial = iterate(fit.with_arrivals([moved if other is arrival else other for other in fit.arrivals]), ROUNDS)
+    is_same = abs(trial.peak(number) - LEAD) <= SAME_PLACE and not trial.arrivals[number].differs_from(arrival)
+    return trial if is_same else fit
 
 
 def _readings(fit: Fit, number: int, senders: Sequence[Sender]) -> Iterator[list[Arrival]]:

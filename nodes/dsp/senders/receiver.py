@@ -1,7 +1,7 @@
 """The joint receiver on a stream: a window slides over the trace, and each packet is given out as it ends."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -44,7 +44,7 @@ class Reception(NamedTuple):
 class JointReceiver:
     """What it gives depends on the readings alone, since the model is updated at chips that they determine."""
 
-    senders: Sequence[Sender]
+    senders: list[Sender]
     clock: ChipClock
     """Its origin is set to the time of the first reading."""
     tolerance: float
