@@ -1,11 +1,16 @@
 """The commands `send` and `receive` as functions."""
 
+import json
+from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nodes.dsp.arrays import Bits
+from pipeline.jobs.decode.request import Request
+from pipeline.jobs.messages.receiving import Inbox, MessageSession, OnArrival
 from pipeline.jobs.messages.sending import payload_of, send_symbols, symbols_of
 from pipeline.views.messages import showing_transmission
 
@@ -32,3 +37,25 @@ def send(
         path = None if out is None else Path(out)
         send_symbols(symbols, out=path, overwrite=overwrite, port=port, period=period, duty=duty, on_progress=show)
     return np.array(list(symbols), np.uint8)
+
+
+def receive(
+    source: str | Path,
+    *,
+    period: float | None = None,
+    on_arrival: OnArrival = lambda arrival: None,
+    set: Mapping[str, Any] | None = None,
+    **reading: Any,
+) -> Inbox:
+    """The `messages` and `damaged` frames in any input that the command takes. It returns when the input ends.
+
+    `on_arrival` is called with each as it completes. Further keywords are settings of the source, such as `rate`,
+    `time_unit`, `column` or `idle_timeout`. `set` has settings of the other nodes, such as `{"decoder.turbo": 0}`.
+    """
+    overrides = tuple(f"{key}={json.dumps(value)}" for key, value in (set or {}).items())
+    session = MessageSession(Request(str(source), period=period, reading=reading, overrides=overrides))
+    inbox = session.run(on_arrival=on_arrival)
+    if session.failure and not (inbox.messages or inbox.damaged):
+        raise session.failure
+    inbox.notes += [f"The input ended early: {session.failure}"] if session.failure else []
+    return inbox

@@ -49,7 +49,8 @@ class Deframer(Node):
         return Stream("messages", width=ROW_OVERHEAD + MAX_PAYLOAD, receiver=stream.receiver)
 
     def reset(self, start: int) -> None:
-        self.restore({"rest": np.empty(0, np.uint8), "damaged": 0, "latest": []})
+        self._rest, self._damaged = np.empty(0, np.uint8), 0
+        self._latest: deque[dict[str, Any]] = deque(maxlen=_LISTED)
 
     def process(self, block: Array) -> Array:
         frames, self._rest = split_frames(np.concatenate((self._rest, block)))

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from nodes.errors import InputError
+from pipeline.cli import decode as shared
 from pipeline.cli.interrupts import Interrupts
-from pipeline.cli.options import AsJson, Overwrite, print_json
+from pipeline.cli.options import AsJson, Overwrite, Plugins, print_json
 
 
 def send(
@@ -23,26 +24,81 @@ def send(
     period: Annotated[float | None, typer.Option(metavar="S", help="Seconds a symbol.")] = None,
     duty: Annotated[float, typer.Option(metavar="SHARE", help="The share of a 1 for which the pump runs.")] = 0.5,
     code: Annotated[str, typer.Option(metavar="1/2|2/3|3/4|none", help="The error-correcting code's rate.")] = "1/2",
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Send it through the simulated sensor, and receive it.")
+    ] = False,
+    noise: Annotated[float, typer.Option(metavar="SIZE", help="The simulated noise, in pulse heights.")] = 0.15,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Frame and code a message, and send it through a board (--port) or write its symbols (--out)."""
+    """Frame and code a message, and send it through a board (--port), to a file (--out) or in a simulation."""
     interrupts = Interrupts()
     from pipeline.jobs.messages.sending import payload_of, read_payload, send_symbols, symbols_of
-    from pipeline.views.messages import showing_transmission
+    from pipeline.jobs.messages.simulation import through_simulated_sensor
+    from pipeline.views.messages import print_arrival, print_totals, showing_transmission
 
     if (text is None) == (file is None):
         raise InputError("give one message: its TEXT, or --file FILE")
-    if out is None and port is None:
-        raise InputError("say where to send it: --port PORT with --period S, or --out FILE")
+    if out is None and port is None and not simulate:
+        raise InputError("say where to send it: --port PORT with --period S, --out FILE, or --simulate")
+    if simulate and port is not None:
+        raise InputError("give --port or --simulate, not both")
     payload = read_payload(file) if file else payload_of(text or "")
     symbols = symbols_of(payload, code)
+    inbox = through_simulated_sensor(symbols, 1.0 if period is None else period, noise) if simulate else None
     with showing_transmission(len(symbols), period or 0.0) as show:
         send_symbols(
             symbols, out=out, overwrite=overwrite, port=port, period=period, duty=duty,
             on_progress=show, should_stop=lambda: interrupts.count > 0,
         )  # fmt: skip
     if as_json:
-        print_json({"bytes": len(payload), "symbols": len(symbols), "code": code})
-    else:
-        print(f"sent {len(payload):,} bytes as {len(symbols):,} symbols to {port or out}")
+        print_json({"bytes": len(payload), "symbols": len(symbols), "code": code} | (inbox.to_plain() if inbox else {}))
+        return
+    target = "the simulated sensor" if simulate else port or out
+    print(f"sent {len(payload):,} byte{'s' * (len(payload) != 1)} as {len(symbols):,} symbols to {target}", flush=True)
+    if inbox:
+        for arrival in (*inbox.messages, *inbox.damaged):
+            print_arrival(arrival)
+        print_totals(inbox)
+
+
+def receive(
+    source: shared.Input,
+    period: Annotated[
+        float | None, typer.Option(metavar="S", help="Nominal seconds a symbol, within 3%. Left out, it is found.")
+    ] = None,
+    rate: shared.Rate = None,
+    time_unit: shared.TimeUnit = None,
+    column: shared.Column = None,
+    time_column: shared.TimeColumn = None,
+    sheet: shared.Sheet = None,
+    follow: shared.Follow = False,
+    realtime: shared.Realtime = False,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the whole messages' bytes, joined.")] = None,
+    record: shared.Record = None,
+    overrides: shared.NodeSettings = None,
+    plugins: Plugins = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Print each whole message in a sensor's log or live readings, and report damaged frames."""
+    interrupts = Interrupts()
+    from pipeline.jobs.decode.request import Request
+    from pipeline.jobs.messages.receiving import MessageSession
+    from pipeline.views.decode_progress import watching
+    from pipeline.views.messages import print_arrival, print_totals
+
+    reading = {"rate": rate, "time_unit": time_unit, "column": column, "time_column": time_column, "sheet": sheet}
+    request = Request(
+        input=source, period=period, reading=reading | {"follow": follow or None, "realtime": realtime or None},
+        out=out, record=record, overrides=tuple(overrides or ()), plugins=tuple(plugins or ()), overwrite=overwrite,
+    )  # fmt: skip
+    session = MessageSession(request)
+    with watching(request, session.is_live, True, lambda: interrupts.count > 0) as watcher:
+        inbox = session.run(watcher, lambda arrival: print_arrival(arrival, as_json))
+    if as_json:
+        print_json(inbox.to_plain() | ({"error": str(session.failure)} if session.failure else {}))
+    elif inbox.messages or inbox.damaged or not session.failure:
+        print_totals(inbox)
+    if session.failure:
+        raise session.failure

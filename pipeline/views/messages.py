@@ -1,12 +1,16 @@
 """Sending and receiving on the terminal."""
 
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
+
+from nodes.dsp.coding.message import escaped
+from pipeline.jobs.messages.receiving import DamagedFrame, Inbox, ReceivedMessage
 
 _LINE_SECONDS = 30.0
 """Between lines of progress in a log, where there is no bar to redraw."""
@@ -39,3 +43,19 @@ def showing_transmission(total: int, period: float) -> Iterator[Callable[[int], 
             yield show
     else:
         yield show
+
+
+def print_arrival(arrival: ReceivedMessage | DamagedFrame, as_json: bool = False) -> None:
+    """Standard output gets whole messages and nothing else."""
+    start = "" if arrival.start is None else f"{arrival.start:.1f} s"
+    if isinstance(arrival, ReceivedMessage):
+        print(f"{start:>10}  {escaped(arrival.data)}", file=sys.stderr if as_json else sys.stdout, flush=True)
+    else:
+        print(f"{start:>10}  damaged frame: {arrival.reason}", file=sys.stderr, flush=True)
+
+
+def print_totals(inbox: Inbox) -> None:
+    whole, damaged = len(inbox.messages), len(inbox.damaged)
+    for note in inbox.notes:
+        print(f"note: {note}", file=sys.stderr)
+    print(f"{whole:,} message{'s' * (whole != 1)}, {damaged:,} damaged frame{'s' * (damaged != 1)}", file=sys.stderr)

@@ -67,7 +67,7 @@ class ConvolutionalCode:
         kept = self._kept(length)
         unpunctured = np.zeros(kept.shape)
         unpunctured[kept] = llrs
-        return unpunctured @ _BRANCH_OUTPUTS.T
+        return np.asarray(unpunctured @ _BRANCH_OUTPUTS.T)
 
 
 class NoCode:

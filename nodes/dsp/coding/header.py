@@ -52,7 +52,7 @@ class Header(NamedTuple):
         return self.number.to_bytes(HEADER_BYTES)
 
     def encode(self) -> Bits:
-        return _codewords(np.array([self.number]))[0].astype(np.uint8)
+        return _codewords(np.array([self.number])).ravel().astype(np.uint8)
 
 
 class HeaderGuess(NamedTuple):
