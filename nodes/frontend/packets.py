@@ -41,6 +41,8 @@ class Packet:
     """In the stream, those of the preamble included."""
     duration: float = 0.0
     """Seconds."""
+    lead_in: float = 0.0
+    """Seconds of it that come before its first symbol in the stream: a preamble of chips."""
 
     def to_plain(self) -> dict[str, Any]:
         payload = (self.payload + ord("0")).tobytes().decode()

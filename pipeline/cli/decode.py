@@ -41,6 +41,9 @@ def decode(
     ] = None,
     start: Annotated[float | None, _option("S", "Seconds from the first reading to the first bit; no search.")] = None,
     packets: Annotated[bool, typer.Option("--packets", help="Give every packet in the input.")] = False,
+    senders: Annotated[
+        str | None, _option("FILE", "Give the packets of the senders in this TOML file. --period is then a chip.")
+    ] = None,
     levels: Annotated[int | None, _option("Q", "Release levels of a sensor's link, if more than two.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 unless the verdict is good.")] = False,
     rate: Rate = None,
@@ -75,7 +78,8 @@ def decode(
 
     reading = {"rate": rate, "time_unit": time_unit, "column": column, "time_column": time_column, "sheet": sheet}
     request = Request(
-        input=source, link=link, period=period, preamble=preamble, start=start, packets=packets, levels=levels,
+        input=source, link=link, period=period, preamble=preamble, start=start, levels=levels,
+        packets=packets or senders is not None, senders=senders,
         reading=reading | {"follow": follow or None, "realtime": realtime or None},
         detector=detector, compare=compare, truth=truth, length=length, out=out, text=text, plot=plot, record=record,
         overrides=tuple(overrides or ()), plugins=tuple(plugins or ()), overwrite=overwrite,

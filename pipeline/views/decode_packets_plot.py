@@ -29,7 +29,8 @@ def packets_figure(summary: Summary, readings: list[Block]) -> "Figure":
         trace.set(title="Trace", ylabel="reading")
         trace.margins(x=0)
         for packet in packets:
-            shade_doubts(trace, packet["doubts"], packet["start"], packet["duration"] / packet["symbols"])
+            period = (packet["duration"] - packet["lead_in"]) / packet["symbols"]
+            shade_doubts(trace, packet["doubts"], packet["start"] + packet["lead_in"], period)
         legend_above(trace)
         line.sharex(trace)
         _draw_time_line(line, packets)

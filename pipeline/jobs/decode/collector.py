@@ -130,11 +130,18 @@ class PacketCollector(Collector):
     """Packets, each handed on as soon as it has ended."""
 
     def __init__(
-        self, request: Request, graph: Graph, preamble: Bits, truth: Bits, on_packet: Callable[[Packet], None] | None
+        self,
+        request: Request,
+        graph: Graph,
+        preamble: Bits,
+        truth: Bits,
+        on_packet: Callable[[Packet], None] | None,
+        truth_by_sender: dict[str, list[Bits]],
     ) -> None:
         super().__init__(request, graph, preamble, truth)
         self.packets: list[Packet] = []
         self._on_packet, self._true_payloads = on_packet, _payloads_of(truth, preamble, request.length)
+        self._truth_by_sender = truth_by_sender
         self._readers = {name: PacketReader() for name in graph.receivers}
         self._waiting: dict[str, list[Packet]] = {name: [] for name in graph.receivers}
 
@@ -145,12 +152,16 @@ class PacketCollector(Collector):
         while all(self._waiting.values()):
             self._add({name: packets.pop(0) for name, packets in self._waiting.items()})
 
+    def _true_payload(self, packet: Packet) -> Bits:
+        payloads = self._truth_by_sender.get(packet.sender or "") or self._true_payloads
+        return payloads[sum(earlier.sender == packet.sender for earlier in self.packets) % len(payloads)]
+
     def _add(self, decided: dict[str, Packet]) -> None:
         """One packet, as each receiver decided it."""
         chosen = self._graph.receivers[0]
         decided = {name: _against(packet, decided.get(JUDGED, packet)) for name, packet in decided.items()}
         for name, packet in decided.items():
-            score, truth = self.scores[name], self._true_payloads[len(self.packets) % len(self._true_payloads)]
+            score, truth = self.scores[name], self._true_payload(packet)
             score.bits += len(self.preamble) + len(packet.payload)
             score.estimate.add_rate(packet.estimated_ber, len(packet.payload))
             score.payload.count(truth[: len(packet.payload)], packet.payload[: len(truth)])

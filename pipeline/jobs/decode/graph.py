@@ -17,10 +17,11 @@ from pipeline.config.receivers import parse_receiver, receiver_tables
 from pipeline.config.registry import PAPER_RECEIVERS, Registry
 from pipeline.config.schema import Config
 from pipeline.jobs.decode.request import Request
+from pipeline.jobs.decode.senders import read_senders
 
 Tables = dict[str, dict[str, Any]]
 
-SOURCE, TRACKER, MARGINS = "source", "tracker", "margins"
+SOURCE, TRACKER, DESPREADER, MARGINS = "source", "tracker", "despreader", "margins"
 COMPARED = ("difference", "adaptive", *PAPER_RECEIVERS)
 JUDGED = "mlsd"
 """The receiver whose decisions the tracker's verdict holds for. Others are compared with it or with the margins."""
@@ -33,6 +34,7 @@ _LIVE_TRACKER_DELAY, _LIVE_TRELLIS_DELAY = 6, 5
 _OPTIONS = {
     **{f"{SOURCE}.{key}": f"--{key.replace('_', '-')}" for key in ("rate", "time_unit", "column", "time_column")},
     **{f"{TRACKER}.{key}": f"--{key}" for key in ("period", "start", "preamble", "levels")},
+    f"{DESPREADER}.period": "--period",
     "sampler.period": "--period",
     "sampler.offset": "--start",
 }
@@ -103,6 +105,9 @@ class GraphBuilder:
 
 def build(request: Request) -> Graph:
     builder = GraphBuilder(request)
+    if request.senders is not None:
+        builder.add(DESPREADER, senders=read_senders(request), period=request.period)
+        return Graph(builder.config(), DESPREADER, [DESPREADER], builder.is_live)
     front = _add_front_end(builder, request)
     chosen, given = parse_receiver(request.detector)
     others = COMPARED if request.compare else (JUDGED,) if request.packets else ()

@@ -1,5 +1,6 @@
 """What a user asks `decode` to do."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ class Request:
     reading: dict[str, Any] = field(default_factory=dict)
     """Settings of the source."""
     packets: bool = False
+    senders: str | Mapping[str, Any] | None = None
+    """A senders file, or its tables by name. It needs `packets` too."""
     levels: int | None = None
     detector: str = "mlsd"
     compare: bool = False

@@ -13,9 +13,10 @@ from nodes.frontend.packets import Packet
 from nodes.frontend.preamble import read_preamble
 from pipeline.config.plan import Plan
 from pipeline.jobs.decode.collector import BitCollector, PacketCollector
-from pipeline.jobs.decode.graph import SOURCE, build, plain_words
+from pipeline.jobs.decode.graph import DESPREADER, SOURCE, build, plain_words
 from pipeline.jobs.decode.outputs import check_outputs
 from pipeline.jobs.decode.request import Request
+from pipeline.jobs.decode.senders_truth import true_payloads
 from pipeline.jobs.decode.summary import Summary, summarize
 from pipeline.runner.inline import InlineRun, OnBlock
 from pipeline.runner.outcome import Failure, Outcome
@@ -42,11 +43,15 @@ class Session:
     def __init__(self, request: Request) -> None:
         self.request = request
         self._preamble = _bits("--preamble", request.preamble, bits_from if request.link else read_preamble)
-        self._truth = _bits("--truth", request.truth, bits_from)
+        self._truth = _bits("--truth", request.truth if request.senders is None else None, bits_from)
         check_outputs(request)
         with plain_words():
             self.graph = build(request)
             self._plan = Plan(self.graph.config)
+        self._truth_by_sender: dict[str, list[Bits]] = {}
+        if request.truth is not None and request.senders is not None:
+            names = list(self.graph.config.nodes[DESPREADER].settings["senders"])
+            self._truth_by_sender = true_payloads(request.truth, names)
         self.failure: Exception | None = None
         """What ended the input early. The bits until then stand."""
 
@@ -55,7 +60,9 @@ class Session:
         watcher, request = watcher or Watcher(), self.request
         known = request, self.graph, self._preamble, self._truth
         self.collector = collector = (
-            PacketCollector(*known, watcher.on_packet) if request.packets else BitCollector(*known, watcher.on_bits)
+            PacketCollector(*known, watcher.on_packet, self._truth_by_sender)
+            if request.packets
+            else BitCollector(*known, watcher.on_bits)
         )
         try:
             run, outcome = run_to_end(self._plan, collector.take, watcher, lambda: collector.has_enough)
