@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nodes.base import Receiver
 from nodes.errors import InputError
 from nodes.link import Link
+from pipeline.config.receivers import parse_receiver, plugins_for
 from pipeline.config.schema import Config
 from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
 from pipeline.jobs.sweep.folder import stored_table
@@ -17,7 +19,7 @@ from pipeline.jobs.sweep.runner import run_study
 from pipeline.jobs.sweep.study import Study
 from pipeline.runner.inline import run_inline
 from pipeline.views.sweep_curves import SweepResult, presented
-from pipeline.views.sweep_terminal import showing_progress
+from pipeline.views.sweep_terminal import print_notes, showing_progress
 
 if TYPE_CHECKING:
     from pipeline.launcher.run import Run
@@ -53,11 +55,12 @@ def sweep(
     config: ConfigLike = None,
     vary: Values = None,
     *,
-    receivers: Iterable[str] = (),
+    receivers: Iterable[str | type[Receiver]] = (),
     set: Values = None,
     errors: float | None = None,
     bits: float | None = None,
     min_bits: float | None = None,
+    rare: bool = False,
     out: str | Path | None = None,
     overwrite: bool = False,
     workers: int | None = None,
@@ -74,11 +77,18 @@ def sweep(
     [(5000, 0.08), (10000, 0.02)]
     """
     axes = {key: _axis(key, values) for key, values in (vary or {}).items()}
-    chosen = parse_receivers(map(_receiver_name, _listed(receivers)))
-    study = Study(_config(config, plugins), axes, chosen, _plain(set or {}), errors, bits, min_bits)
+    listed = _listed(receivers)
+    files = dict.fromkeys(
+        Path(file).absolute() for group in [_listed(plugins), *map(plugins_for, listed)] for file in group
+    )
+    chosen = parse_receivers(each if isinstance(each, str) else parse_receiver(each)[0] for each in listed)
+    study = Study(_config(config, files), axes, chosen, _plain(set or {}), errors, bits, min_bits, rare)
     folder = None if out is None else Path(out)
     with showing_progress() if progress else nullcontext(lambda _: None) as show:
-        return presented(run_study(study, folder, overwrite, workers, scheduler, show), folder)
+        result = presented(run_study(study, folder, overwrite, workers, scheduler, show), folder)
+    if progress:
+        print_notes(result)
+    return result
 
 
 def load_sweep(folder: str | Path) -> SweepResult:
@@ -102,15 +112,6 @@ def _listed(values: Any) -> list[Any]:
 
 def _axis(key: str, values: Any) -> list[Any]:
     return parse_axes([f"{key}={values}"])[key.strip()] if isinstance(values, str) else list(_plain(_listed(values)))
-
-
-def _receiver_name(receiver: Any) -> str:
-    if not isinstance(receiver, str):
-        raise InputError(
-            f"a sweep's workers cannot be handed {receiver!r}: put the class in a file (%%writefile in a notebook),"
-            " list the file in `plugins`, and give the receiver by its name"
-        )
-    return receiver
 
 
 def _plain(value: Any) -> Any:

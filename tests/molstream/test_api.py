@@ -67,7 +67,7 @@ def test_very_few_bits(count):
         (lambda: molstream.detect([1, 2, 3], Link(), "msld"), "did you mean 'mlsd'"),
         (lambda: molstream.detect([1, 2, 3], Link(), soft=True), "no soft values"),
         (lambda: molstream.count_errors([0, 1], [0]), "2 bits were sent"),
-        (lambda: molstream.sweep(receivers=[molstream.Detector]), "put the class in a file"),
+        (lambda: molstream.sweep(receivers=[molstream.Detector]), "cannot load Detector"),
         (lambda: molstream.run(set={"tx.bits": object()}), "not a value"),
     ],
 )
