@@ -21,7 +21,7 @@ import_beside("pipeline")
 if TYPE_CHECKING:
     from molstream._arrays import check_detector, count_errors, detect, simulate
     from molstream._configs import load_sweep, run, start, sweep
-    from molstream._messages import send
+    from molstream._messages import receive, send
     from nodes.base import Detector, Node, Receiver, Sink, Source
     from nodes.errors import InputError, RunError
     from nodes.link import Link
@@ -51,6 +51,7 @@ __all__ = [
     "count_errors",
     "detect",
     "load_sweep",
+    "receive",
     "run",
     "run_node",
     "send",
@@ -63,7 +64,7 @@ __all__ = [
 _HOMES = {
     "molstream._arrays": ("check_detector", "count_errors", "detect", "simulate"),
     "molstream._configs": ("load_sweep", "run", "start", "sweep"),
-    "molstream._messages": ("send",),
+    "molstream._messages": ("receive", "send"),
     "nodes.base": ("Detector", "Node", "Receiver", "Sink", "Source"),
     "nodes.errors": ("InputError", "RunError"),
     "nodes.link": ("Link",),

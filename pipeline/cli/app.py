@@ -28,6 +28,7 @@ def _root(
 app.command()(launch.run)
 app.command()(decode.decode)
 app.command()(messages.send)
+app.command()(messages.receive)
 app.command()(sweep.sweep)
 app.command()(view.view)
 app.command()(steer.status)
