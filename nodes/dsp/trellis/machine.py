@@ -5,15 +5,15 @@ A machine is one table: `successors[state, input]` is the next state. Branches a
     branch = state * inputs + input
 
 and the caller gives a value for each step and branch, in which it includes the prior probability of the input. A
-known symbol is a prior of zero on all other inputs. All arrays are contiguous, and all but the table are float64. The
-kernels can be called from Python and from other kernels.
+known symbol is a prior of zero on all other inputs.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.compiled import kernel
+from nodes.dsp.compiled import kernel, read_only
+from nodes.errors import InputError
 
 Successors = NDArray[np.uint32]
 
@@ -31,7 +31,6 @@ def shift_register(inputs: int, memory: int) -> Successors:
     return (np.arange(states * inputs, dtype=np.uint32) % np.uint32(states)).reshape(states, inputs)
 
 
-@kernel
 def forward_backward(
     successors: Successors, likelihoods: Floats, initial: Floats, final: Floats
 ) -> tuple[Floats, Floats, float]:
@@ -44,81 +43,98 @@ def forward_backward(
         forward[k, state]       alpha: P(state before step k | the observations before it), with a row for the end
         the log-likelihood      ln p(all observations)
     """
-    steps, (states, inputs) = len(likelihoods), successors.shape
-    posteriors, forward = np.empty((steps, states * inputs)), np.empty((steps + 1, states))
-    backward, earlier = np.empty(states), np.empty(states)
-    for state in range(states):
-        forward[0, state], backward[state] = initial[state], final[state]
-
-    log_likelihood = 0.0
-    for k in range(steps):
-        for state in range(states):
-            forward[k + 1, state] = 0.0
-        for state in range(states):
-            for symbol in range(inputs):
-                branch = np.uint64(state * inputs + symbol)
-                posteriors[k, branch] = joint = forward[k, state] * likelihoods[k, branch] + LEAST_PROBABILITY
-                forward[k + 1, successors[state, symbol]] += joint
-        log_likelihood += np.log(_normalise(forward[k + 1]))
-    ending = 0.0
-    for state in range(states):
-        ending += forward[steps, state] * final[state]
-
-    for k in range(steps - 1, -1, -1):
-        for state in range(states):
-            beta = LEAST_PROBABILITY
-            for symbol in range(inputs):
-                branch, later = np.uint64(state * inputs + symbol), backward[successors[state, symbol]]
-                posteriors[k, branch] *= later
-                beta += likelihoods[k, branch] * later
-            earlier[state] = beta
-        _normalise(posteriors[k])
-        _normalise(earlier)
-        backward, earlier = earlier, backward
-    return posteriors, forward, log_likelihood + np.log(ending)
+    successors, likelihoods = _checked(successors, likelihoods, initial, final)
+    posteriors, forward = np.empty(likelihoods.shape), np.zeros((len(likelihoods) + 1, len(successors)))
+    forward[0], backward = initial, np.array([final, final], np.float64)
+    log_likelihood = run_forward_backward(successors, likelihoods, forward, backward, posteriors)
+    return posteriors, forward, log_likelihood + float(np.log(forward[-1] @ final))
 
 
 @kernel
+def run_forward_backward(
+    successors: Successors, likelihoods: Floats, forward: Floats, backward: Floats, posteriors: Floats
+) -> float:
+    """The same for other kernels, with an open end's log-likelihood. `forward` comes as `initial` and then zeros.
+
+    `backward` holds beta for even and for odd steps, and comes as `final` twice.
+    """
+    steps, (states, inputs) = len(likelihoods), successors.shape
+    log_likelihood = 0.0
+    for k in range(steps):
+        total = 0.0
+        for symbol in range(inputs):
+            for state in range(states):
+                branch = np.uint64(state * inputs + symbol)  # unsigned, which spares the test for a negative index
+                posteriors[k, branch] = joint = forward[k, state] * likelihoods[k, branch] + LEAST_PROBABILITY
+                forward[k + 1, successors[state, symbol]] += joint
+                total += joint
+        for state in range(states):
+            forward[k + 1, state] *= 1 / total
+        log_likelihood += np.log(total)
+
+    for k in range(steps - 1, -1, -1):
+        now, total, beta_total = k % 2, 0.0, states * LEAST_PROBABILITY
+        for state in range(states):
+            backward[now, state] = LEAST_PROBABILITY
+        for symbol in range(inputs):
+            for state in range(states):
+                branch, later = np.uint64(state * inputs + symbol), backward[1 - now, successors[state, symbol]]
+                posteriors[k, branch] = joint = posteriors[k, branch] * later
+                beta = likelihoods[k, branch] * later
+                backward[now, state] += beta
+                total, beta_total = total + joint, beta_total + beta
+        for state in range(states):
+            backward[now, state] *= 1 / beta_total
+        for each in range(states * inputs):
+            posteriors[k, each] *= 1 / total
+    return log_likelihood
+
+
 def best_path(successors: Successors, metrics: Floats, initial: Floats, final: Floats) -> tuple[Array, float]:
     """The Viterbi algorithm: the branches of the path with the highest score, and that score.
 
     The score is the sum of `metrics[k, branch]`, of `initial` at the path's first state and of `final` at its last.
     All are logarithms, and minus infinity rules a branch or a state out. On a tie the lower branch wins.
     """
-    steps, (states, inputs) = len(metrics), successors.shape
-    survivors, path = np.empty((steps, states), np.uint32), np.empty(steps, np.int64)
-    scores, extended = np.empty(states), np.empty(states)
-    for state in range(states):
-        scores[state] = initial[state]
-
-    for k in range(steps):
-        for state in range(states):
-            extended[state], survivors[k, state] = -np.inf, 0
-        for state in range(states):
-            for symbol in range(inputs):
-                branch, successor = np.uint64(state * inputs + symbol), successors[state, symbol]
-                score = scores[state] + metrics[k, branch]
-                if score > extended[successor]:
-                    extended[successor], survivors[k, successor] = score, branch
-        scores, extended = extended, scores
-
-    last, best = 0, -np.inf
-    for state in range(states):
-        if scores[state] + final[state] > best:
-            last, best = state, scores[state] + final[state]
-    for k in range(steps - 1, -1, -1):
-        path[k] = survivors[k, last]
-        last = path[k] // inputs
-    return path, best
+    successors, metrics = _checked(successors, metrics, initial, final)
+    scores, path = np.array([initial, initial], np.float64), np.empty(len(metrics), np.int64)
+    survivors = np.zeros((len(metrics), len(successors)), np.uint32)
+    return path, run_viterbi(successors, metrics, scores, np.array(final, np.float64), survivors, path)
 
 
 @kernel
-def _normalise(probabilities: Floats) -> float:
-    """Scale them to a sum of 1, and return the sum that they had."""
-    total = 0.0
-    for at in range(len(probabilities)):
-        total += probabilities[at]
-    scale = 1 / total
-    for at in range(len(probabilities)):
-        probabilities[at] *= scale
-    return total
+def run_viterbi(
+    successors: Successors, metrics: Floats, scores: Floats, final: Floats, survivors: Array, path: Array
+) -> float:
+    """The same for other kernels. `scores` has a row for even and for odd steps, and comes with `initial` first."""
+    steps, (states, inputs) = len(metrics), successors.shape
+    for k in range(steps):
+        old, new = k % 2, 1 - k % 2
+        for state in range(states):
+            scores[new, state] = -np.inf
+        for state in range(states):
+            for symbol in range(inputs):
+                branch, successor = np.uint64(state * inputs + symbol), successors[state, symbol]
+                score = scores[old, state] + metrics[k, branch]
+                if score > scores[new, successor]:
+                    scores[new, successor], survivors[k, successor] = score, branch
+
+    last, best = 0, -np.inf
+    for state in range(states):
+        if scores[steps % 2, state] + final[state] > best:
+            last, best = state, scores[steps % 2, state] + final[state]
+    for k in range(steps - 1, -1, -1):
+        path[k] = survivors[k, last]
+        last = path[k] // inputs
+    return best
+
+
+def _checked(successors: Array, values: Array, initial: Floats, final: Floats) -> tuple[Successors, Floats]:
+    """In the types that the kernels take. They do not check their indices, so this must."""
+    successors, values = read_only(np.asarray(successors, np.uint32)), read_only(np.asarray(values, np.float64))
+    if successors.ndim != 2 or not successors.size or successors.max() >= len(successors):
+        raise InputError("successors must have a row for each state, and hold only the numbers of those states")
+    if values.shape[1:] != (successors.size,) or not len(initial) == len(final) == len(successors):
+        states, branches = len(successors), successors.size
+        raise InputError(f"this machine needs {branches} values for each step, and {states} for each of its two ends")
+    return successors, values

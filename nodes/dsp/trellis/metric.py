@@ -10,15 +10,15 @@ So a branch is a constant and a weight for each feature, and the kernels never k
 """
 
 import dataclasses
-from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.compiled import kernel, read_only, variant
+from nodes.dsp.compiled import kernel, read_only
 from nodes.dsp.models import ChannelModel, CountModel
+from nodes.dsp.trellis.lanes import larger, smaller
+from nodes.dsp.trellis.tracing import Memory, Value, Variable, first_true, loop, traced, when
 from nodes.errors import InputError
 
 _LEAST_MEAN = 1e-290
@@ -97,7 +97,8 @@ class Metric:
             wrong = _fill_count_features(counts, features.reshape(-1))
         else:
             readings = read_only(np.asarray(samples, np.float64)).reshape(-1)
-            wrong = _sensor_kernel(self._width)(readings, self._baseline, self._gain, self._reach, features.reshape(-1))
+            fill = traced(_fill_sensor_features, (self._width,))
+            wrong = fill(readings, self._baseline, self._gain, self._reach, features.reshape(-1))
         if wrong >= 0:
             k, m = divmod(wrong, self._width)
             what = "a count of molecules" if self.of_counts else "a reading"
@@ -116,17 +117,16 @@ def _fill_count_features(counts: Array, features: Floats) -> int:
     return wrong if wrong < len(counts) else -1
 
 
-@cache
-def _sensor_kernel(width: int) -> Callable[..., int]:
-    def sensor_features(readings: Floats, baseline: Floats, gain: Floats, reach: Floats, features: Floats) -> int:
-        """Returns the place of the first reading that is not finite, or -1."""
-        wrong = size = len(readings)
-        for i in range(size):
-            wrong = min(wrong, size if abs(readings[i]) < np.inf else i)
-        for k in range(size // width):
-            for m in range(width):
-                z = min(max((readings[k * width + m] - baseline[m]) * gain[m], -reach[m]), reach[m])
-                features[2 * k * width + m], features[(2 * k + 1) * width + m] = z, z * z
-        return wrong if wrong < size else -1
-
-    return variant(sensor_features, width)
+def _fill_sensor_features(
+    shape: tuple[int], readings: Memory, baseline: Memory, gain: Memory, reach: Memory, features: Memory
+) -> Value:
+    """A traced kernel. It returns the place of the first reading that is not finite, or -1."""
+    (width,), wrong = shape, Variable(-1)
+    for first in loop(0, readings.size, width):
+        row, limit = readings.vector(first, width), reach.vector(0, width)
+        z = smaller(larger((row - baseline.vector(0, width)) * gain.vector(0, width), 0.0 - limit), limit)
+        features[2 * first], features[2 * first + width] = z, z * z
+        not_finite = first_true((row - row).is_nan())  # the difference is NaN for infinities too
+        with when((not_finite < width) & (wrong.value < 0)):
+            wrong.set(first + not_finite)
+    return wrong.value

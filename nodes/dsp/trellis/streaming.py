@@ -33,8 +33,8 @@ class StreamingTrellis:
     def __init__(self, model: ChannelModel, depth: int, stride: int, start: int) -> None:
         if depth < 0 or stride < 1:
             raise InputError("a trellis needs a depth of 0 or more and a stride of 1 or more")
-        self.depth, self.stride, self.delay = depth, stride, depth + stride - 1
-        self.taken = self.decided = start
+        self.depth, self.stride, self.delay = int(depth), int(stride), int(depth + stride - 1)
+        self.taken = self.decided = int(start)
         self.model = model
         self._memory = max(model.memory, 2)  # a vector holds two states or more; the extra tap is zero
         self._whitener = Whitener()

@@ -65,6 +65,9 @@ class Value:
     __lt__, __gt__, __ge__ = _comparison("<"), _comparison(">"), _comparison(">=")
     equals, differs_from = _comparison("=="), _comparison("!=")
 
+    def is_nan(self) -> "Value":
+        return Value(_BUILDER.get().fcmp_unordered("uno", self.code, self.code))
+
     def __bool__(self) -> bool:
         raise TypeError("a Value is not known until the kernel runs: use `when` or `where`")
 
@@ -186,7 +189,7 @@ def log(number: Value) -> Value:
 
 
 def first_true(conditions: Value) -> Value:
-    """The number of the first lane that holds."""
+    """The number of the first lane that holds, or 64 if none does."""
     builder = _BUILDER.get()
     bits = builder.zext(builder.bitcast(conditions.code, ir.IntType(conditions.lanes)), _INTEGER)
     return Value(builder.cttz(bits, ir.IntType(1)(0)))

@@ -12,6 +12,7 @@ from nodes.dsp.trellis.lanes import LANES, aligned_zeros, best_state, fold, smal
 from nodes.dsp.trellis.streaming import StreamingTrellis
 from nodes.dsp.trellis.survivors import Paths, empty_archive
 from nodes.dsp.trellis.tracing import Memory, Value, Variable, as_long_as, loop, traced, when
+from nodes.errors import InputError
 
 _METHODS = {
     "registers": steps.InRegisters,
@@ -38,8 +39,10 @@ class Trellis(StreamingTrellis):
 
     def __init__(self, model: ChannelModel, state_memory: int, depth: int, stride: int, start: int = 0) -> None:
         super().__init__(model, depth, stride, start)
+        if state_memory < 1:
+            raise InputError("a trellis needs a state memory of 1 or more")
         levels, count = model.alphabet.size, self._metric.count
-        states = levels ** ((self._memory if state_memory >= model.memory else state_memory) - 1)
+        states = levels ** ((self._memory if state_memory >= model.memory else int(state_memory)) - 1)
         method, lanes = _choose_method(levels, states, self._memory), min(states, LANES)
         self._patterns = _METHODS[method].patterns(levels, lanes, self._memory)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from nodes.dsp.trellis import best_path, forward_backward, shift_register
+from nodes.errors import InputError
 
 STEPS = 5
 MACHINES = {
@@ -78,3 +79,13 @@ def test_a_branch_of_a_shift_register_is_its_last_inputs_newest_lowest():
 def test_a_tie_goes_to_the_lower_branch():
     branches, _ = best_path(shift_register(2, 3), np.zeros((6, 8)), np.zeros(4), np.zeros(4))
     assert not branches.any()
+
+
+@pytest.mark.parametrize("algorithm", [forward_backward, best_path])
+@pytest.mark.parametrize(
+    ("successors", "branches", "states", "cause"),
+    [([[0, 1], [0, 2]], 4, 2, "numbers of those"), ([[0, 1], [0, 1]], 3, 2, "4 values"), ([[0, 1]] * 2, 4, 1, "2 for")],
+)
+def test_what_does_not_fit_the_machine_is_refused(algorithm, successors, branches, states, cause):
+    with pytest.raises(InputError, match=cause):
+        algorithm(np.array(successors), np.ones((3, branches)), np.ones(states), np.ones(2))

@@ -223,9 +223,10 @@ def test_what_cannot_be_a_count_is_refused(rng, value):
         Trellis(random_counts_model(rng, 5, 3), 5, 13, 8, start=100).advance(samples)
 
 
-def test_a_missing_reading_is_refused(rng):
-    with pytest.raises(InputError, match="sample 1 of symbol 0 is nan"):
-        Trellis(random_sensor_model(rng, 5, 2), 5, 13, 8).advance(np.array([[1, np.nan]]))
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_a_reading_that_is_not_finite_is_refused(rng, value):
+    with pytest.raises(InputError, match=f"sample 1 of symbol 1 is {value}"):
+        Trellis(random_sensor_model(rng, 5, 3), 5, 13, 8).advance(np.array([[1, 1, 1], [1, value, 1], [value] * 3]))
 
 
 def test_symbols_far_into_a_stream_are_decided_as_early_ones(rng):
