@@ -7,21 +7,20 @@ numba's internals, so pyproject.toml bounds numba's version. Where they differ, 
 
 import contextlib
 import hashlib
-import inspect
 import logging
 import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
-from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
 from nodes.dsp.arrays import Array
+from nodes.dsp.fingerprint import fingerprint, note_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,9 +28,7 @@ _LOG = logging.getLogger(__name__)
 """Gets one record, of level INFO, before each kernel is compiled."""
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-
-_LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
-"""Packages whose source is not read for a kernel's digest."""
+_PART_OPTIONS: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
 
 _PATIENCE = 60
 """Seconds to wait for another process to compile a kernel. Less repeats its work; more stalls on one that is stuck."""
@@ -40,7 +37,7 @@ _PATIENCE = 60
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk where there is somewhere to write."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    _file_digest(function.__code__.co_filename)  # as it was when imported, even if it is edited during the run
+    note_source(function)
     with contextlib.suppress(AttributeError, ImportError):
         _Cache(compiled).install()
     return cast(Function, compiled)
@@ -48,9 +45,8 @@ def kernel(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """A piece of a kernel, which only kernels can call. It compiles faster than a kernel, but cannot make arrays."""
-    _file_digest(function.__code__.co_filename)
-    jit: Callable[..., Any] = numba.njit
-    return cast(Function, jit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    note_source(function)
+    return cast(Function, numba.njit(**_OPTIONS, **_PART_OPTIONS)(function))
 
 
 def variant(function: Function, *constants: object) -> Function:
@@ -133,9 +129,7 @@ class _Cache:
     @cached_property
     def _source(self) -> bytes:
         settings = [getattr(numba.config, name) for name in ("OPT", "BOUNDSCHECK")]
-        return repr(
-            [settings, numba.__version__, _file_digest(__file__), *_ingredients(self._function, set())]
-        ).encode()
+        return repr([settings, numba.__version__, _OPTIONS, _PART_OPTIONS, fingerprint(self._function)]).encode()
 
 
 @contextlib.contextmanager
@@ -147,50 +141,3 @@ def _locked(path: Path | None) -> Iterator[None]:
             with contextlib.suppress(OSError, NotImplementedError):  # without the lock, work is merely done twice
                 held.enter_context(FileLock(path.with_suffix(".lock"), timeout=_PATIENCE))
         yield
-
-
-def _ingredients(value: Any, seen: set[int]) -> Iterator[object]:
-    """All that goes into compiled code that uses `value`: the files of the functions it reaches, and the constants."""
-    if isinstance(value, tuple):
-        for item in (*value, type(value)):
-            yield from _ingredients(item, seen)
-    elif isinstance(value, np.ndarray):
-        yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
-    elif isinstance(value, int | float | str | bytes | np.generic | np.dtype):
-        yield value
-    elif callable(value) and id(value := inspect.unwrap(value)) not in seen:
-        seen.add(id(value))
-        if (inspect.isclass(value) or inspect.isfunction(value)) and not _from_library(value.__module__):
-            yield _file_digest(inspect.getfile(value))
-            yield from _ingredients(tuple(_used_by(value)) if inspect.isfunction(value) else (), seen)
-
-
-def _used_by(function: Any) -> Iterator[Any]:
-    """The values that a function takes from its closure, its module and the modules that it names."""
-    yield from (cell.cell_contents for cell in function.__closure__ or ())
-    yield from function.__defaults__ or ()
-    names, namespaces = sorted(set(_names(function.__code__))), [function.__globals__]
-    for namespace in namespaces:
-        for value in (namespace[name] for name in names if name in namespace):
-            yield value
-            is_ours = isinstance(value, ModuleType) and not _from_library(value.__name__)
-            if is_ours and not any(vars(value) is known for known in namespaces):
-                namespaces.append(vars(value))
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
-def _from_library(module: str) -> bool:
-    return module.partition(".")[0] in _LIBRARIES
-
-
-@cache
-def _file_digest(path: str) -> str:
-    with contextlib.suppress(OSError):
-        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-    return os.urandom(16).hex()  # code with no file, as at a prompt, is never taken from the cache

@@ -2,11 +2,14 @@ import importlib
 import logging
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
 
-from nodes.dsp import compiled
+from nodes.dsp import compiled, fingerprint
+from nodes.dsp.trellis import Trellis
+from nodes.link import Link
 from tests.support import ROOT
 
 FILES = {
@@ -42,7 +45,7 @@ def start(tmp_path, monkeypatch, caplog):
     caplog.set_level(logging.INFO, compiled.__name__)
 
     def start():
-        compiled._file_digest.cache_clear()
+        fingerprint._file_digest.cache_clear()
         outer = importlib.import_module("toy_outer").outer
         result = outer(2)
         for name in FILES:
@@ -70,6 +73,13 @@ def test_an_edit_is_compiled_if_the_kernel_can_reach_it(start, tmp_path, name, o
     (tmp_path / f"{name}.py").write_text(FILES[name].replace(old, new), encoding="utf-8")
     assert start() == expected
     assert len(list(tmp_path.rglob("*.nbc"))) == 1
+
+
+def test_the_viterbi_kernels_fingerprint_covers_each_file_that_writes_it(monkeypatch):
+    read = set()
+    monkeypatch.setattr(fingerprint, "_file_digest", lambda path: read.add(Path(path).stem))
+    fingerprint.fingerprint(Trellis(Link().model(), 5, 13, 8)._kernel)
+    assert read == {"tracing", "viterbi", "steps", "lanes", "survivors", "weights"}
 
 
 def test_a_damaged_file_is_compiled_again(start, tmp_path):
