@@ -151,7 +151,7 @@ def _number_axis(axes: Axes, values: list[Any]) -> Callable[[Any], float]:
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
             axes.xaxis.set_major_formatter("{x:,g}")
     elif all(type(value) is int for value in values) and abs(distinct).max() < 1e6:
-        most = "auto" if axes.get_position().width > 0.5 else 4  # matplotlib expects shorter labels than ours
+        most: Any = "auto" if axes.get_position().width > 0.5 else 4  # matplotlib expects shorter labels than ours
         axes.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
         axes.xaxis.set_major_formatter("{x:,.0f}")
     return float

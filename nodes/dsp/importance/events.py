@@ -120,11 +120,11 @@ def rival_paths(channel: CountModel, assumed: CountModel, state_memory: int, dep
     merged = [steps for steps, _ in shares.most_common(_MOST_RIVALS) if len(steps) + state_memory - 1 <= depth]
     return [
         *(RivalPath(channel, assumed, steps, len(steps) + state_memory - 1) for steps in merged),
-        *(RivalPath(channel, assumed, steps, depth + 1) for steps in _undecided(assumed, state_memory, depth + 1)),
+        *(RivalPath(channel, assumed, steps, depth + 1) for steps in _unmerged(assumed, state_memory, depth + 1)),
     ]
 
 
-def _undecided(model: CountModel, state_memory: int, length: int) -> list[list[int]]:
+def _unmerged(model: CountModel, state_memory: int, length: int) -> list[list[int]]:
     """The steps of the nearest rivals that are still in the trellis after `length` symbols, by a beam search.
 
     A rival's squared distance from the path sent is taken as the sum of (change of a mean)² / (average count).
