@@ -10,6 +10,7 @@ from pydantic import Field
 from nodes.base import State
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Bits
+from nodes.dsp.coding.frame import PREAMBLE as FRAME_PREAMBLE
 from nodes.dsp.estimation.counts import CountFollower
 from nodes.dsp.estimation.follower import Release
 from nodes.dsp.estimation.reception import WHOLE, Plan, Reception
@@ -47,6 +48,8 @@ class Tracker(Listener):
         """Give every packet in the input, one after another. Each is followed by symbols that belong to none."""
         length: int | None = Field(None, ge=1)
         """Bits in a packet, its preamble included. Left out, a packet ends at the next preamble or a long silence."""
+        frames: bool = False
+        """Give the frames of `send` as packets. It knows their preamble, and ends each where its header says."""
         levels: int | list[float] | None = None
         """Release levels: their number, or each one's share of a full pulse. Left out, they are the input's, or 2."""
         memory: int | None = Field(None, ge=1, le=MAX_LEARNT_MEMORY)
@@ -68,10 +71,12 @@ class Tracker(Listener):
         memory = settings.memory or min(stream.model.memory if stream.model else _USUAL_MEMORY[alphabet.size], most)
         if memory > most:
             raise SettingError("memory", f"cannot exceed {most} with {alphabet.size} levels")
+        if settings.frames:
+            self.preamble = bits_from(FRAME_PREAMBLE)
         goal = self.goal(stream, alphabet, memory, settings.samples_per_symbol)
         self._require_enough(stream, goal.preamble, alphabet, memory)
         length = settings.length and math.ceil(settings.length / alphabet.bits_per_symbol)
-        self.plan = Plan(goal, settings.delay, settings.packets, length)
+        self.plan = Plan(goal, settings.delay, settings.packets or settings.frames, length, settings.frames)
         self.delay = len(goal.preamble) if stream.kind == "samples" else self.plan.wait + WHOLE
         model = self._model or self._placeholder(stream)
         period = None if math.isnan(goal.period) else goal.period

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Array, Bits, Floats
+from nodes.dsp.coding.frame import announced_symbols
 from nodes.dsp.estimation.fit import Fit
 from nodes.dsp.estimation.locating import locate
 from nodes.dsp.estimation.regression import ORDER, windows_of
@@ -73,6 +74,7 @@ class Follower:
     learnt_at: int = 0
     repeat: float | None = None
     """When the preamble came again."""
+    announced: int | None = None
 
     @staticmethod
     def of(lock: Lock, given: int) -> "Follower":
@@ -107,6 +109,13 @@ class Follower:
             improve(self.fit, trace, rounds=1 if self.released else 3)
             self._look_for_repeat()
             self.learnt_at = self.count
+
+    def announced_length(self) -> int | None:
+        """The symbols of a frame, once its header is beyond doubt."""
+        if self.announced is None and not self.offset:
+            logs = np.log(self.fit.probabilities + 1e-30)
+            self.announced = announced_symbols(logs[:, 1] - logs[:, 0])
+        return self.announced
 
     def silence(self) -> tuple[int, int] | None:
         """Where the first long silence begins, and where it is beyond doubt."""

@@ -33,6 +33,8 @@ class Plan:
     delay: int
     packets: bool = False
     length: int | None = None
+    frames: bool = False
+    """Each packet is a frame, whose header tells its length."""
 
     @property
     def is_live(self) -> bool:
@@ -163,6 +165,8 @@ class Reception:
                 return None
             if end < plan.length and plan.packets:
                 follower.review.object(f"The input ended after {end:,} of the packet's {plan.length:,} symbols.")
+        elif plan.frames and (announced := follower.announced_length()) and announced + _TAIL <= end:
+            length, end = announced, announced + _TAIL
         elif plan.packets:
             if known and (last or trace.end >= self.searched_at + (plan.search_step - 0.5) * follower.fit.period):
                 following = self._search(plan, trace, last, opening=False)

@@ -76,11 +76,12 @@ class GraphBuilder:
         self.nodes[kind] = {"type": kind, "input": list(self.nodes)[-1]} | _given(settings) | self.overrides_of(kind)
         return kind
 
-    def add_tracker(self) -> str:
+    def add_tracker(self, frames: bool = False) -> str:
         request = self._request
         return self.add(
             TRACKER, preamble=request.preamble, period=request.period, start=request.start, packets=request.packets,
             length=request.length, levels=request.levels, delay=_LIVE_TRACKER_DELAY if self.is_live else WHOLE,
+            frames=frames,
         )  # fmt: skip
 
     def overrides_of(self, node: str) -> dict[str, Any]:
