@@ -3,20 +3,23 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import uniform_filter1d
+from scipy.linalg import convolution_matrix
+from scipy.ndimage import binary_opening, uniform_filter1d
 
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.estimation.verdict import Doubt, stretches
 from nodes.dsp.senders.alignment import Alignment
-from nodes.dsp.senders.arrival import LEAD, TAPS
+from nodes.dsp.senders.arrival import LEAD, TAPS, Arrival, swing_matrix
 from nodes.dsp.senders.regression import Fit
+from nodes.dsp.senders.window import Window
 
 _PIECE = 4
 """Chips of the preamble that are checked together. Fewer find a smaller difference, in more noise."""
 _LEAST_MARGIN = 25.0
 """In nats: the lead over a reading with other bits. Less calls more packets good, and some of them wrongly."""
-_STRETCH, _LEAST_AMPLITUDE = 12, 0.6
+_MOST_CHANGE = 0.35
+"""Of a bit's signature within a packet, as a share of its energy. Less takes an ordinary drift for a fault."""
+_STRETCH, _LEAST_AMPLITUDE = 8, 0.5
 """So many bits in a row must have this share of the fitted response. Longer or lower misses more, and alarms less."""
 _MOST_MISMATCH = 0.15
 """The share of a preamble that may be contradicted. More passes an unlisted sender off as a listed one."""
@@ -35,16 +38,57 @@ def is_impostor(alignment: Alignment, number: int, evidence: float) -> bool:
 def doubts(alignment: Alignment, number: int) -> Iterator[Doubt]:
     """The stretches of a packet's payload that should not be trusted."""
     fit = alignment.fit
-    arrival, window = fit.arrivals[number], fit.window
-    bits, ends = arrival.sender.bits, arrival.bit_starts + arrival.sender.code_length
-    yield from _doubts_where(ends > window.end, "the input ended before the packet did")
+    bits = fit.arrivals[number].sender.bits
+    yield from _lacking_readings(fit.window, fit.arrivals[number])
     if alignment.margin < _LEAST_MARGIN:
         yield Doubt(0, bits, "the packet fits almost as well with its bits shifted or inverted")
     if _ringing(fit, number) > _MOST_RINGING:
         yield Doubt(0, bits, "the response swings both ways, so these may be the codes of another sender")
-    found, expected = _matched(fit, number, np.outer(arrival.signs, arrival.sender.swing), arrival.bit_starts)
-    is_weak = uniform_filter1d(found - _LEAST_AMPLITUDE * expected, _STRETCH) < -1e-9
-    yield from _doubts_where(is_weak, "the pulses do not match the rest of the packet; the gain or the timing changed")
+    signatures, fitted = _signatures(fit, number)
+    change, first = _largest_change(signatures)
+    if change > _MOST_CHANGE:
+        yield Doubt(0, bits, f"the response changes near bit {first}, as after a jump in time or gain")
+    is_weak = uniform_filter1d(signatures @ fitted, _STRETCH) < _LEAST_AMPLITUDE
+    yield from _doubts_where(is_weak, "the pulses are far weaker than in the rest of the packet")
+
+
+def _lacking_readings(window: Window, arrival: Arrival) -> Iterator[Doubt]:
+    sender = arrival.sender
+    chips = arrival.bit_starts[:, None] + np.arange(sender.code_length)
+    is_cut = chips[:, -1] >= window.end
+    yield from _doubts_where(is_cut, "the input ended before the packet did")
+    long_gaps = binary_opening(~window.present, np.ones(sender.code_length))
+    yield from _doubts_where(window.at(long_gaps, chips).any(axis=1), "readings are missing")
+    is_flat = np.ptp(np.hstack((window.past, window.samples)), axis=1) < 1e-9
+    has_pulse = np.where(arrival.llrs > 0, "1" in sender.one, "1" in sender.zero)
+    yield from _doubts_where(has_pulse & window.at(is_flat, chips).all(axis=1), "the reading is stuck")
+
+
+def _signatures(fit: Fit, number: int) -> tuple[Floats, Floats]:
+    """What each bit, taken as a 1, really adds to the whitened trace, and what the fit says. That has a norm of 1."""
+    arrival, window = fit.arrivals[number], fit.window
+    fitted = swing_matrix(arrival.sender) @ fit.taps[number]
+    chips = arrival.bit_starts[:, None] - LEAD + np.arange(len(fitted))
+    errors = fit.errors.take(chips - window.first, axis=0, mode="clip") * np.sign(arrival.llrs)[:, None, None]
+    found = np.where(
+        window.at(window.present, chips)[..., None], errors + np.abs(arrival.signs)[:, None, None] * fitted, fitted
+    )
+    size = np.linalg.norm(fitted)
+    return found.reshape(len(found), -1) / size, fitted.ravel() / size
+
+
+def _largest_change(rows: Floats) -> tuple[float, int]:
+    """The largest squared distance between the mean of the first rows and that of the rest, and where the rest begins.
+
+    Noise alone makes a distance of about (1 / k + 1 / (n - k)) times a row's variance. Twice that is taken off.
+    """
+    count, firsts = len(rows), np.arange(_STRETCH, len(rows) - _STRETCH + 1)
+    if not len(firsts):
+        return 0.0, 0
+    rows, factors = rows - rows.mean(axis=0), 1 / firsts + 1 / (count - firsts)
+    distances = (rows.cumsum(axis=0)[firsts - 1] ** 2).sum(axis=1) * factors**2
+    changes = distances - 2 * factors * (rows**2).sum() / count
+    return float(changes.max()), int(firsts[changes.argmax()])
 
 
 def _ringing(fit: Fit, number: int) -> float:
@@ -55,22 +99,14 @@ def _ringing(fit: Fit, number: int) -> float:
 
 def _preamble_mismatch(fit: Fit, number: int) -> float:
     """The share of the preamble's pieces that would fit better inverted."""
-    arrival = fit.arrivals[number]
-    chips = arrival.sender.preamble_chips
-    swings = chips[: len(chips) // _PIECE * _PIECE].reshape(-1, _PIECE) - 0.5
-    found, expected = _matched(fit, number, swings, arrival.start + _PIECE * np.arange(len(swings)))
-    return float(np.mean(found < 0, where=expected > 0)) if expected.any() else 1.0
-
-
-def _matched(fit: Fit, number: int, swings: Floats, starts: Array) -> tuple[Floats, Floats]:
-    """For each row of chips, its matched filter's output and the output that the model expects."""
-    delayed = sliding_window_view(np.pad(swings, ((0, 0), (TAPS - 1, TAPS - 1))), TAPS, axis=1)[..., ::-1]
-    signatures = delayed @ fit.taps[number]
-    chips = starts[:, None] - LEAD + np.arange(signatures.shape[1])
-    weighted = signatures * fit.window.at(fit.precisions, chips)[..., None]
-    expected = (weighted * signatures).sum(axis=(1, 2))
-    errors = fit.errors.take(chips - fit.window.first, axis=0, mode="clip")
-    return expected + (weighted * errors).sum(axis=(1, 2)), expected
+    arrival, window = fit.arrivals[number], fit.window
+    preamble = arrival.sender.preamble_chips
+    swings = preamble[: len(preamble) // _PIECE * _PIECE].reshape(-1, _PIECE) - 0.5
+    signatures = np.array([convolution_matrix(swing, TAPS) for swing in swings]) @ fit.taps[number]
+    chips = arrival.start - LEAD + _PIECE * np.arange(len(swings))[:, None] + np.arange(signatures.shape[1])
+    found = fit.errors.take(chips - window.first, axis=0, mode="clip") + signatures
+    matched = (window.at(fit.precisions, chips) * (signatures * found).sum(axis=2)).sum(axis=1)
+    return float(np.mean(matched < 0))
 
 
 def _doubts_where(flags: Array, reason: str) -> Iterator[Doubt]:

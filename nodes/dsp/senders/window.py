@@ -101,7 +101,7 @@ class Window:
         """The same stretch at one sample a chip."""
         return replace(self, width=1)
 
-    def at(self, values: Floats, chips: Array) -> Floats:
+    def at(self, values: Array, chips: Array) -> Floats:
         """Of one value for each chip of the window, those at `chips`, and 0 for a chip outside it."""
         return np.where((chips >= self.first) & (chips < self.end), values.take(chips - self.first, mode="clip"), 0)
 
