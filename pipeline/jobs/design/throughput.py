@@ -16,6 +16,7 @@ from pipeline.jobs.design.search import require_target
 _FIRST_BETA, _LEAST_BETA, _MOST_BETA = 1.5, 0.05, 100.0
 """Where the search for a period begins and ends, in units of the time of the response's peak."""
 _USUAL_CURVATURE = 0.25
+"""Of the levels, until the period is roughly known. It is near the best on the paper's link."""
 _STEP = 1.2
 """The factor between periods tried. A larger one is quicker, but may step over a narrow range that meets the target."""
 _TOLERANCE = 0.003
