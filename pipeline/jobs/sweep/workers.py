@@ -3,6 +3,7 @@
 They come from loky, whose workers neither fork a process that has threads nor import the user's main script again.
 """
 
+import logging
 import os
 import signal
 import sys
@@ -23,6 +24,8 @@ from pipeline.jobs.sweep.chunks import Chunk, Reply, measure
 _MOST_PER_CORE = 16
 """More workers than this are surely a slip of the keyboard, and would use up the memory."""
 
+_COMPILER_LOG = "nodes.dsp.compiled"
+
 
 class Workers(Protocol):
     def capacity(self) -> int:
@@ -39,8 +42,10 @@ def local_workers(count: int | None) -> Iterator[Workers]:
     if count is not None and not 1 <= count <= limit:
         raise InputError(f"--workers: must be from 1 to {limit} on this machine (got {count})")
     workers_end, own_end = Pipe(duplex=False)
-    pool = _Pool(count or loky.cpu_count(), _initializer(workers_end))
-    with workers_end, own_end:
+    heard, notices = Pipe(duplex=False)
+    threading.Thread(target=_repeat_first_notice, args=[heard], daemon=True).start()
+    pool = _Pool(count or loky.cpu_count(), _initializer(workers_end, notices))
+    with workers_end, own_end, notices:
         try:
             yield pool
         finally:
@@ -67,7 +72,13 @@ class _Pool:
         return future
 
 
-def _initializer(parent: Any) -> Callable[[], None]:
+def _repeat_first_notice(heard: Any) -> None:
+    """When a worker begins to compile, log it here, where the command line can tell the user."""
+    with heard, suppress(EOFError, OSError):
+        logging.getLogger(_COMPILER_LOG).info(heard.recv())
+
+
+def _initializer(parent: Any, notices: Any) -> Callable[[], None]:
     """What a worker does first. As a nested function it is pickled by value, so it runs before any import of ours."""
     root = str(Path(__file__).parents[3])
 
@@ -76,7 +87,14 @@ def _initializer(parent: Any) -> Callable[[], None]:
             parent.recv()  # nothing is ever sent: this ends when the parent's end closes
         os._exit(0)
 
+    def pass_on(record: logging.LogRecord) -> bool:
+        with suppress(OSError):  # the parent has heard enough
+            notices.send(record.getMessage())
+        return False
+
     def initialize() -> None:
+        logging.getLogger(_COMPILER_LOG).setLevel(logging.INFO)
+        logging.getLogger(_COMPILER_LOG).addFilter(pass_on)
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
         os.dup2(2, 1)  # what a plug-in prints must stay out of the JSON on standard output
         threading.Thread(target=exit_with_parent, daemon=True).start()
