@@ -25,8 +25,8 @@ class SequenceDetector(TrellisReceiver, Detector):
         return rate if rate is not None and rate <= EVENTS_OVERLAP else None
 
     def event_sum(self) -> float | None:
-        """The sum over error events. It holds for counts, a whole model and a delay that spans the trellis."""
-        if isinstance(self.model, CountModel) and self.assumed is self.model and self.delay >= self.state_memory - 1:
+        """The sum over error events. It holds for counts, a whole model and a delay that spans it."""
+        if isinstance(self.model, CountModel) and self.assumed is self.model and self.delay >= self.model.memory - 1:
             return sequence_error_rate(self.model, self.state_memory)
         return None
 
