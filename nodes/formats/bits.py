@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Bits
 from nodes.errors import InputError
 from nodes.formats.common.findings import Findings, shown
@@ -24,6 +25,7 @@ _AS_REAL = re.compile(r"(?<![\d.])([01])(?:[.]0+(?:e[+-]?0+)?|e[+-]0+)(?![\d.])"
 _AS_WORD = re.compile(r"\b(?:(true)|false)\b", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]")
 _MISTYPED = re.compile(r"[01]{8}|(?:[01][ ,;\t]{1,4}){4}|\A[01]+\w[01]+\Z")
+_HEDGED = re.compile(r'"?(?:about|around|approx\w*|ca|circa|roughly|maybe|perhaps|probably)\.? ?[01]\b', re.IGNORECASE)
 _EMPTY_CELL = re.compile(r'(?<=[01]) ?[,;] ?[,;]+ ?(?=[01])|^""$(?=\s*[01"])|\A[,;](?=[01][,;][01])', re.MULTILINE)
 _STRAY = re.compile(rf"[^01{re.escape(_SEPARATORS)}]")
 _COLUMN_NAMES = {"bit", "bits", "sent", "truth"}
@@ -60,11 +62,12 @@ def _contents(path: Path) -> bytes:
 
 
 def _from_table(path: Path) -> Bits:
-    """A workbook, an array or a recording."""
-    chunks = [
-        chunk[:, -1] if chunk.ndim > 1 else chunk for chunk in read_file(FileOptions.parse({"path": path}), Findings())
-    ]
-    values = np.concatenate(chunks or [np.empty(0)])
+    """A workbook, an array or a recording. Recorded symbols of several levels give the bits that they carry."""
+    findings = Findings()
+    chunks = read_file(FileOptions.parse({"path": path}), findings)
+    values = np.concatenate([chunk[:, -1] if chunk.ndim > 1 else chunk for chunk in chunks] or [np.empty(0)])
+    if findings.stream.kind == "bits" and findings.stream.levels > 2:
+        values = Alphabet.uniform(findings.stream.levels).to_bits(values.astype(np.uint8))
     for index in np.flatnonzero((values != 0) & (values != 1))[:1]:
         raise InputError(f"value {index + 1:,} is {values[index]:g}, which is not 0 or 1")
     return _some(values.astype(np.uint8))
@@ -128,7 +131,7 @@ def _split_header(text: str) -> tuple[str, str, int]:
 
 def _begins_bits(line: str, following: str) -> bool:
     """Faulty bits too, which must be refused and not be passed over as a header."""
-    if not _WORD.search(line) or _MISTYPED.search(line) or is_missing(line):
+    if not _WORD.search(line) or _MISTYPED.search(line) or _HEDGED.match(line) or is_missing(line):
         return True
     own, next_ones = ([cell in ("0", "1") for cell in _cells(each[:200])] for each in (line, following))
     is_table_row = any(own) and own[-1:] == next_ones[-1:] and len(own) == len(next_ones)

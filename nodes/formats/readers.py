@@ -2,25 +2,29 @@
 
 import os
 import re
-import select
 import stat
 from collections.abc import Callable
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from nodes.errors import InputError
-from nodes.formats.common.findings import Chunks, Findings
-from nodes.formats.common.live import until_idle
+from nodes.formats.common.findings import Chunks, Findings, shown
+from nodes.formats.common.live import Listener, Pieces, until_idle
 from nodes.formats.common.options import FileOptions
-from nodes.formats.containers import arrays, workbook
+from nodes.formats.containers import matlab, npy, packed, tdms, wav, workbook
 from nodes.formats.recording import reader as recording
-from nodes.formats.text.reader import Pieces, TextReader
+from nodes.formats.text import accord
+from nodes.formats.text.encoding import decode
+from nodes.formats.text.reader import TextReader
 
 STANDARD_INPUT = Path("-")
 
 _PIECE = 1 << 18
 _HEAD = 512
 """Bytes by which a format is known."""
+_ZIP = rb"PK\x03\x04"
 
 
 class Format(NamedTuple):
@@ -29,27 +33,54 @@ class Format(NamedTuple):
     """A regular expression for the file's first bytes."""
     read: Callable[[FileOptions, Findings], Chunks]
     has_sheets: bool = False
+    member: str = ""
+    """For a format that is a zip file, a regular expression for the name of a file in it."""
 
 
 def _read_text(options: FileOptions, findings: Findings) -> Chunks:
-    pieces = _piped(options.path) if is_pipe(options.path) else _stored(options.path, options.follow)
-    return TextReader(until_idle(pieces, options.idle_timeout), options, findings).chunks()
+    path, is_live = options.path, options.follow or is_pipe(options.path)
+    pieces = until_idle(_piped(path) if is_pipe(path) else _stored(path, options.follow), options.idle_timeout)
+    return TextReader(pieces, options, findings, None if is_live else partial(_stored, path, False)).chunks()
+
+
+def _read_packed(options: FileOptions, findings: Findings) -> Chunks:
+    """Compressed text is read as a stream. Anything else is unpacked to disk first."""
+    contents = partial(packed.decompressed, options.path)
+    with closing(contents()) as pieces:
+        is_text = _format(next(pieces, b"")) is TEXT
+    if is_text and options.sheet is None:
+        findings.format = TEXT.name
+        yield from TextReader(contents(), options, findings, contents).chunks()
+        return
+    with packed.unpacked(options.path) as paths:
+        paths = [path for path in paths if path.suffix == ".sigmf-meta"] or paths
+        if len(paths) != 1:
+            names = ", ".join(shown(path.name) for path in paths[:8]) or "none"
+            raise InputError(f"must hold one file of readings, but has {names}; unpack it and name one")
+        if format_of(paths[0]) is PACKED:
+            raise InputError("is packed twice over; unpack it first")
+        yield from read_file(options.model_copy(update={"path": paths[0]}), findings)
 
 
 TEXT = Format("text", b"", _read_text)
+PACKED = Format("packed", _ZIP + rb"|\x1f\x8b|BZh\d1AY|\xfd7zXZ|.{257}ustar", _read_packed, has_sheets=True)
 SIGMF = Format("sigmf", b"", recording.read)
 FORMATS = (
-    Format("xlsx", rb"PK\x03\x04", workbook.read, has_sheets=True),
-    Format("npy", rb"\x93NUMPY", arrays.read_npy),
-    Format("mat", rb"MATLAB 7\.3 MAT|\x89HDF", arrays.read_mat73),
-    Format("mat", rb"MATLAB 5\.0 MAT", arrays.read_mat),
-    TEXT,
+    Format("xlsx", _ZIP, workbook.read, has_sheets=True, member=r"xl/workbook\d*\.xml"),
+    Format("ods", _ZIP, workbook.read, has_sheets=True, member=r"content\.xml"),
+    Format("xls", rb"\xd0\xcf\x11\xe0", workbook.read, has_sheets=True),
+    Format("npy", rb"\x93NUMPY", npy.read_npy),
+    Format("npz", _ZIP, npy.read_npz, member=r"[^/]*\.npy"),
+    Format("mat", rb"MATLAB [57]\.\d MAT|\x89HDF", matlab.read),
+    # Version 4 has no signature. It begins with a type, two sizes, a flag and the length of a name, in either order.
+    Format(
+        "mat", rb"[\0-\x34]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}\w|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-\x40]\w", matlab.read
+    ),
+    Format("wav", rb"(RIFF|RIFX|RF64).{4}WAVE", wav.read),
+    Format("tdms", rb"TDSm", tdms.read, has_sheets=True),
+    Format("accord", rb"\s*Realization \d+:\s+(Active|Passive)Actor", accord.read, has_sheets=True),
+    PACKED,
 )
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "is an old or encrypted Excel file; save it as .xlsx or CSV",
-    b"\x1f\x8b": "is compressed; unpack it, or pipe it in through zcat",
-    b"TDSm": "is a TDMS file; export it as .lvm or CSV",
-}
 
 
 def is_pipe(path: Path) -> bool:
@@ -76,14 +107,17 @@ def format_of(path: Path) -> Format:
     if recording.is_sigmf(path):  # by its name, since its data file has no signature
         return SIGMF
     with path.open("rb") as file:
-        return _format(file.read(_HEAD))
+        head = file.read(_HEAD)
+    return _format(head, packed.member_names(path) if re.match(_ZIP, head) else [])
 
 
-def _format(head: bytes) -> Format:
-    for signature, cause in _UNREADABLE.items():
-        if head.startswith(signature):
-            raise InputError(cause)
-    return next(each for each in FORMATS if re.match(each.signature, head, re.DOTALL))
+def _format(head: bytes, members: list[str] | None = None) -> Format:
+    for data in (head, decode(head[:_HEAD]).encode()):  # a signature in text may be in any encoding
+        for each in FORMATS:
+            has_member = not each.member or any(re.fullmatch(each.member, name) for name in members or ())
+            if has_member and re.match(each.signature, data, re.DOTALL):
+                return each
+    return TEXT
 
 
 def _stored(path: Path, follow: bool) -> Pieces:
@@ -100,18 +134,19 @@ def _was_replaced(path: Path, descriptor: int, position: int) -> bool:
 
 
 def _piped(path: Path) -> Pieces:
-    descriptor = os.dup(0) if path == STANDARD_INPUT else os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    """Through a thread, since only some systems can ask a pipe whether it has data."""
+    listener = Listener(_blocking(path), backlog_bytes=16 * _PIECE)
     try:
-        is_first = True
-        while True:
-            if not select.select([descriptor], [], [], 0)[0]:
-                yield b""
-            elif not (piece := os.read(descriptor, _PIECE)):
-                return
-            elif is_first and _format(piece) is not TEXT:
-                raise InputError("only text can be piped in; give this file by its name")
-            else:
-                is_first = False
-                yield piece
+        yield from listener.pieces()
     finally:
-        os.close(descriptor)
+        listener.close(wait=False)  # its read may never return
+
+
+def _blocking(path: Path) -> Pieces:
+    with open(os.dup(0) if path == STANDARD_INPUT else path, "rb", buffering=0) as pipe:  # noqa: PTH123
+        piece = pipe.read(_PIECE)
+        if _format(piece) is not TEXT:
+            raise InputError("only a text log can be piped in; give this file by its name")
+        while piece:
+            yield piece
+            piece = pipe.read(_PIECE)

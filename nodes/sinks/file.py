@@ -3,6 +3,7 @@
 from typing import Any, BinaryIO
 
 from nodes.base import State
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array
 from nodes.errors import RunError
 from nodes.formats.common.findings import item_seconds
@@ -27,7 +28,7 @@ class FileSink(WritingSink):
 
     def write(self, block: Block) -> None:
         if len(block.data):
-            self._append(_as_bits(block.data) if block.stream.kind == "bits" else _as_lines(block.data, block.stream))
+            self._append(_as_bits(block) if block.stream.kind == "bits" else _as_lines(block.data, block.stream))
             self._items += len(block.data)
 
     def close(self) -> None:
@@ -75,7 +76,10 @@ def _header(stream: Stream) -> str:
     return (f"# rate_hz = {float(stream.rate or stream.width / step)!r}\n" if step else "") + "reading\n"
 
 
-def _as_bits(bits: Array) -> bytes:
+def _as_bits(block: Block) -> bytes:
+    """A symbol of several levels is written as the bits that it carries, as a transmitter's file has them."""
+    levels = block.stream.levels
+    bits = block.data if levels == 2 else Alphabet.uniform(levels).to_bits(block.data)
     return bytes(bits.astype("u1", copy=False) + ord("0"))
 
 

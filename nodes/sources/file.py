@@ -18,7 +18,7 @@ _CHECKED = 1 << 18
 
 
 class FileSource(ReadingSource):
-    """Reads a sensor's log or replays a recording: text, CSV, xlsx, LabVIEW, NumPy, MATLAB or SigMF."""
+    """Reads a sensor's log or replays a recording: text, workbooks, LabVIEW, NumPy, MATLAB, WAV, AcCoRD or SigMF."""
 
     name = "file_source"
 

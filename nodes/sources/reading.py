@@ -1,5 +1,6 @@
 """What the sources of measured data share: handing out a reader's chunks, and telling what it understood."""
 
+import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
@@ -10,11 +11,16 @@ from nodes.base import Source
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError, RunError
 from nodes.formats.common.findings import CHUNK, Chunks, Findings
+from nodes.formats.common.live import Listener
+from nodes.formats.common.options import ReadingOptions
+from nodes.formats.common.placeholders import without_placeholders
 from nodes.stream import Mark, Stream
 
 Described = Generator[tuple[Stream, Array], None, None]
 
 _MOST_JOINED = 256
+_LONG_SILENCE = 3.0
+"""Seconds without a first reading before the report says what it waits for. A board takes about two to boot."""
 
 
 class ReadingSource(Source):
@@ -22,6 +28,10 @@ class ReadingSource(Source):
 
     gives = "trace"
 
+    settings: ReadingOptions
+    listener: Listener | None = None
+    """The thread that reads a live input. It is closed with the source."""
+    is_disconnected = False
     _findings: Findings | None = None
     _chunks: Described | None = None
     _has_more = False
@@ -33,13 +43,20 @@ class ReadingSource(Source):
     def open_reader(self, findings: Findings) -> Chunks:
         raise NotImplementedError
 
+    def awaited(self) -> str:
+        """What a live input that is silent is waited on for, to follow the words "waiting for"."""
+        return "lines of readings"
+
     def reset(self, start: int) -> None:
         if start and self.live:
             raise RunError(f"{self.origin}: a live input cannot be read again from reading {start:,}")
         self.close()
-        self._findings = Findings()
+        self._findings, self._opened = Findings(), time.monotonic()
         with self.blame():
-            self._chunks = _gathered(self.open_reader(self._findings), self._findings)
+            chunks = self.open_reader(self._findings)
+        if self.settings.placeholders == "missing" and not self.settings.counts:
+            chunks = without_placeholders(chunks, self._findings)
+        self._chunks, self._has_ended = _gathered(chunks, self._findings), False
         self._held = self.output.empty()
         self._to_skip = start
         self._last_time = 0.0
@@ -64,6 +81,8 @@ class ReadingSource(Source):
     def close(self) -> None:
         if self._chunks:
             self._chunks.close()
+        if self.listener:
+            self.listener.close()
 
     def report(self) -> dict[str, Any]:
         if self._findings is None:
@@ -71,7 +90,16 @@ class ReadingSource(Source):
         findings, rate = self._findings, self.output.rate
         if self.output.timed and self._last_time > 0:
             rate = (findings.readings - 1) / self._last_time
-        return findings.to_plain() | {"rate": rate}
+        report: dict[str, Any] = findings.to_plain() | {"rate": rate, "read": findings.sentence(rate)}
+        is_silent = not findings.readings and (self.live or time.monotonic() - self._opened > _LONG_SILENCE)
+        if is_silent:
+            report["read"] += f" It was waiting for {self.awaited()}."
+        if self.is_disconnected:
+            report["notes"].append("The device was unplugged, and has not come back.")
+        is_overdue = is_silent and time.monotonic() - self._opened > _LONG_SILENCE
+        if (is_overdue or self.is_disconnected) and not self._has_ended:
+            report["waiting"] = f"{self.origin}: waiting for {self.awaited()}"
+        return report
 
     @contextmanager
     def blame(self) -> Iterator[None]:
@@ -90,6 +118,7 @@ class ReadingSource(Source):
             with self.blame():
                 stream, chunk = next(self._chunks, (self.output, None))
             if chunk is None:
+                self._has_ended = True
                 return False
             if len(chunk) and stream != self.output:
                 self.output = stream
@@ -106,8 +135,11 @@ class ReadingSource(Source):
         findings.readings += len(items)
         if items.dtype.kind == "f":
             findings.missing += int(np.count_nonzero(np.isnan(items)))
-        if self.output.timed and len(items):
-            self._last_time = float(items[-1, 0])
+        if len(items):
+            values = items[:, 1] if self.output.timed else items
+            findings.lowest = float(np.fmin(findings.lowest, np.fmin.reduce(values, None)))
+            findings.highest = float(np.fmax(findings.highest, np.fmax.reduce(values, None)))
+            self._last_time = float(items[-1, 0]) if self.output.timed else 0.0
         while findings.marks and findings.marks[0].index < findings.readings:
             marks.append(findings.marks.popleft())
         return marks

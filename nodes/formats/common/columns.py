@@ -1,5 +1,6 @@
 """Which column holds the times and which the readings, for tables of any format."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -11,13 +12,27 @@ from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
 from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import TableOptions
+from nodes.formats.common.rates import StatedRate
 from nodes.formats.common.times import epoch_unit, unit_in, words_of
 
 HEAD_ROWS = 500
 """Rows of numbers from which a layout is learnt."""
 
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "epoch", "clock", "zeit", "temps"}
-_TIME_NAMES = {"t", "ts", "ms", "millis", "micros", "milliseconds", "microseconds", "sec", "secs", "seconds"}
+_TIME_NAMES = {
+    "t",
+    "ts",
+    "ms",
+    "millis",
+    "micros",
+    "milliseconds",
+    "microseconds",
+    "sec",
+    "secs",
+    "second",
+    "seconds",
+    "ticks",
+}
 _INDEX_WORDS = {"index", "idx", "i", "n", "k", "no", "nr", "id", "row", "line", "sample", "number", "unnamed"}
 _READING_WORDS = {"reading", "readings", "value", "values", "signal", "count", "counts", "sensor", "adc"}
 _ENOUGH_TO_TELL = 8
@@ -33,6 +48,8 @@ class Column:
     head: Floats
     """Its first values, without the missing ones."""
     is_clock: bool = False
+    """It holds dates or times of day, and `head` is in seconds."""
+    rate: StatedRate | None = None
 
     @property
     def name(self) -> str:
@@ -45,8 +62,9 @@ class Column:
     @property
     def rises(self) -> bool:
         """Nearly always, so that times with a fault are still taken for times, and the fault is reported."""
-        ups, downs = (self.head[1:] > self.head[:-1]).sum(), (self.head[1:] < self.head[:-1]).sum()
-        steps = len(self.head) - 1
+        later, earlier, steps = self.head[1:], self.head[:-1], len(self.head) - 1
+        wraps = (earlier < 2**16) & (later < earlier - 2**15) & (later >= -(2**15))  # often, if it has 16 bits
+        ups, downs = (later > earlier).sum(), ((later < earlier) & ~wraps).sum()
         return bool(3 * ups >= steps and downs <= (steps + 16) // 20)
 
     @property
@@ -78,6 +96,8 @@ class Choice:
     readings: Column
     times: Column | None
     time_unit: str
+    rate: float | None = None
+    """Where there are no times."""
 
 
 def choose(columns: Sequence[Column], options: TableOptions, findings: Findings) -> Choice:
@@ -92,17 +112,37 @@ def choose(columns: Sequence[Column], options: TableOptions, findings: Findings)
         times = _find(columns, options.time_column, "--time-column")
     if readings is None:
         readings = _guess_readings([column for column in others if column is not times], options, findings)
-    if times and times.names and options.time_column is None:  # each channel may have its own, to its left
-        times = next((c for c in reversed(others) if c.names == times.names and c.number < readings.number), times)
+    if times and times.names and options.time_column is None:
+        times = _own_times(readings, times, others)
     if readings is times or readings.is_clock:
         raise InputError(f"column {readings.label} holds the times; choose that of the readings with --column")
     findings.column = readings.name
     if times is None:
-        return Choice(readings, None, "s")
+        return Choice(readings, None, "s", _rate(readings.rate, options, findings))
     if options.rate:
-        findings.notes.append(f"The rate is not used, as column {times.label} has times; --time-column 0 ignores them.")
+        findings.notes.append(f"The rate is not used, as column {times.label} has times.")
     findings.time_column, findings.time_unit = times.name, _time_unit(times, options, findings)
     return Choice(readings, times, findings.time_unit)
+
+
+def _own_times(readings: Column, times: Column, columns: Sequence[Column]) -> Column:
+    """Each channel may have times of its own: in the same struct or table, or under the same name to its left."""
+    parent = readings.name.rpartition(".")[0]
+    kin = [c for c in columns if parent and (c.is_clock or c.named_time) and c.name.rpartition(".")[0] == parent]
+    namesakes = [c for c in reversed(columns) if c.names == times.names and c.number < readings.number]
+    return next((column for column in [*([] if times in kin else kin), *namesakes] if column is not readings), times)
+
+
+def _rate(stated: StatedRate | None, options: TableOptions, findings: Findings) -> float | None:
+    """Counts are taken a sample each unless the format itself has a rate: their `dt` may be a simulation's step."""
+    if stated is None or (stated.name and options.counts):
+        return options.rate
+    if options.rate and not math.isclose(options.rate, stated.rate, rel_tol=1e-3):
+        findings.notes.append(f"The rate is {options.rate:g} a second, as asked, though the file says {stated.rate:g}.")
+    elif stated.name and not options.rate:
+        source = f"the file's {shown(stated.name)}"
+        findings.notes.append(f"The rate, {stated.rate:g} a second, is taken from {source}; --rate says otherwise.")
+    return options.rate or stated.rate
 
 
 def _folded(name: str) -> str:
@@ -117,6 +157,7 @@ def _find(columns: Sequence[Column], key: int | str, option: str) -> Column:
         [c for c in columns if str(c.number) == str(key)],
         [c for c in columns if by_name and wanted in map(_folded, (c.name, *c.names))],
         [c for c in columns if by_name and any(wanted == _folded(re.split(r"[(\[/_]", n)[0]) for n in c.names)],
+        [c for c in columns if by_name and re.search(rf"[ .]{re.escape(str(key))}$", c.name, re.IGNORECASE)],
     ):
         if len(matches) > 1:
             raise InputError(f"{option} {key!r} fits several columns: {_listed(matches)}; give its number")
@@ -143,7 +184,9 @@ def _guess_times(columns: Sequence[Column], options: TableOptions) -> Column | N
     if len(rising) == len(columns) and options.column is None:
         rising = rising[:-1]  # one must be the readings
     uneven = [column for column in rising if not column.counts_rows]
-    return next(iter(uneven if options.rate or options.counts else uneven + rising), None)
+    return next(
+        iter(uneven if options.rate or options.counts or any(c.rate for c in columns) else uneven + rising), None
+    )
 
 
 def _guess_readings(columns: Sequence[Column], options: TableOptions, findings: Findings) -> Column:
@@ -161,9 +204,9 @@ def _guess_readings(columns: Sequence[Column], options: TableOptions, findings: 
 
 
 def _are_spreadsheet_days(times: Column) -> bool:
-    """Dates of this century, less than ten seconds apart. As seconds, they would be of a sensor faster than 8 kHz."""
+    """Dates since 2000, counted from 1900 or 1904, under ten seconds apart. In seconds, that is faster than 8 kHz."""
     first, last = float(times.head[0]), float(times.head[-1])
-    return 36526 < first < 73051 and 0 < last - first < 1.2e-4 * len(times.head)
+    return 35064 < first < 73051 and 0 < last - first < 1.2e-4 * len(times.head)
 
 
 def _time_unit(times: Column, options: TableOptions, findings: Findings) -> str:

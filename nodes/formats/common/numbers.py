@@ -1,49 +1,70 @@
 """Columns of numbers as a trace, and the rules that all readings are held to."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
 from nodes.errors import InputError
+from nodes.formats.common.clock import Clock, backwards
 from nodes.formats.common.columns import HEAD_ROWS, Column, choose
 from nodes.formats.common.findings import CHUNK, Chunks, Findings
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.times import PER_SECOND
+from nodes.formats.common.rates import StatedRate
+from nodes.formats.common.times import Stamp
 from nodes.limits import MAX_COUNT
 from nodes.stream import Stream
 
 
-def read_numbers(findings: Findings, arrays: Sequence[tuple[str, Array]], options: TableOptions) -> Chunks:
-    """From columns of one dimension, each with a name or none."""
-    heads = [np.array(array[:HEAD_ROWS], float) for _, array in arrays]
-    columns = [
-        Column(number, (name,) if name else (), head[np.isfinite(head)] if np.isfinite(head).any() else np.zeros(1))
-        for number, ((name, _), head) in enumerate(zip(arrays, heads, strict=True), 1)
-    ]
+class Variable(NamedTuple):
+    name: str
+    """Empty where it has none."""
+    values: Array
+    """Numbers, dates or durations, in one dimension. Only slices are taken, so it may lie on disk."""
+    rate: StatedRate | None = None
+
+
+def read_numbers(variables: Sequence[Variable], options: TableOptions, findings: Findings) -> Chunks:
+    columns = [_column(number, variable) for number, variable in enumerate(variables, 1)]
     choice = choose(columns, options, findings)
-    values = arrays[choice.readings.number - 1][1]
-    times = arrays[choice.times.number - 1][1] if choice.times else None
+    values = variables[choice.readings.number - 1].values
+    times = variables[choice.times.number - 1].values if choice.times else None
     if choice.times and times is not None and len(times) != len(values):
         raise InputError(
             f"{choice.readings.label} has {len(values):,} readings but {choice.times.label} has {len(times):,} times;"
             " choose with --column and --time-column"
         )
-    rate = options.rate if times is None else None
-    findings.stream = Stream("trace", timed=times is not None, rate=rate, length=len(values))
-    checker = Checker(options.counts)
+    findings.stream = Stream("trace", timed=times is not None, rate=choice.rate, length=len(values))
+    is_calendar = times is not None and times.dtype.kind == "M"
+    first = float(times[0]) if times is not None and times.dtype.kind not in "Mm" else 0.0
+    checker = Checker(options.counts, findings, choice.time_unit, first, is_calendar)
     for start in range(0, len(values), CHUNK):
-        items = np.array(values[start : start + CHUNK], float)
+        items = _floats(values[start : start + CHUNK])
         if times is not None:
-            items = np.column_stack(
-                [_elapsed(times[start : start + CHUNK], times[0]) / PER_SECOND[choice.time_unit], items]
-            )
+            items = np.column_stack([_elapsed(times[start : start + CHUNK], times[:1]), items])
         yield from checker.passed(items)
 
 
-def _elapsed(times: Array, origin: np.generic) -> Floats:
-    """Whole numbers are subtracted as such: nanoseconds since 1970 do not fit a float."""
+def _column(number: int, variable: Variable) -> Column:
+    stored = variable.values[:HEAD_ROWS]
+    is_clock = stored.dtype.kind in "Mm"
+    head = _elapsed(stored, stored[:1]) if is_clock else _floats(stored)
+    head = head[np.isfinite(head)] if np.isfinite(head).any() else np.zeros(1)
+    return Column(number, (variable.name,) if variable.name else (), head, is_clock, variable.rate)
+
+
+def _floats(values: Array) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.array(values, float)
+
+
+def _elapsed(times: Array, origin: Array) -> Floats:
+    """Dates and durations become seconds. Whole numbers are subtracted as such: nanoseconds since 1970 fit no float."""
+    if times.dtype.kind in "Mm":
+        return np.asarray((times - origin) / np.timedelta64(1, "s"))
     exact = np.int64 if times.dtype.kind in "iu" else np.float64
     with np.errstate(all="ignore"):
         return np.asarray(times.astype(exact) - origin.astype(exact), float)
@@ -63,45 +84,54 @@ def count_fault(value: float) -> str | None:
     return f"{value:.15g} is {fault}, so it is no count of molecules (decode a sensor's readings with --period)"
 
 
-def backwards(seconds: float) -> str:
-    return (
-        f"time runs backwards, by {seconds:.6g} s. Split the file where a new run begins,"
-        " or ignore the times with --time-column 0 and --rate"
-    )
-
-
 class Checker:
-    """Holds arrays of readings, or of times and readings, to the rules that text is held to."""
+    """Holds arrays of readings to the rules that text is held to. Times come in `unit`, less the stamp `first`."""
 
-    def __init__(self, counts: bool) -> None:
-        self._counts = counts
-        self._seen = 0
-        self._latest = 0.0
+    def __init__(
+        self, counts: bool, findings: Findings, unit: str = "s", first: float = 0.0, is_calendar: bool = False
+    ) -> None:
+        self._counts, self._seen = counts, 0
+        self._clock = Clock(unit, findings, np.empty(0), is_calendar)
+        self._first = Decimal(first if math.isfinite(first) else 0)
+        self._clock.seconds(Stamp(self._first), "")
+        self._last_tick = 0.0
 
     def passed(self, items: Array) -> Chunks:
         """The items up to the first fault, which is then raised."""
-        values = items[:, 1] if items.ndim == 2 else items
-        if values.dtype.kind == "f" and np.isinf(values).any():
-            items = items.copy()
-            values = items[:, 1] if items.ndim == 2 else items
-            values[np.isinf(values)] = np.nan
-        faults = self._faults(items, values)
-        good = min(faults, default=len(items))
+        if items.dtype.kind == "f":
+            items = np.where(np.isinf(items), np.nan, items)
+        good, fault = self._to_seconds(items[:, 0]) if items.ndim == 2 else (len(items), None)
+        values = items[:good, 1] if items.ndim == 2 else items
+        if self._counts and len(wrong := np.flatnonzero(~are_counts(values))):
+            good, fault = int(wrong[0]), count_fault(float(values[wrong[0]]))
         if good:
             yield items[:good]
         self._seen += good
-        if faults:
-            raise InputError(f"reading {self._seen + 1:,}: {faults[good]}")
+        if fault:
+            raise InputError(f"reading {self._seen + 1:,}: {fault}")
 
-    def _faults(self, items: Array, values: Array) -> Mapping[int, str | None]:
-        faults: dict[int, str | None] = {}
-        if self._counts:
-            for index in np.flatnonzero(~are_counts(values))[:1].tolist():
-                faults[index] = count_fault(float(values[index]))
-        if items.ndim == 2 and len(items):
-            with np.errstate(all="ignore"):
-                steps = np.diff(items[:, 0], prepend=self._latest)
-            for index in np.flatnonzero(~np.isfinite(steps) | (steps < 0))[:1].tolist():
-                faults[index] = backwards(-steps[index]) if np.isfinite(steps[index]) else "its time is missing"
-            self._latest = float(items[-1, 0])
-        return faults
+    def _to_seconds(self, times: Floats) -> tuple[int, str | None]:
+        """Convert the times in place. Returns how many are good, and the fault of the next."""
+        clock, ticks, start = self._clock, np.concatenate([[self._last_tick], times]), 0
+        clock.learn_step(ticks[:HEAD_ROWS])
+        self._last_tick = ticks[-1]
+        for end in [*np.flatnonzero(~(ticks[1:] >= ticks[:-1])).tolist(), len(times)]:
+            if end > start:
+                times[start:end] = (times[start:end] - float((clock.origin or 0) - self._first)) / clock.per_second
+                clock.latest = float(times[end - 1])
+            if end < len(times) and (fault := self._start_over(ticks[end : end + 3], self._seen + end)):
+                return end, fault
+            start = end
+        return len(times), None
+
+    def _start_over(self, ticks: Floats, index: int) -> str | None:
+        """Follow a clock that fell from the first of `ticks` to the second. A third, if any, must confirm a restart."""
+        if math.isnan(ticks[1]):
+            return "its time is missing"
+        clock, stamp, place = self._clock, Stamp(self._first + Decimal(ticks[1])), f"reading {index + 1:,}"
+        if clock.seconds(stamp, place) >= clock.latest:
+            return None
+        if not clock.may_have_restarted(stamp) or not all(ticks[1] < following < ticks[0] for following in ticks[2:]):
+            return backwards(clock.fall(stamp))
+        clock.restart(stamp, index, place)
+        return None

@@ -9,21 +9,28 @@ from nodes.base import Source
 from nodes.stream import Stream
 
 
-class TableOptions(Source.Settings):
+class ReadingOptions(Source.Settings):
+    """Those that every source of measured data has."""
+
+    rate: float | None = Field(None, gt=0)
+    """Readings a second, where there are no times."""
+    counts: bool = False
+    """The readings count molecules: refuse any that is negative, fractional or missing."""
+    placeholders: Literal["missing", "keep"] = "missing"
+    """Whether a code such as 9.9E+37 or -127, or one lone value far outside the signal, is a missing reading."""
+
+
+class TableOptions(ReadingOptions):
     column: int | str | None = None
     """The readings' column: its name in any letter case, or its number from 1. Found by itself where left out."""
     time_column: int | str | None = None
     """The times' column: a name or a number from 1, or 0 where there is none. Found by itself where left out."""
     time_unit: Literal["s", "ms", "us"] | None = None
     """Of times that are plain numbers. Left out, it is the unit in the header, or else seconds."""
-    rate: float | None = Field(None, gt=0)
-    """Readings a second, where there are no times."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the numbers leave it open (1,234)."""
     blank_lines: Literal["missing", "skip"] | None = None
     """Whether a blank line among readings without times is a missing reading, which takes its time, or nothing."""
-    counts: bool = False
-    """The readings count molecules: refuse any that is negative, fractional or missing."""
 
     @field_validator("column", "time_column")
     @classmethod
@@ -39,14 +46,14 @@ class TableOptions(Source.Settings):
 
     @property
     def ignores_times(self) -> bool:
-        return str(self.time_column).lower() in ("0", "none")
+        return self.time_column is not None and str(self.time_column).lower() in ("0", "none")
 
 
 class FileOptions(TableOptions):
     path: Path
     """The file, or "-" for standard input."""
     sheet: int | str | None = None
-    """Of a workbook: its name, or its number from 1. Left out, it is the first that is filled with numbers."""
+    """A workbook's sheet or a TDMS group, by name or by number from 1; or the number of an AcCoRD realization."""
     follow: bool = False
     """At the end of a text file, wait for more lines, as a logger writes them."""
     idle_timeout: float | None = Field(None, gt=0)

@@ -1,9 +1,12 @@
-"""Time stamps as people write them, and the seconds since the first. Exact, however large the stamps are."""
+"""Time stamps and their units, as people write them. They are read exactly, however large they are."""
 
 import re
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
+
+import numpy as np
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600, "days": 1 / 86400}
 
@@ -22,7 +25,7 @@ _DAY_OF_YEAR = (
 )
 STAMP = (
     rf"(?:{_DAY_OF_YEAR}(?:[Tt_]|,? +))?"
-    r"(?:(?P<hour>\d{1,4}):)?(?P<minute>\d\d?):(?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,24}))?"
+    r"(?:(?P<hour>\d{1,4}):)?(?P<minute>\d\d?):(?P<second>\d\d?)(?:[.,:](?P<fraction>\d{1,24}))?"
     r"(?: ?(?P<half>[AaPp])\.?[Mm]\.?)?(?: ?(?:[Zz]|UTC|GMT))?(?: ?(?P<zone>[+-]\d\d)(?::?(?P<zone_minute>\d\d))?)?"
 )
 _STAMP = re.compile(STAMP, re.ASCII)
@@ -40,10 +43,13 @@ def is_stamp(cell: str) -> bool:
     return ":" in cell and parse_stamp(cell) is not None
 
 
-def parse_stamp(cell: str) -> Stamp | None:
-    """A clock time or a date, in seconds. Of 01/02/2024 10:00:00, whose month is open, only the time of day is used."""
+def parse_stamp(cell: str, fraction_digits: int = 0) -> Stamp | None:
+    """A clock time or a date, in seconds. Of 01/02/2024 10:00:00, whose month is open, only the time of day is used.
+
+    A fraction of a second with fewer than `fraction_digits` digits lacks its leading zeros.
+    """
     match = _STAMP.fullmatch(cell + " 00:00:00" if len(cell) < 20 and _DATE.fullmatch(cell) else cell)
-    if not match:
+    if not match or not (match["hour"] or len(match["second"]) == 2):  # 1:2 is a ratio
         return None
     hour, minute, second = int(match["hour"] or 0), int(match["minute"]), int(match["second"])
     has_hours = bool(match["hour"] or match["half"] or match.start("minute"))
@@ -56,7 +62,7 @@ def parse_stamp(cell: str) -> Stamp | None:
     seconds = hour * 3600 + minute * 60 + second
     if zone := match["zone"]:
         seconds -= int(zone) * 3600 + int(zone[0] + (match["zone_minute"] or "0")) * 60
-    fraction = Decimal("0." + (match["fraction"] or "0"))
+    fraction = Decimal("0." + (match["fraction"] or "0").zfill(fraction_digits))
     if not match["year"]:
         return Stamp(seconds + fraction, _DAY if has_hours else 3600)
     try:
@@ -64,6 +70,23 @@ def parse_stamp(cell: str) -> Stamp | None:
     except ValueError:
         return None
     return Stamp(days * _DAY + seconds + fraction)
+
+
+def unpadded_digits(cells: Sequence[str]) -> int:
+    """3 where clock times print milliseconds as a plain number, so that .7 is 7 ms; 6 for microseconds; or else 0."""
+    stamps = [match for cell in cells if ":" in cell and (match := _STAMP.fullmatch(cell)) and parse_stamp(cell)]
+    fractions = [match["fraction"] for match in stamps if match["fraction"]]
+    digits = max(map(len, fractions), default=0)
+    if digits not in (3, 6) or any(len(fraction) > 1 and fraction[0] == "0" for fraction in fractions):
+        return 0
+    if any(len(fraction) == digits and fraction[-1] == "0" for fraction in fractions):
+        return digits  # the writer keeps trailing zeros, so a short fraction can only lack leading ones
+
+    def unevenness(fraction_digits: int) -> float:
+        times = [float(stamp.value) for match in stamps if (stamp := parse_stamp(match[0], fraction_digits))]
+        return float(np.abs(np.diff(times, 2)).sum())
+
+    return digits if unevenness(digits) < unevenness(0) else 0
 
 
 def words_of(name: str) -> list[str]:
@@ -79,26 +102,3 @@ def unit_in(name: str) -> str | None:
 def epoch_unit(value: float) -> str | None:
     """The unit in which a number is a date between 2001 and 2096."""
     return next((unit for unit in ("s", "ms", "us", "ns") if 1e9 <= value / PER_SECOND[unit] < 4e9), None)
-
-
-class Clock:
-    """Turns stamps into seconds since the first, over midnight too."""
-
-    def __init__(self, unit: str) -> None:
-        self.per_second = PER_SECOND[unit]
-        self.origin: Decimal | None = None
-        self.latest = 0.0
-
-    def seconds(self, stamp: Stamp) -> float:
-        """Less than `latest` where time runs backwards. The caller moves `latest` on if it accepts the result."""
-        if self.origin is None:
-            self.origin = stamp.value
-        seconds = float(stamp.value - self.origin) / self.per_second
-        if stamp.cycle / 2 < self.latest - seconds <= stamp.cycle:
-            self.origin -= stamp.cycle
-            return float(stamp.value - self.origin)
-        return seconds
-
-    def restart(self, stamp: Stamp, pause: float) -> None:
-        """Let `stamp`, of a clock that began anew, stand for `pause` seconds after the latest."""
-        self.origin = stamp.value - Decimal((self.latest + pause) * self.per_second)

@@ -1,108 +1,156 @@
-"""Excel workbooks (.xlsx): readings in a column or a row, on any sheet."""
+"""Workbooks: readings in a column or a row, on any sheet. Their cells are read by the rules for text."""
 
 import datetime
-import warnings
+import re
 import zipfile
+from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from nodes.errors import InputError
 from nodes.formats.common.columns import HEAD_ROWS
-from nodes.formats.common.findings import Chunks, Findings, shown
+from nodes.formats.common.findings import Chunks, Findings
 from nodes.formats.common.options import FileOptions
-from nodes.formats.text.cells import is_number, tidy
+from nodes.formats.common.sheets import Sheet, choose_sheet
+from nodes.formats.containers import ods
+from nodes.formats.containers.faults import reading_as
+from nodes.formats.text.cells import UNCOMPUTED, is_number, tidy
 from nodes.formats.text.dialect import find_dialect
 from nodes.formats.text.layout import Cells, runs_across, transposed
 from nodes.formats.text.rows import read_cells
 from nodes.limits import MAX_CELLS
 
-_BYTES_IN_CELL = 64
+Loaded = list[tuple[Sheet, list[Cells]]]
+
 _TOO_LARGE = f"has more than {MAX_CELLS:,} cells; save it as CSV, which is read as a stream"
-
-
-class Sheet(NamedTuple):
-    name: str
-    visible: bool
-    rows: list[Cells]
-    numbers: int
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 
 
 def read(options: FileOptions, findings: Findings) -> Chunks:
     status = options.path.stat()
-    rows = _choose(_load(options.path, (status.st_mtime_ns, status.st_size)), options.sheet, findings).rows
+    sheets = _load(options.path, findings.format, (status.st_mtime_ns, status.st_size))
+    rows = sheets[choose_sheet([sheet for sheet, _ in sheets], options.sheet, findings)][1]
     if all(len(row) <= 1 for row in rows):  # a text log, pasted or opened with the wrong separator
         dialect = find_dialect(["".join(row) for row in rows[:HEAD_ROWS]], options)
-        rows = [dialect.split("".join(row)) for row in rows]
-    if len(rows) < HEAD_ROWS and runs_across(rows):
-        yield from read_cells(findings, transposed(rows), options, "column")
+        rows = [row if row == [UNCOMPUTED] else dialect.split("".join(row)) for row in rows]
+    is_across = len(rows) < HEAD_ROWS and runs_across([[cell.replace(UNCOMPUTED, "0") for cell in row] for row in rows])
+    if is_across:
+        rows = transposed(rows)
     else:
         width = max(map(len, rows), default=0)
         if width * len(rows) > MAX_CELLS:
             raise InputError(_TOO_LARGE)
-        padded = [row + [""] * (width - len(row)) for row in rows]
-        yield from read_cells(findings, padded, options, "row")
+        rows = [row + [""] * (width - len(row)) for row in rows]
+    _require_values(rows, options, findings)
+    yield from read_cells(findings, rows, options, "column" if is_across else "row")
 
 
-def _choose(sheets: list[Sheet], key: int | str | None, findings: Findings) -> Sheet:
-    if key is not None:
-        wanted = str(key).strip().casefold()
-        named = [sheet for sheet in sheets if sheet.name.strip().casefold() == wanted]
-        numbered = [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
-        for sheet in named + numbered:
-            return sheet
-        raise InputError(f"--sheet {key!r}: no such sheet; there are {_listed(sheets)}")
-    filled = [sheet for sheet in sheets if sheet.numbers]
-    if not filled:
-        raise InputError("holds no readings: no sheet has numbers")
-    filled = [sheet for sheet in filled if sheet.visible] or filled
-    most = max(sheet.numbers for sheet in filled)
-    chosen = next(sheet for sheet in filled if 4 * sheet.numbers > most)  # not a page of settings
-    if others := [sheet for sheet in filled if sheet is not chosen]:
-        findings.notes.append(f"Sheet {shown(chosen.name)} was read; --sheet chooses another: {_listed(others)}.")
-    return chosen
-
-
-def _listed(sheets: list[Sheet]) -> str:
-    return ", ".join(shown(sheet.name) for sheet in sheets)
+def _require_values(rows: list[Cells], options: FileOptions, findings: Findings) -> None:
+    """A column of formulas that were never computed may be the one that the user means, so no other is guessed."""
+    uncomputed = Counter(index for row in rows for index, cell in enumerate(row) if cell == UNCOMPUTED)
+    is_told = options.column is not None and (options.time_column is not None or options.rate)
+    if uncomputed and 2 * max(uncomputed.values()) >= len(rows) and not is_told:
+        raise InputError(
+            f"has {uncomputed.total():,} formulas with no stored value, as when a script wrote them. Open it in Excel"
+            " or LibreOffice and save it again, or name columns of plain numbers with --column and --time-column"
+        )
+    if uncomputed:
+        findings.notes.append(f"{uncomputed.total():,} formulas have no stored value, and are not read.")
 
 
 @lru_cache(maxsize=1)
-def _load(path: Path, _version: tuple[int, int]) -> list[Sheet]:
+def _load(path: Path, kind: str, _version: tuple[int, int]) -> Loaded:
     """Cached, as a file is read to plan a run, to check it and to run it."""
+    with reading_as(f".{kind}"):
+        if kind == "ods":
+            ods.require_readable(path)
+        return _load_xlsx(path) if kind == "xlsx" else _load_other(path)
+
+
+def _load_xlsx(path: Path) -> Loaded:
+    """By openpyxl, which streams a sheet and can tell a formula from an empty cell. calamine does neither."""
     import openpyxl
 
-    try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MAX_CELLS * _BYTES_IN_CELL:
-                raise InputError(_TOO_LARGE)
-            return [_sheet(sheet) for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise InputError(f"is not a readable .xlsx workbook ({type(error).__name__}: {error})") from error
+    with path.open("rb") as file:
+        books = [openpyxl.load_workbook(file, read_only=True, data_only=True)]
+        if _has_formulas(path):
+            books.append(openpyxl.load_workbook(file, read_only=True))
+        sheets = []
+        for sheet, *with_formulas in zip(*(book.worksheets for book in books), strict=True):
+            for each in (sheet, *with_formulas):
+                each.reset_dimensions()  # some programs state them wrongly
+            rows = _rows(sheet.values)
+            for each in with_formulas:
+                _mark_uncomputed(rows, each)
+            sheets.append(_described(sheet.title, sheet.sheet_state == "visible", rows))
+        return sheets
 
 
-def _sheet(sheet: Any) -> Sheet:
-    sheet.reset_dimensions()  # some programs state them wrongly
+def _has_formulas(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            with archive.open(name) as sheet:
+                tail = b""
+                while piece := sheet.read(1 << 20):
+                    if _FORMULA.search(tail + piece):
+                        return True
+                    tail = piece[-16:]
+    return False
+
+
+def _mark_uncomputed(rows: list[Cells], sheet: Any) -> None:
+    """Libraries that write formulas store no value for any of them, or 0 for all."""
+    places = [(cell.row - 1, cell.column - 1) for row in sheet.rows for cell in row if cell.data_type == "f"]
+    stored = {"".join(rows[row][column : column + 1]) for row, column in places}
+    if stored == {""} or (stored == {"0"} and len(places) > 1):
+        for row, column in places:
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = UNCOMPUTED
+
+
+def _load_other(path: Path) -> Loaded:
+    """.ods and .xls."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    sheets = []
+    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+        for about in (about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet):
+            sheet = book.get_sheet_by_name(about.name)
+            rows = _rows(sheet.to_python(skip_empty_area=False))
+            sheets.append(_described(about.name, about.visible == SheetVisibleEnum.Visible, rows))
+    return sheets
+
+
+def _described(name: str, is_visible: bool, rows: list[Cells]) -> tuple[Sheet, list[Cells]]:
+    numbers = sum(
+        cell == UNCOMPUTED or (cell[-1:].isdigit() and (is_number(cell) or len(row) == 1))
+        for row in rows
+        for cell in row
+    )
+    return Sheet(name, numbers, is_visible), rows
+
+
+def _rows(table: Iterable[Iterable[Any]]) -> list[Cells]:
     rows, size = [], 0
-    for values in sheet.values:
-        size += len(values) + 1
+    for values in table:
+        cells = [_text(value) for value in values]
+        size += len(cells) + 1
         if size > MAX_CELLS:
             raise InputError(_TOO_LARGE)
-        cells = [_text(value) for value in values]
         while cells and not cells[-1]:
             cells.pop()
         rows.append(cells)
-    numbers = sum(cell[-1:].isdigit() and (is_number(cell) or len(row) == 1) for row in rows for cell in row)
-    return Sheet(sheet.title, sheet.sheet_state == "visible", rows, numbers)
+    return rows
 
 
 def _text(value: Any) -> str:
-    """A cell as a text log would have it, so that both are read by the same rules."""
+    """A cell as a text log would have it."""
     if isinstance(value, datetime.timedelta):
         minutes, rest = divmod(value, datetime.timedelta(minutes=1))
         return f"{minutes // 60}:{minutes % 60:02}:{rest.seconds:02}.{rest.microseconds:06}"
-    if isinstance(value, datetime.datetime) and value.year < 1901:  # a time of day that has passed 24 hours
-        return _text(value - datetime.datetime(1899, 12, 31))
+    if isinstance(value, datetime.date) and value.year < 1905:  # a time of day that has passed 24 hours
+        day_zero = datetime.datetime(1904, 1, 1) if value.year == 1904 else datetime.datetime(1899, 12, 31)
+        return _text(datetime.datetime.fromisoformat(value.isoformat()) - day_zero)
     return "" if value is None else tidy(str(value)).strip()

@@ -16,7 +16,7 @@ from nodes.stream import Mark, Stream
 
 VERSION = 1
 
-_SIGMF_VERSION = "1.2.0"
+_SIGMF_VERSION = "1.2.6"
 _SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
 _STORED = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 _ORIGINAL = (*_STORED, "int64", "uint64")
@@ -55,6 +55,14 @@ class Files:
     def current_data(self, dtype: np.dtype[Any]) -> Path:
         """Where the data is in the type that the metadata names, even after a crash in mid-change."""
         return self.widened(dtype) if self.widened(dtype).exists() else self.data
+
+
+class Dataset(NamedTuple):
+    """Where the samples are."""
+
+    path: Path
+    offset: int
+    size: int
 
 
 class Capture(NamedTuple):
@@ -168,7 +176,7 @@ def write_meta(files: Files, first: Capture, dtype: np.dtype[Any], items: int | 
         "core:extensions": [{"name": "molstream", "version": f"{VERSION}.0.0", "optional": True}],
         "molstream:version": VERSION,
     }
-    if item_seconds(stream) and 1 <= 1 / item_seconds(stream) <= 1e12:  # all that validators accept
+    if item_seconds(stream) >= 1e-12:  # the specification allows any rate above 0, up to 1 THz
         fields["core:sample_rate"] = stream.rate or 1 / item_seconds(stream)
     if items is not None:
         fields["molstream:items"] = items

@@ -30,7 +30,7 @@ def unpack_readings(frame: bytes) -> list[Any] | None:
         cause = (
             "is cut short" if "incomplete" in str(error) or "exceeds max" in str(error) else "is not one msgpack value"
         )
-        raise InputError(f'{cause}; {_EXPECTED} (for GNU Radio, set format = "raw")') from None
+        raise InputError(f"{cause}; {_EXPECTED} (for GNU Radio, --set source.format=raw)") from None
     if content is None:
         return None
     items = content if isinstance(content, list) else [content]
@@ -43,7 +43,7 @@ def _is_pair(item: object) -> bool:
     return isinstance(item, list) and len(item) == 2 and type(item[0]) in (int, float) and type(item[1]) in _NUMBERS
 
 
-def raw_readings(frame: bytes, item_type: str) -> Floats:
+def raw_readings(frame: bytes, item_type: str, part: str) -> Floats:
     dtype = np.dtype(item_type)
     if len(frame) % dtype.itemsize:
         raise InputError(
@@ -51,7 +51,9 @@ def raw_readings(frame: bytes, item_type: str) -> Floats:
             " it is cut short, or `item_type` or `tags` is not as the sender has it"
         )
     items: Array = np.frombuffer(frame, dtype)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
+        if dtype.kind == "c":
+            items = np.abs(items) if part == "magnitude" else getattr(items, part)
         return items.astype(float)
 
 

@@ -1,42 +1,47 @@
 """Messages from another program as a trace."""
 
-from collections.abc import Generator
 from contextlib import closing, suppress
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from nodes.base import Source
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
 from nodes.formats.common.findings import Chunks, Findings
-from nodes.formats.common.live import Silence
+from nodes.formats.common.live import Pieces, Silence
 from nodes.formats.common.numbers import Checker
-from nodes.formats.common.times import PER_SECOND
+from nodes.formats.common.options import ReadingOptions
 from nodes.formats.sockets.frames import has_tags, raw_readings, split_tags, unpack_readings
-from nodes.limits import MAX_BLOCK, MAX_MESSAGE_BYTES
+from nodes.limits import MAX_BLOCK
 from nodes.settings import SettingError
 from nodes.stream import Stream
 
+_ENOUGH_TO_SUSPECT = 64
+"""Items needed before they are said to look complex."""
+_COMPLEX = (
+    "Every second item belongs together, as when complex items are read as real ones;"
+    " if the sender's are complex, --set source.item_type=complex64."
+)
 
-class MessageOptions(Source.Settings):
+
+class MessageOptions(ReadingOptions):
     format: Literal["msgpack", "raw"] = "msgpack"
     """`msgpack`: an array of numbers or of [time, reading] pairs, and nil to end. `raw`: bare items, as GNU Radio's."""
-    item_type: Literal["float32", "float64", "int32", "int16", "int8", "uint8", "uint16", "uint32"] = "float32"
-    """Of raw items. GNU Radio calls float32, int32, int16 and uint8 float, int, short and byte."""
+    item_type: Literal["float32", "float64", "complex64", "int32", "int16", "int8", "uint8", "uint16", "uint32"] = (
+        "float32"
+    )
+    """Of raw items. GNU Radio calls float32, complex64, int32, int16 and uint8 float, complex, int, short and byte."""
+    part: Literal["magnitude", "real", "imag"] = "magnitude"
+    """What is read of a complex item."""
     tags: bool = False
     """Raw frames begin with GNU Radio's tag header (Pass Tags is on). Its index reveals lost readings."""
-    rate: float | None = Field(None, gt=0)
-    """Readings a second, where they carry no times."""
     time_unit: Literal["s", "ms", "us"] = "s"
     """Of the times in pairs."""
-    counts: bool = False
-    """The readings count molecules: refuse any that is negative, fractional or missing."""
 
     @model_validator(mode="after")
     def _fits_format(self) -> Self:
-        for key in {"item_type", "tags"} & self.model_fields_set if self.format != "raw" else ():
+        for key in {"item_type", "part", "tags"} & self.model_fields_set if self.format != "raw" else ():
             raise SettingError(key, 'applies only where format = "raw"')
         return self
 
@@ -46,67 +51,78 @@ class MessageOptions(Source.Settings):
 
 
 class MessageReader:
-    """A message is a list of frames, and an empty list means that there is none yet."""
-
-    def __init__(
-        self, messages: Generator[list[bytes], None, None], options: MessageOptions, findings: Findings
-    ) -> None:
-        self._messages, self._options, self.findings = messages, options, findings
+    def __init__(self, messages: Pieces, options: MessageOptions, findings: Findings) -> None:
+        self._messages, self._options, self._findings = messages, options, findings
         findings.format, findings.stream = options.format, options.guess()
-        self._has_begun = False
+        self._checker = Checker(options.counts, findings)
+        self._number = self._count = 0
         self._origin: Any = None
         self._next_index: int | None = None
+        self._change_to_next = self._change_to_second = 0.0
+        if options.item_type == "complex64" and "part" not in options.model_fields_set:
+            findings.notes.append("Each complex item's magnitude is read; --set source.part=real says otherwise.")
 
     def chunks(self) -> Chunks:
-        checker, number = Checker(self._options.counts), 0
         with closing(self._messages) as messages, suppress(Silence):
-            for frames in messages:
-                if not frames:
-                    yield self.findings.stream.empty()
-                    continue
-                number += 1
+            for message in messages:
+                self._number += bool(message)
                 try:
-                    items = self._unpack(frames, number)
+                    items = self._unpack(message)
                 except InputError as error:
-                    raise InputError(f"message {number:,} {error}") from None
+                    raise InputError(f"message {self._number:,} {error}") from None
                 if items is None:
                     return
-                yield from checker.passed(items) if len(items) else [items]
+                self._count += len(items)
+                yield from self._checker.passed(items) if len(items) else [self._findings.stream.empty()]
 
-    def _unpack(self, frames: list[bytes], number: int) -> Floats | None:
-        if len(frames) > 1:
-            raise InputError(f"has {len(frames)} frames where one was expected; if the first is a key, set `key`")
-        if len(frames[0]) > MAX_MESSAGE_BYTES:
-            raise InputError(f"has {len(frames[0]):,} bytes; the limit is {MAX_MESSAGE_BYTES:,}, so send less at once")
-        return self._raw(frames[0], number) if self._options.format == "raw" else self._packed(frames[0])
+    def _unpack(self, message: bytes) -> Floats | None:
+        """None at the end of the stream."""
+        if not message:
+            return np.empty(0)
+        return self._raw(message) if self._options.format == "raw" else self._packed(message)
 
-    def _packed(self, frame: bytes) -> Floats | None:
-        content = unpack_readings(frame)
+    def _packed(self, message: bytes) -> Floats | None:
+        content, findings, unit = unpack_readings(message), self._findings, self._options.time_unit
         if not content:
-            return None if content is None else self.findings.stream.empty()
+            return None if content is None else np.empty(0)
         timed = isinstance(content[0], list)
-        if self._has_begun and timed != self.findings.stream.timed:
+        if self._count and timed != findings.stream.timed:
             raise InputError(f"has {'pairs' if timed else 'bare numbers'}, unlike those before it")
-        if timed and not self._has_begun:
-            self.findings.stream, self._origin = Stream("trace", timed=True), content[0][0]
-            self.findings.time_unit = self._options.time_unit
-        self._has_begun = True
         if not timed:
             return np.array(content, float)
-        per_second = PER_SECOND[self._options.time_unit]
-        return np.array([((stamp - self._origin) / per_second, value) for stamp, value in content], float)
+        if not self._count:
+            findings.stream, findings.time_unit, self._origin = Stream("trace", timed=True), unit, content[0][0]
+            self._checker = Checker(self._options.counts, findings, unit, self._origin)
+        return np.array([(stamp - self._origin, value) for stamp, value in content], float)
 
-    def _raw(self, frame: bytes, number: int) -> Floats:
-        if not self._options.tags:
-            if number == 1 and has_tags(frame):
-                raise InputError("begins with GNU Radio's tag header; set tags = true")
-            return raw_readings(frame, self._options.item_type)
-        index, body = split_tags(frame)
-        items = raw_readings(body, self._options.item_type)
+    def _raw(self, message: bytes) -> Floats:
+        options = self._options
+        if not options.tags and self._number == 1 and has_tags(message):
+            raise InputError("begins with GNU Radio's tag header; --set source.tags=true")
+        index, body = split_tags(message) if options.tags else (self._count, message)
+        items = raw_readings(body, options.item_type, options.part)
+        if options.item_type == "float32":
+            self._look_for_complex(items)
         lost = 0 if self._next_index is None else index - self._next_index
         if not 0 <= lost <= MAX_BLOCK:
             raise InputError(f"begins at reading {index:,} and not {self._next_index:,}; did the sender restart?")
-        if lost:
-            self.findings.tally("Readings were lost on the way, and are taken as missing", f"before message {number:,}")
         self._next_index = index + len(items)
+        if not lost:
+            return items
+        place = f"before message {self._number:,}"
+        self._findings.tally("Readings were lost on the way, and are taken as missing", place)
+        self._findings.mark_gap(self._count + lost, "readings were lost", lost / options.rate if options.rate else None)
         return np.concatenate([np.full(lost, np.nan), items])
+
+    def _look_for_complex(self, items: Floats) -> None:
+        """A real signal changes less from one item to the next than to the one after. Interleaved I and Q do not."""
+        if len(items) % 2:  # half a complex item is never sent
+            self._change_to_second = np.inf
+        elif np.isfinite(items).all():
+            pairs = items.reshape(-1, 2)
+            self._change_to_next += np.abs(pairs[:, 0] - pairs[:, 1]).sum()
+            self._change_to_second += np.abs(np.diff(pairs, axis=0)).sum()
+        is_suspect = (
+            self._count + len(items) >= _ENOUGH_TO_SUSPECT and self._change_to_next > 2 * self._change_to_second
+        )
+        self._findings.suspicion = _COMPLEX * bool(is_suspect)

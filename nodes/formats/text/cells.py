@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+UNCOMPUTED = "(a formula with no stored value)"
+"""Stands for such a cell of a workbook."""
+
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?0*\d{1,4})?", re.ASCII)
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d_]{1,4}(?:/[^\W\d_]{1,3})?|%|°[CF]?)")
 _GROUPED = {
@@ -31,6 +34,8 @@ class Notation(NamedTuple):
     """The decimal mark, where it is known."""
     unit: str = ""
     """What follows each number."""
+    fraction_digits: int = 0
+    """Of clock times whose fractions of a second lack their leading zeros."""
 
     def plain(self, cell: str) -> str | None:
         """The cell's number as Python writes numbers, or None if it is not exactly one number."""

@@ -2,16 +2,19 @@
 
 import math
 import re
+import time
+from collections import deque
 from collections.abc import Iterable
 
 from nodes.dsp.arrays import Floats
-from nodes.formats.common.findings import Findings, shown
+from nodes.formats.common.findings import Chunks, Findings, shown
+from nodes.formats.common.live import Pieces
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.times import Stamp, is_stamp
 from nodes.formats.text.cells import is_number
 from nodes.formats.text.encoding import Decoder
 from nodes.formats.text.layout import Cells, Layout, has_data
-from nodes.formats.text.reader import Pieces, TextReader
+from nodes.formats.text.reader import TextReader
 from nodes.formats.text.rows import Row, RowParser
 from nodes.stream import Stream
 
@@ -30,15 +33,29 @@ class _LineNoiseDecoder(Decoder):
         return _CONTROL.sub("\ufffd", super().decode(data, final))
 
 
+class Heard(bytes):
+    """Bytes from a port, with when they came by `time.monotonic`."""
+
+    arrival: float
+    reopened: float | None
+    """When the port was opened again, if these are the first bytes since it was unplugged."""
+
+    @staticmethod
+    def now(data: bytes, reopened: float | None = None) -> "Heard":
+        heard = Heard(data)
+        heard.arrival, heard.reopened = time.monotonic(), reopened
+        return heard
+
+
 class DeviceParser(RowParser):
-    def __init__(self, layout: Layout, options: TableOptions, findings: Findings) -> None:
+    """`breaks` holds the numbers of the lines before which the device was unplugged."""
+
+    def __init__(self, layout: Layout, options: TableOptions, findings: Findings, breaks: deque[int]) -> None:
         super().__init__(layout, options, findings)
         self.skips_blank_lines = options.blank_lines != "missing"
-        self.by_arrival = not (self.timed or options.rate or options.counts)
-        self._first_arrival: float | None = None
-        self._last_arrival = 0.0
-        self._suspect: tuple[Row, Stamp, float] | None = None
-        """A reading whose time ran backwards. The next shows whether the clock restarted or the line was damaged."""
+        self.by_arrival = not (self.timed or self.stream.rate or options.counts)
+        self._breaks = breaks
+        self._first_arrival = self._last_arrival = 0.0
 
     def _blank(self, row: Row) -> None:
         if self.by_arrival:
@@ -47,45 +64,73 @@ class DeviceParser(RowParser):
             super()._blank(row)
 
     def _add(self, row: Row, value: float, seconds: float | None = None) -> None:
-        if self._suspect:
-            self._skip(self._suspect[0], "Damaged, and skipped")
-            self._suspect = None
-        if self._first_arrival is None:
+        if self._breaks and self._breaks[0] <= row.number:
+            while self._breaks and self._breaks[0] <= row.number:
+                self._breaks.popleft()
+            if self.count:
+                self._bridge(row, row.arrival - self._last_arrival)
+        if not self.count:
             self._first_arrival = row.arrival
         self._last_arrival = row.arrival
         super()._add(row, value, row.arrival - self._first_arrival if self.by_arrival else seconds)
+
+    def _bridge(self, row: Row, seconds: float) -> None:
+        """Readings without times keep their places only if those that were lost are counted."""
+        if self.stream.rate and not self.options.counts:
+            self._add_missing(max(0, round(seconds * self.stream.rate) - 1), self._name(row))
+        self.findings.mark_gap(self.count, "the device was unplugged", seconds)
+        self.findings.tally("The device was unplugged, and came back", f"{seconds:.3g} s before {self._name(row)}")
 
     def _damaged(self, row: Row, cause: str) -> None:
         if self.timed or self.by_arrival:
             self._skip(row, "Damaged, and skipped")
         else:
-            self.findings.tally("Damaged, and taken as missing", f"line {row.number} ({shown(' '.join(row.cells))})")
+            self.findings.tally("Damaged, and taken as missing", f"{self._name(row)} ({shown(' '.join(row.cells))})")
             self._add(row, math.nan)
 
-    def _went_back(self, row: Row, stamp: Stamp, value: float) -> None:
-        suspect, self._suspect = self._suspect, (row, stamp, value)
-        if suspect is None:
-            return
-        first, first_stamp, _ = suspect
-        if stamp.value < first_stamp.value:
-            self._skip(first, "Damaged, and skipped")
-            return
-        self._suspect = None
-        self.findings.tally("The device's clock restarted, and time was carried on", f"line {first.number}")
-        step = float(stamp.value - first_stamp.value) / self.clock.per_second
-        self.clock.restart(first_stamp, max(first.arrival - self._last_arrival, step))
-        for each_row, each_stamp, each_value in (suspect, (row, stamp, value)):
-            self.clock.latest = max(self.clock.latest, self.clock.seconds(each_stamp))
-            self._add(each_row, each_value, self.clock.latest)
+    def _may_restart(self, stamp: Stamp) -> bool:
+        return True
+
+    def _pause_before(self, row: Row) -> float:
+        return row.arrival - self._last_arrival
 
 
 class DeviceReader(TextReader):
-    """`opened` is when listening began, by `time.monotonic`."""
+    """Its pieces are `Heard`. `opened` is when listening began, by `time.monotonic`."""
 
     def __init__(self, pieces: Pieces, options: TableOptions, findings: Findings, opened: float) -> None:
         super().__init__(pieces, options, findings)
         self.findings.format = "serial"
         self._decoder, self._opened = _LineNoiseDecoder(), opened
+        self._breaks: deque[int] = deque()
+        self._is_in_mid_line = False
+        self._first_arrival = self._last_arrival = opened
+        self._arrived = 0
+
+    def _receive(self, piece: bytes) -> Chunks:
+        assert isinstance(piece, Heard)
+        if piece.reopened is not None:
+            self._unfinished, self._is_in_mid_line = "", piece.arrival - piece.reopened < _QUIET
+            self._breaks.append(self._done + len(self._head) + 1)
+        lines = self._lines(piece)
+        if lines and self._is_in_mid_line:
+            lines, self._is_in_mid_line = lines[1:], False
+        arrivals = self._spread(len(lines), piece.arrival)
+        if isinstance(self._parser, DeviceParser) and not self._parser.by_arrival:
+            yield from self._take(lines, piece.arrival)
+        else:
+            for line, arrival in zip(lines, arrivals, strict=True):
+                yield from self._take([line], arrival)
+
+    def _spread(self, count: int, arrival: float) -> list[float]:
+        """When each of the lines that came together was sent: a USB adapter or a busy system hands over several."""
+        if not count:
+            return []
+        usual = (self._last_arrival - self._first_arrival) / max(1, self._arrived - 1)
+        step = min(usual, (arrival - self._last_arrival) / count)
+        self._first_arrival = self._first_arrival if self._arrived else arrival
+        self._last_arrival, self._arrived = arrival, self._arrived + count
+        return [arrival - step * later for later in reversed(range(count))]
 
     def _find_layout(self, rows: list[Cells], lines: list[str], options: TableOptions) -> Layout:
         if not any(map(has_data, rows[1:])) or not has_data(rows[0]) or self._dialect.labels:
@@ -98,7 +143,7 @@ class DeviceReader(TextReader):
         return layout
 
     def _start_parser(self, layout: Layout, options: TableOptions) -> RowParser:
-        parser = DeviceParser(layout, options, self.findings)
+        parser = DeviceParser(layout, options, self.findings, self._breaks)
         self.findings.stream = Stream("trace", timed=True) if parser.by_arrival else parser.stream
         if parser.by_arrival:
             self.findings.notes.append("The lines have no times and no rate is set, so they are timed as they arrive.")

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -22,7 +22,12 @@ _LABELLED = re.compile(
     rf"""(?<![\w.])([^\W\d][\w ()\[\]/°%.-]{{0,40}}?)["']? ?[:=]\s{{0,20}}["']?"""
     rf"""({_CLOCK}(?![^\s,;"'}}])|[^\s,;|"'}}]+(?:,\d+(?![\w:=.]))?)"""
 )
-_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]|\x1a")
+_ESP_LOG = re.compile(r"(?<!\S)[EWIDV] \(([^()\s]+)\) ([^:]{1,40}):(.*)")
+"""ESP-IDF's log line: a level, milliseconds since boot or a clock time, a tag, and a message."""
+_FREE_NUMBER = re.compile(r"(?<![^\s,;|:=(])(?:[-+]?\d[^\s,;|:=)]*+|-?nan\b|-?inf\b)(?![:=])")
+_TUPLE = re.compile(r"\s*[(\[](?=\s*[-+\d]|[^,]*,)([^()\[\]]*?),?\s*[)\]],?\s*")
+_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]|(?:\u241b|\^\[)?\[[01](?:;3\d)?m|\x1a")
+"""Some terminals save the escape character as a picture, or leave it out."""
 _TRAILING_COMMENT = re.compile(r"\s(?:#\s|//).*")
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _SAMPLE_LINES = 60
@@ -43,6 +48,8 @@ class Dialect:
     """A serial monitor has put its clock before each line, and that is the first cell."""
     labels: tuple[str, ...] = ()
     """Cells are written `label: value`, and these are the columns."""
+    is_esp_log: bool = False
+    """The labels are those of ESP-IDF's log lines, and the first is that of the log's own time."""
     worded_headers: bool = False
     """Any line that begins with a word is part of a header, as between the segments of a LabVIEW file."""
 
@@ -50,10 +57,14 @@ class Dialect:
         return is_comment(line) or (self.worded_headers and (line[:1].isalpha() or line[:1] == "*" or line.isspace()))
 
     def split(self, line: str) -> list[str]:
-        """No cells for a blank line, or one that has none of the labels."""
+        """A blank line has no cells."""
         line = _cleaned(line)
         if not line.strip():
             return []
+        if self.is_esp_log:
+            found = _logged(line)
+            has_reading = any(label in found for label in self.labels[1:])
+            return [found.get(label, ABSENT) if has_reading else ABSENT for label in self.labels]
         stamp = []
         if self.stamped:
             match = (_LEADING_STAMP if self.labels else _MONITOR_STAMP).match(line)
@@ -64,6 +75,8 @@ class Dialect:
         return stamp + [found.get(label, ABSENT) for label in self.labels]
 
     def _divide(self, line: str) -> list[str]:
+        if "(" in line or "[" in line:
+            line = match[1] if (match := _TUPLE.fullmatch(line)) else line
         if self.separator is None:
             return [cell.strip('"') for cell in line.split()]
         if '"' in line:
@@ -84,11 +97,24 @@ LONE = Dialect("\n")
 
 
 def _cleaned(line: str) -> str:
-    if "\x1b" in line or "\x1a" in line:
+    if "[" in line or "\x1a" in line:
         line = _COLOUR.sub("", line)
     if "#" in line or "//" in line:
         line = _TRAILING_COMMENT.sub("", line)
     return tidy(line)
+
+
+def _logged(line: str) -> dict[str, str]:
+    """The time and the numbers of ESP-IDF's log line. A number's label is the line's tag and the words before it."""
+    if not (entry := _ESP_LOG.search(line)):
+        return {}
+    stamp, tag, message = entry.groups()
+    found, end = {"time" if ":" in stamp else "time (ms)": stamp}, 0
+    for number in _FREE_NUMBER.finditer(message):
+        words = re.split("[,;|]", message[end : number.start()])[-1].strip(" \t:=()")
+        label, end = f"{tag} {words}".strip(), number.end()
+        found[f"{label} {len(found)}" if label in found else label] = number[0]
+    return found
 
 
 def find_dialect(lines: Sequence[str], options: TableOptions) -> Dialect:
@@ -97,6 +123,9 @@ def find_dialect(lines: Sequence[str], options: TableOptions) -> Dialect:
         return Dialect(hint[1])
     lines = [_cleaned(line[:_SAMPLE_CHARACTERS]) for line in lines if line.strip() and not is_comment(line)]
     sample = [line for line in lines if re.search(r"\d", line)][-_SAMPLE_LINES:]
+    entries = [list(entry.items()) for entry in map(_logged, sample) if len(entry) > 1]
+    if 2 * len(entries) > len(sample) and (labels := _usual_labels(pair for entry in entries for pair in entry[1:])):
+        return Dialect(labels=(entries[-1][0][0], *labels), is_esp_log=True)
     stamped = 2 * sum(bool(_MONITOR_STAMP.match(line)) for line in sample) > len(sample)
     separators = [mark for mark in "\t;|," if any(mark in line.strip(" ") for line in sample)]
     if options.decimal == "," and "," in separators and not any('"' in line for line in sample):
@@ -115,10 +144,13 @@ def _divides_many(dialect: Dialect, lines: Sequence[str]) -> bool:
     return dialect.separator == LONE.separator or 3 * divided >= len(lines)
 
 
-def _labelled(lines: Sequence[str]) -> list[Dialect]:
-    pairs = [pair for line in lines for pair in _LABELLED.findall(line)]
+def _usual_labels(pairs: Iterable[tuple[str, str]]) -> tuple[str, ...]:
     seen = Counter(label for label, value in pairs if is_number(value) or is_stamp(value))
-    labels = tuple(label for label, count in seen.items() if 3 * count > max(seen.values()))
+    return tuple(label for label, count in seen.items() if 3 * count > max(seen.values()))
+
+
+def _labelled(lines: Sequence[str]) -> list[Dialect]:
+    labels = _usual_labels(pair for line in lines for pair in _LABELLED.findall(line))
     stamped = 2 * sum(bool(_LEADING_STAMP.match(line)) for line in lines) > len(lines)
     return [Dialect(None, stamped, labels)] if labels else []
 
@@ -159,5 +191,5 @@ def _commas_are_decimal(dialect: Dialect, lines: Sequence[str], options: TableOp
         return False
     raise InputError(
         f"{shown(whole[0])} may be one number or two: choose a column with --column,"
-        ' or set decimal = "," (a header line settles it too)'
+        " or --set source.decimal=, (a header line settles it too)"
     )

@@ -2,6 +2,9 @@
 
 import codecs
 import io
+from collections.abc import Iterable, Iterator
+
+from nodes.errors import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16, whose mark it begins with
@@ -59,3 +62,13 @@ class Decoder:
 
 def decode(data: bytes) -> str:
     return Decoder().decode(data, final=True)
+
+
+def lines_of(pieces: Iterable[bytes], longest: int) -> Iterator[str]:
+    decoder, unfinished = Decoder(), ""
+    for piece in pieces:
+        *lines, unfinished = (unfinished + decoder.decode(piece)).split("\n")
+        yield from lines
+        if len(unfinished) > longest:
+            raise InputError(f"a line is longer than {longest:,} characters")
+    yield unfinished + decoder.decode(b"", final=True)

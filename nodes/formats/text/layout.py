@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import pairwise, takewhile, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ from nodes.errors import InputError
 from nodes.formats.common.columns import Choice, Column, choose
 from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.times import is_stamp, parse_stamp
+from nodes.formats.common.rates import StatedRate, find_rate
+from nodes.formats.common.times import is_stamp, parse_stamp, unpadded_digits
 from nodes.formats.text.cells import Notation, evident_mark, is_number, is_words, split_unit
 from nodes.formats.text.dialect import LONE, Dialect
 from nodes.limits import MAX_COLUMNS
@@ -23,8 +24,9 @@ _NO_READINGS = "holds no readings: no column of numbers was found"
 _PANDAS_HEADER = ["", "0"]
 """What pandas writes over an unnamed column."""
 _HEADER_ROWS = 3
-_UNIT_ENDINGS = ("seconds", "volts", "units", ":ss")
+_UNIT_ENDINGS = ("second", "seconds", "sequence", "volts", "units", ":ss")
 _MOST_ROWS_ACROSS = 8
+_WIDEST_SETTINGS = 32
 
 
 class Layout(NamedTuple):
@@ -64,8 +66,9 @@ def find_layout(
     findings: Findings,
     dialect: Dialect = LONE,
     names: Cells | None = None,
+    rate: StatedRate | None = None,
 ) -> Layout:
-    """`names` are used where the rows have no header."""
+    """`names` and `rate` are what the file says outside these rows."""
     data = [row for row in rows if has_data(row)]
     if not data:
         raise InputError(_NO_READINGS)
@@ -74,7 +77,8 @@ def find_layout(
     if width > MAX_COLUMNS:
         raise InputError(f"has {width:,} columns; the limit is {MAX_COLUMNS:,}")
     numeric = _numeric_columns([row for row in data if len(row) >= width], width)
-    first = _first_reading(rows, numeric, dialect)
+    settings = _rows_of_settings(rows) if numeric[:1] == [1] and not data[-1][0] else 0
+    first = settings + _first_reading(rows[settings:], numeric, dialect)
     body = [row for row in rows[first:] if has_data(row)]
     if dialect.separator == "," and options.column is None:
         _require_a_name_each(rows[:first], numeric)
@@ -83,28 +87,43 @@ def find_layout(
     cells = {index: [row[index] for row in body if index < len(row)] for index in numeric}
     mark = evident_mark(cell for column in cells.values() for cell in column)
     notations = {index: _notation(cells[index], options.decimal, mark, dialect) for index in numeric}
-    columns = [_column(index, header, cells[index], notations[index]) for index in numeric]
+    rate = rate or _stated_rate(rows)
+    columns = [_column(index, header, cells[index], notations[index], rate) for index in numeric]
     choice = choose(_readable(columns, cells), options, findings)
     time_notation = notations[choice.times.number - 1] if choice.times else Notation()
     if not choice.times and first and width == 1:
-        _remark_on_top(rows[:first], findings)
+        _remark_on_top(rows[:first], rows[first], findings)
     room = max([width, *map(len, header)])
     return Layout(choice, notations[choice.readings.number - 1], time_notation, width, room, first)
 
 
-def _remark_on_top(above: Sequence[Cells], findings: Findings) -> None:
+def _stated_rate(rows: Sequence[Cells]) -> StatedRate | None:
+    """An oscilloscope writes a setting's value beside its name, or under it in the row of units."""
+    worded = [row[:_WIDEST_SETTINGS] for row in rows if any(cell[:1].isalpha() for cell in row[:_WIDEST_SETTINGS])]
+    lines = ["\t".join(row) for row in worded]
+    for above, row in pairwise(worded[:_HEADER_ROWS]):
+        if is_words(row[0]) and not has_data(above) and not has_data(row[:2]):
+            lines += map("\t".join, zip(above, row, strict=False))
+    return find_rate(lines)
+
+
+def _remark_on_top(above: Sequence[Cells], first: Cells, findings: Findings) -> None:
     """In a lone column, a first reading that is empty or spoilt looks like part of the header."""
     if _has_free_number(above[-1]):
         findings.notes.append(f"{shown(above[-1][0])} is taken for a header, and not for the first reading.")
     elif len(above) == 2 and any(above[0]) and not above[1]:
         findings.notes.append("The blank under the header is taken for a margin, and not for a missing reading.")
+    elif first == [""]:
+        findings.notes.append("The empty cell under the header is taken for a missing reading, and not for a margin.")
 
 
 def _readable(columns: list[Column], cells: dict[int, Cells]) -> list[Column]:
     if readable := [column for column in columns if len(column.head)]:
         return readable
     for cell in (cell for column in cells.values() for cell in column if "," in cell):
-        raise InputError(f'{shown(cell)} can be read in two ways; set decimal to "." or ","')
+        raise InputError(
+            f"{shown(cell)} can be read in two ways; --set source.decimal=. or --set source.decimal=, settles it"
+        )
     raise InputError(_NO_READINGS)
 
 
@@ -126,7 +145,21 @@ def _numeric_columns(rows: Sequence[Cells], width: int) -> list[int]:
         words = sum(is_words(row[index]) and not is_stamp(row[index]) for row in late)
         if 3 * data > words or (not words and any(_is_datum(row[index]) for row in rows)):
             found.append(index)
-    return found
+    return [index for index in found if not _holds_settings(rows, index)] or found
+
+
+def _holds_settings(rows: Sequence[Cells], index: int) -> bool:
+    """An oscilloscope may put its settings beside the first readings, each after a name of its own."""
+    if not index or rows[-1][index - 1] or rows[-1][index]:
+        return False
+    names = [row[index - 1] for row in rows if _is_datum(row[index])]
+    return all(map(is_words, names)) and len(set(names)) == len(names)
+
+
+def _rows_of_settings(rows: Sequence[Cells]) -> int:
+    """Named rows on top, with a setting over each channel, where the table itself leaves the first column empty."""
+    named = list(takewhile(lambda row: not any(row) or is_words(row[0]), rows))
+    return len(named) if sum(map(has_data, named)) > 1 else 0
 
 
 def _first_reading(rows: Sequence[Cells], numeric: list[int], dialect: Dialect) -> int:
@@ -172,7 +205,7 @@ def _header(above: Sequence[Cells], numeric: list[int], width: int, dialect: Dia
         return 2 * named > len(numeric) or (named > 0 and len(row) >= width and not has_data(row))
 
     header = list(filter(fits, rows))[-2:]
-    has_units = bool(header) and all(_is_unit(cell, width) for cell in header[-1])
+    has_units = bool(header) and all(_is_unit(cell, width) for cell in header[-1][: numeric[-1] + 1])
     return header if has_units else header[-1:]
 
 
@@ -201,15 +234,17 @@ def _notation(cells: Cells, chosen: str | None, mark_of_table: str | None, diale
     mark = chosen or evident_mark(cells) or mark_of_table
     if mark is None and any("," in cell for cell in cells):
         mark = {";": ",", ",": "."}.get(dialect.separator or "")
-    return Notation(mark, units.most_common(1)[0][0] if units else "")
+    return Notation(mark, units.most_common(1)[0][0] if units else "", unpadded_digits(cells))
 
 
-def _column(index: int, header: Sequence[Cells], cells: Cells, notation: Notation) -> Column:
+def _column(index: int, header: Sequence[Cells], cells: Cells, notation: Notation, rate: StatedRate | None) -> Column:
     names = tuple(row[index] for row in header if index < len(row) and row[index])
-    stamps = [float(stamp.value) for cell in cells if ":" in cell and (stamp := parse_stamp(cell))]
+    stamps = [
+        float(stamp.value) for cell in cells if ":" in cell and (stamp := parse_stamp(cell, notation.fraction_digits))
+    ]
     if 2 * len(stamps) > sum(map(bool, cells)):
         return Column(index + 1, names, np.array(stamps), is_clock=True)
     values = np.array([notation.reading(cell) for cell in cells], float)
     if notation.unit:
         names = (*names, f"({notation.unit})")
-    return Column(index + 1, names, values[np.isfinite(values)])
+    return Column(index + 1, names, values[np.isfinite(values)], rate=rate)

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from itertools import pairwise
 
@@ -10,22 +10,18 @@ from nodes.dsp.arrays import Floats
 from nodes.errors import InputError, RunError
 from nodes.formats.common.columns import HEAD_ROWS
 from nodes.formats.common.findings import Chunks, Findings, shown
-from nodes.formats.common.live import Silence
+from nodes.formats.common.live import Pieces, Silence
 from nodes.formats.common.options import TableOptions
+from nodes.formats.common.rates import StatedRate, find_rate
 from nodes.formats.text import labview
-from nodes.formats.text.cells import Notation
 from nodes.formats.text.dialect import Dialect, find_dialect, is_comment
-from nodes.formats.text.encoding import Decoder
+from nodes.formats.text.encoding import Decoder, lines_of
 from nodes.formats.text.layout import Cells, Layout, find_layout, has_data, runs_across, transposed
 from nodes.formats.text.regular import parse_regular
 from nodes.formats.text.rows import Row, RowParser, read_cells
 from nodes.limits import MAX_HEADER_LINES, MAX_LINE
 
-Pieces = Generator[bytes, None, None]
-"""Bytes as they come. An empty piece means that a live input has nothing yet."""
-
-_STARTS_NUMBER = re.compile(r"(?<![^\s,;|:=\"'>\[])[-+\u2212]?[.,]?\d")
-_STATED_RATE = re.compile(r"#\s*rate_hz\s*[=:]\s*(\S+)\s*")
+_STARTS_NUMBER = re.compile(r"(?<![^\s,;|:=\"'>\[(])[-+\u2212]?[.,]?\d")
 _BITS = re.compile(r"[01]{16,}\s*")
 _FEW_LINES = 32
 """Fewer than this are not worth the fast path."""
@@ -35,9 +31,15 @@ _LIVE_WAIT = 0.5
 
 
 class TextReader:
-    """Holds back the first lines until they show the layout, and from then on parses each as it comes."""
+    """Holds back the first lines until they show the layout, and from then on parses each as it comes.
 
-    def __init__(self, pieces: Pieces, options: TableOptions, findings: Findings) -> None:
+    `again` gives the same bytes once more, where the input allows that.
+    """
+
+    def __init__(
+        self, pieces: Pieces, options: TableOptions, findings: Findings, again: Callable[[], Pieces] | None = None
+    ) -> None:
+        self._all_lines = (lambda: lines_of(again(), MAX_LINE)) if again else None
         self._pieces, self._options, self.findings = pieces, options, findings
         self._decoder = Decoder()
         self._unfinished = ""
@@ -50,10 +52,20 @@ class TextReader:
         self._parser: RowParser | None = None
         self._dialect = Dialect()
         self._names: Cells = []
+        self._rate: StatedRate | None = None
+        self._labview: labview.Header | None = None
+        self._timing: labview.Timing | None = None
         self._done = 0
         """Lines parsed."""
 
     def chunks(self) -> Chunks:
+        with closing(self._items()) as chunks:
+            for chunk in chunks:
+                yield self._timing.timed(chunk) if self._timing else chunk
+        if self._parser:
+            self._parser.finish()
+
+    def _items(self) -> Chunks:
         try:
             yield from self._until_the_end()
         except Silence:
@@ -70,11 +82,14 @@ class TextReader:
         with closing(self._pieces) as pieces:
             for piece in pieces:
                 if piece:
-                    yield from self._take(self._lines(piece))
+                    yield from self._receive(piece)
                     continue
                 if self._parser is None and self._has_waited_enough():
                     yield from self._begin()
                 yield self.findings.stream.empty()
+
+    def _receive(self, piece: bytes) -> Chunks:
+        return self._take(self._lines(piece), time.monotonic())
 
     def _lines(self, piece: bytes, final: bool = False) -> list[str]:
         *lines, self._unfinished = (self._unfinished + self._decoder.decode(piece, final)).split("\n")
@@ -84,7 +99,7 @@ class TextReader:
 
     def _finish(self) -> Chunks:
         lines = self._lines(b"", final=True)
-        yield from self._take(lines + [self._unfinished] * bool(self._unfinished))
+        yield from self._take(lines + [self._unfinished] * bool(self._unfinished), time.monotonic())
         if self._parser is None:
             yield from self._begin(is_whole=True)
 
@@ -96,18 +111,18 @@ class TextReader:
             self.findings.skipped_lines += 1
             self.findings.notes.append(f"The last line, {shown(self._unfinished)}, was never finished and is left out.")
 
-    def _take(self, lines: list[str]) -> Chunks:
-        now, taken = time.monotonic(), 0
+    def _take(self, lines: list[str], arrival: float) -> Chunks:
+        taken = 0
         while self._parser is None and taken < len(lines):
             line, taken = lines[taken], taken + 1
             if _STARTS_NUMBER.search(line) and not is_comment(line):
                 self._numeric.append(len(self._head))
             self._head.append(line)
-            self._arrivals.append(now)
+            self._arrivals.append(arrival)
             if self._head_is_full():
                 yield from self._begin()
         if self._parser and taken < len(lines):
-            yield from self._parse(self._parser, lines[taken:], now)
+            yield from self._parse(self._parser, lines[taken:], arrival)
 
     def _head_is_full(self) -> bool:
         if len(self._numeric) >= HEAD_ROWS or len(self._head) >= MAX_HEADER_LINES:
@@ -133,18 +148,22 @@ class TextReader:
         if is_whole and len(self._numeric) == 1 and _BITS.fullmatch(lines[self._numeric[0]]):
             raise InputError("holds bits, and not a sensor's readings")
         rows, options = self._rows(lines)
-        if is_whole and not self._dialect.labels and runs_across(rows):
+        if is_whole and not (self._dialect.labels or self._labview) and runs_across(rows):
             yield from read_cells(self.findings, transposed(rows), options, "cell")
             return
         layout = self._find_layout(rows, lines, options)
         self._parser = parser = self._start_parser(layout, options)
+        if self._labview:
+            self._timing = labview.Timing(self._labview, parser, self._all_lines)
+            for line in lines[: layout.first]:
+                self._timing.take_header_line(line)
         self.findings.skipped_lines = layout.first
         self._done = len(lines)
         body = range(layout.first, len(lines))
         yield from parser.parse(self._split((index + 1, lines[index], self._arrivals[index]) for index in body))
 
     def _find_layout(self, rows: list[Cells], lines: list[str], options: TableOptions) -> Layout:
-        return find_layout(rows, options, self.findings, self._dialect, self._names)
+        return find_layout(rows, options, self.findings, self._dialect, self._names, self._rate)
 
     def _start_parser(self, layout: Layout, options: TableOptions) -> RowParser:
         parser = RowParser(layout, options, self.findings)
@@ -155,20 +174,19 @@ class TextReader:
 
     def _rows(self, lines: list[str]) -> tuple[list[Cells], TableOptions]:
         """The head in cells, and the options with what the head states itself."""
+        options = self._options
         if labview.is_labview(lines):
-            header = labview.read_header(lines)
-            self.findings.format, self._dialect, self._names = "labview", header.dialect, header.names
-            stated = {"rate": header.rate, "decimal": header.decimal, "time_unit": "s"}
+            self._labview = header = labview.read_header(lines)
+            self.findings.format, self._dialect = "labview", header.dialect
+            self._names, self._rate = header.names, header.rate
+            stated = {"decimal": options.decimal or header.decimal, "time_unit": options.time_unit or "s"}
+            options = options.model_copy(update=stated)
         else:
             if sum("\0" in line.rstrip("\0") for line in lines) * 4 > len(lines):
-                raise InputError("is not text, nor any other format that can be read (xlsx, npy, mat, SigMF)")
-            self._dialect = find_dialect(lines, self._options)
-            self._names = self._stated_names(lines)
-            rates = [Notation().reading(match[1]) for line in lines if (match := _STATED_RATE.fullmatch(line))]
-            stated = {"rate": rates[0] if rates and rates[0] and rates[0] > 0 else None}
-        unset = {key: value for key, value in stated.items() if not getattr(self._options, key)}
-        rows = [[] if self._dialect.is_comment(line) else self._dialect.split(line) for line in lines]
-        return rows, self._options.model_copy(update=unset)
+                raise InputError("is not text, nor any other format that molstream reads")
+            self._dialect = find_dialect(lines, options)
+            self._names, self._rate = self._stated_names(lines), find_rate(list(filter(is_comment, lines)))
+        return [[] if self._dialect.is_comment(line) else self._dialect.split(line) for line in lines], options
 
     def _stated_names(self, lines: list[str]) -> Cells:
         """The labels, or a header that was written as the last comment before the readings."""
@@ -186,7 +204,7 @@ class TextReader:
             self._done += len(lines)
             yield items
         else:
-            size = max(_FEW_LINES - 1, len(lines) // 16)
+            size = -(-len(lines) // 4)
             for start in range(0, len(lines), size):
                 yield from self._parse(parser, lines[start : start + size], arrival)
 
@@ -197,5 +215,7 @@ class TextReader:
         for number, line, arrival in lines:
             if self._dialect.is_comment(line):
                 self.findings.skipped_lines += 1
+                if self._timing:
+                    self._timing.take_header_line(line)
             else:
                 yield Row(number, self._dialect.split(line), arrival)

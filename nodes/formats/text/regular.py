@@ -1,7 +1,11 @@
 """The fast path for text: many regular lines at once. It gives what `RowParser` would, or declines."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,29 +13,43 @@ from nodes.dsp.arrays import Array, Floats
 from nodes.formats.common.numbers import are_counts
 from nodes.formats.text.dialect import LONE, Dialect
 from nodes.formats.text.rows import RowParser
+from nodes.formats.text.template import DATE, TIME_OF_DAY, cells_by_template
 
-_IRREGULAR = ("#", "%", "//", "\0", "\x1a", "\x1b")
-_TIME_OF_DAY = r"(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,9})?"
-_TIMES_OF_DAY = re.compile(rf"(?:{_TIME_OF_DAY}\n)++")
-_DATES = re.compile(rf"(?:20\d\d-\d\d-\d\d[T ]{_TIME_OF_DAY}Z?\n)++")
+Load = Callable[[type], Any]
+"""Gives the arrays "reading" and, where there are times, "time" in the type asked for."""
+
+_IRREGULAR = ("#", "%", "//", "\0", "\x1a", "\x1b", "(", "[")
+_TIMES_OF_DAY = re.compile(rf"(?:{TIME_OF_DAY}\n)++")
+_DATES = re.compile(rf"(?:{DATE}{TIME_OF_DAY}Z?\n)++")
 _EXACT = 1 << 53
 
 
 def parse_regular(lines: list[str], dialect: Dialect, parser: RowParser) -> Floats | None:
     """None unless each line is a reading that needs no remark."""
-    plain = _plain(lines, dialect, parser)
-    if plain is None or parser.blanks:
+    if parser.blanks or parser.suspect:
         return None
-    try:
-        items = _timed(plain, dialect, parser) if parser.timed else _load(plain, dialect, parser, None)["reading"]
-    except (ValueError, ArithmeticError):
-        return None
+    with suppress(ValueError, ArithmeticError):
+        if plain := _plain(lines, dialect, parser):
+            return _accepted(partial(_load, plain, dialect, parser), parser)
+    with suppress(ValueError, ArithmeticError):
+        if cells := cells_by_template(lines, dialect, parser.layout):
+            return _accepted(partial(_convert, cells), parser)
+    return None
+
+
+def _accepted(load: Load, parser: RowParser) -> Floats:
+    items: Floats = _timed(load, parser) if parser.timed else load(float)["reading"]
     values = items[:, 1] if parser.timed else items
     if np.isinf(values).any() or (parser.options.counts and not are_counts(values).all()):
-        return None
+        raise ValueError("a reading needs a remark")
     if parser.timed:
         parser.clock.latest = float(items[-1, 0])
+    parser.count += len(items)
     return items
+
+
+def _convert(cells: dict[str, list[str]], time_type: type) -> dict[str, Array]:
+    return {key: np.array(column, time_type if key == "time" else float) for key, column in cells.items()}
 
 
 def _plain(lines: list[str], dialect: Dialect, parser: RowParser) -> list[str] | None:
@@ -55,11 +73,11 @@ def _plain(lines: list[str], dialect: Dialect, parser: RowParser) -> list[str] |
     return None if not plain.strip() else lines if plain is text else plain.split("\n")
 
 
-def _load(lines: list[str], dialect: Dialect, parser: RowParser, time_type: type | None) -> Array:
+def _load(lines: list[str], dialect: Dialect, parser: RowParser, time_type: type) -> Array:
     choice = parser.layout.choice
     fields: list[tuple[str, type | str]] = [(str(index), "S1") for index in range(parser.layout.width)]
     fields[choice.readings.number - 1] = ("reading", float)
-    if choice.times and time_type:
+    if choice.times:
         fields[choice.times.number - 1] = ("time", time_type)
     separator = None if dialect == LONE else dialect.separator
     table = np.loadtxt(lines, np.dtype(fields), comments=None, delimiter=separator, ndmin=1)
@@ -68,28 +86,31 @@ def _load(lines: list[str], dialect: Dialect, parser: RowParser, time_type: type
     return table
 
 
-def _timed(lines: list[str], dialect: Dialect, parser: RowParser) -> Floats:
+def _timed(load: Load, parser: RowParser) -> Floats:
     """Times are subtracted from the origin exactly, in the cheapest type that allows it."""
     clock, times = parser.clock, parser.layout.choice.times
     origin = clock.origin
     if origin is None or times is None:
         raise ValueError("the clock has not started")
     if times.is_clock:
-        table = _load(lines, dialect, parser, object)
-        elapsed = _since(origin * 10**9, _nanoseconds(table["time"].tolist())) / 1e9
+        table = load(object)
+        elapsed = (
+            _since(origin * 10**9, _nanoseconds(table["time"].tolist(), parser.layout.time_notation.fraction_digits))
+            / 1e9
+        )
     elif not origin:
-        table = _load(lines, dialect, parser, float)
+        table = load(float)
         elapsed = table["time"]
     else:
-        table, elapsed = _from_origin(lines, dialect, parser, origin)
+        table, elapsed = _from_origin(load, origin)
     seconds = elapsed / clock.per_second
     if not (np.isfinite(seconds).all() and seconds[0] >= clock.latest and (seconds[1:] >= seconds[:-1]).all()):
         raise ValueError("a time is missing or runs backwards")
     return np.column_stack([seconds, table["reading"]])
 
 
-def _from_origin(lines: list[str], dialect: Dialect, parser: RowParser, origin: Decimal) -> tuple[Array, Floats]:
-    table = _load(lines, dialect, parser, object)
+def _from_origin(load: Load, origin: Decimal) -> tuple[Array, Floats]:
+    table = load(object)
     cells = table["time"].tolist()
     digits = "".join(cells)
     if digits.isdigit() and origin == int(origin):
@@ -99,8 +120,10 @@ def _from_origin(lines: list[str], dialect: Dialect, parser: RowParser, origin: 
     return table, np.array([float(Decimal(cell) - origin) for cell in cells])
 
 
-def _nanoseconds(cells: list[str]) -> Array:
+def _nanoseconds(cells: list[str], fraction_digits: int) -> Array:
     text = "\n".join(cells) + "\n"
+    if fraction_digits and re.search(rf"\.\d{{1,{fraction_digits - 1}}}(?!\d)", text):
+        raise ValueError("a fraction lacks its leading zeros")
     if _TIMES_OF_DAY.fullmatch(text):
         cells = ["1970-01-01T" + cell for cell in cells]
     elif _DATES.fullmatch(text):

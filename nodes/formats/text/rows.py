@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.errors import InputError
+from nodes.formats.common.clock import Clock, backwards
 from nodes.formats.common.columns import HEAD_ROWS
 from nodes.formats.common.findings import CHUNK, Chunks, Findings, shown
-from nodes.formats.common.numbers import backwards, count_fault
+from nodes.formats.common.numbers import count_fault
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.times import Clock, Stamp, parse_stamp
-from nodes.formats.text.cells import is_damaged, is_missing, is_number
+from nodes.formats.common.times import Stamp, parse_stamp
+from nodes.formats.text.cells import UNCOMPUTED, is_damaged, is_missing, is_number, is_words
 from nodes.formats.text.dialect import ABSENT
 from nodes.formats.text.layout import Cells, Layout, find_layout, has_data
+from nodes.limits import MAX_GAP
 from nodes.stream import Stream
 
 Item = float | tuple[float, float]
@@ -28,14 +30,29 @@ class Row(NamedTuple):
     """By our own clock, in seconds."""
 
 
+class _Suspect(NamedTuple):
+    """A reading whose time ran backwards. The next one shows whether the clock restarted or the row is wrong."""
+
+    row: Row
+    stamp: Stamp
+    value: float
+
+
 class RowParser:
     """Refuses what it cannot read exactly. `place` is what a row is called in messages."""
 
     def __init__(self, layout: Layout, options: TableOptions, findings: Findings, place: str = "line") -> None:
         self.layout, self.options, self.findings, self._place = layout, options, findings, place
-        self.clock = Clock(layout.choice.time_unit)
-        self.timed = layout.choice.times is not None
-        self.stream = Stream("trace", timed=self.timed, rate=None if self.timed else options.rate)
+        times = layout.choice.times
+        self.timed = times is not None
+        head, is_calendar = (times.head, times.is_clock) if times else (np.empty(0), False)
+        self.clock = Clock(layout.choice.time_unit, findings, head, is_calendar)
+        self.count = 0
+        """Readings so far."""
+        self.suspect: _Suspect | None = None
+        self.restart_at: float | None = None
+        """The seconds at which the clock next starts over, where the file says so."""
+        self.stream = Stream("trace", timed=self.timed, rate=layout.choice.rate)
         self.skips_blank_lines = options.counts if options.blank_lines is None else options.blank_lines == "skip"
         self.blanks = 0
         """Blank rows since the last reading: they count only if another follows."""
@@ -57,6 +74,12 @@ class RowParser:
         if fault:
             raise fault
 
+    def finish(self) -> None:
+        """No further row will come to explain a suspect."""
+        suspect, self.suspect = self.suspect, None
+        if suspect:
+            self._damaged(suspect.row, backwards(self.clock.fall(suspect.stamp)))
+
     def _take(self, row: Row) -> None:
         if not any(row.cells):
             return self._blank(row)
@@ -64,10 +87,16 @@ class RowParser:
         index = layout.choice.readings.number - 1
         cell = row.cells[index] if index < len(row.cells) else None
         value = None if cell is None else layout.notation.reading(cell)
+        if cell == UNCOMPUTED and not is_words(row.cells[0].replace(UNCOMPUTED, "")):  # unlike a row named "Total"
+            return self._damaged(row, "has a formula with no stored value; open the workbook and save it again")
         if value is None and cell and is_damaged(cell):
-            hint = '; set decimal to "." or ","' if is_number(cell) and "," in cell else ""
+            hint = (
+                "; --set source.decimal=. or --set source.decimal=, may settle it"
+                if is_number(cell) and "," in cell
+                else ""
+            )
             return self._damaged(row, f"{shown(cell)} is not a number like those before it{hint}")
-        if value is not None and len(row.cells) > layout.room and any(map(is_number, row.cells[layout.room :])):
+        if value is not None and len(row.cells) > layout.room and _are_stray(row.cells[layout.room :]):
             return self._damaged(row, f"has {len(row.cells)} cells where {layout.room} were expected (decimal commas?)")
         if layout.choice.times:
             return self._take_timed(row, layout.choice.times.number - 1, value)
@@ -85,22 +114,28 @@ class RowParser:
         if value is None:
             return self._skip(row)
         cell = row.cells[index] if index < len(row.cells) else ""
-        stamp = self._stamp(cell)
+        stamp = self._stamp(cell, row)
         if stamp is None:
             if is_damaged(cell):
                 return self._damaged(row, f"{shown(cell)} is not a time like those before it")
             return self._skip(row, "Skipped, having no time" if is_missing(cell) else None)
-        seconds = self.clock.seconds(stamp)
+        seconds = self.clock.seconds(stamp, self._name(row))
         if not math.isfinite(seconds):
             return self._damaged(row, f"{shown(cell)} is too large for a time")
         if seconds < self.clock.latest:
             return self._went_back(row, stamp, value)
+        self.finish()
         self.clock.latest = seconds
         return self._add(row, value, seconds)
 
-    def _stamp(self, cell: str) -> Stamp | None:
+    def _stamp(self, cell: str, row: Row) -> Stamp | None:
         if self.layout.choice.times and self.layout.choice.times.is_clock:
-            return parse_stamp(cell)
+            digits = self.layout.time_notation.fraction_digits
+            stamp = parse_stamp(cell, digits)
+            if digits and stamp != parse_stamp(cell):
+                event = f"Fractions of a second are taken to lack leading zeros, so that .7 is .{7:0{digits}}"
+                self.findings.tally(event, f"{self._name(row)} ({shown(cell)})")
+            return stamp
         text = self.layout.time_notation.plain(cell)
         return Stamp(Decimal(text)) if text and math.isfinite(float(text)) else None
 
@@ -117,31 +152,78 @@ class RowParser:
         count, self.blanks, place = self.blanks, 0, f"{self._place} {self._first_blank}"
         if self.options.blank_lines == "skip" or (self._are_lines and self.skips_blank_lines):
             self.findings.skipped_lines += count
-            self.findings.tally('Blank, and skipped (blank_lines = "missing" lets them take time)', place, count)
+            self.findings.tally(
+                "Blank, and skipped (--set source.blank_lines=missing lets them take time)", place, count
+            )
             return
         if self.options.counts:
             raise InputError(f"{place}: {count_fault(math.nan)}")
         if self._are_lines:
-            self.findings.tally('Blank, and taken as missing (blank_lines = "skip" ignores them)', place, count)
+            self.findings.tally(
+                "Blank, and taken as missing (--set source.blank_lines=skip ignores them)", place, count
+            )
+        self._add_missing(count, place)
+
+    def _add_missing(self, count: int, place: str) -> None:
+        if count > MAX_GAP:
+            raise InputError(f"{place}: more than {MAX_GAP:,} readings in a row are missing")
         self._items += [math.nan] * count
+        self.count += count
 
     def _add(self, row: Row, value: float, seconds: float | None = None) -> None:
         if self.blanks:
             self._settle_blanks()
         if self.options.counts and (fault := count_fault(value)):
-            raise InputError(f"{self._place} {row.number}: {fault}")
+            raise InputError(f"{self._name(row)}: {fault}")
         self._items.append(value if seconds is None else (seconds, value))
+        self.count += 1
+
+    def _name(self, row: Row) -> str:
+        return f"{self._place} {row.number}"
 
     def _skip(self, row: Row, event: str | None = None) -> None:
         self.findings.skipped_lines += 1
         text = " ".join(cell for cell in row.cells[:8] if cell != ABSENT)
-        self.findings.tally(event or "Skipped, holding no reading", f"{self._place} {row.number} ({shown(text)})")
+        self.findings.tally(event or "Skipped, holding no reading", self._name(row) + f" ({shown(text)})" * bool(text))
 
     def _damaged(self, row: Row, cause: str) -> None:
-        raise InputError(f"{self._place} {row.number}: {cause}")
+        raise InputError(f"{self._name(row)}: {cause}")
 
     def _went_back(self, row: Row, stamp: Stamp, value: float) -> None:
-        self._damaged(row, backwards(self.clock.latest - self.clock.seconds(stamp)))
+        first = self.suspect
+        if first is None or stamp.value <= first.stamp.value:
+            self.finish()
+            self.suspect = _Suspect(row, stamp, value)
+            if not self._may_restart(stamp):
+                self.finish()
+            return
+        self.suspect = None
+        self.clock.restart(first.stamp, self.count, self._name(first.row), self._pause_before(first.row))
+        for each in (first, _Suspect(row, stamp, value)):
+            self.clock.latest = max(self.clock.latest, self.clock.seconds(each.stamp, self._name(each.row)))
+            self._add(each.row, each.value, self.clock.latest)
+
+    def _may_restart(self, stamp: Stamp) -> bool:
+        return (self.restart_at or 0) > self.clock.latest or self.clock.may_have_restarted(stamp)
+
+    def _pause_before(self, row: Row) -> float | None:
+        """The seconds between the latest reading and the first after a restart, where they are known."""
+        restart_at, self.restart_at = self.restart_at, None
+        return restart_at - self.clock.latest if restart_at and restart_at > self.clock.latest else None
+
+
+def _are_stray(cells: Cells) -> bool:
+    """Whether cells beyond the table's width are numbers that fell apart, and not a named setting or a remark."""
+    return is_number(next((cell for cell in cells if cell), ""))
+
+
+def _remark_on_ends(cells: Sequence[Cells], place: str, options: TableOptions, findings: Findings) -> None:
+    """At either end of one row of readings, an empty cell may be a margin or a missing reading."""
+    if not any(cells[0]) and options.counts and place == "cell":
+        raise InputError(f"cell 1: {count_fault(math.nan)}; if the empty cell is a margin, delete it")
+    for end, cell in (("first", cells[0]), ("last", cells[-1])):
+        if not any(cell):
+            findings.notes.append(f"The row's empty {end} cell is taken for a margin, and not for a missing reading.")
 
 
 def read_cells(findings: Findings, rows: Sequence[Cells], options: TableOptions, place: str) -> Chunks:
@@ -149,8 +231,11 @@ def read_cells(findings: Findings, rows: Sequence[Cells], options: TableOptions,
     # Empty cells before the first reading are a margin.
     head = [row if any(row) or index > start else [] for index, row in enumerate(rows[: start + HEAD_ROWS])]
     layout = find_layout(head, options, findings)
+    if place != "row" and sum(map(bool, rows[layout.first])) == 1:
+        _remark_on_ends(rows, place, options, findings)
     parser = RowParser(layout, options, findings, place)
     findings.stream = parser.stream
     findings.skipped_lines = layout.first
     for first in range(layout.first, len(rows), CHUNK):
         yield from parser.parse(Row(first + n + 1, cells) for n, cells in enumerate(rows[first : first + CHUNK]))
+    parser.finish()

@@ -10,7 +10,7 @@ from nodes.base import NOTHING
 from nodes.errors import InputError
 from nodes.formats.common.findings import Findings
 from nodes.formats.common.options import TableOptions
-from nodes.formats.text.device import DeviceReader
+from nodes.formats.text.device import DeviceReader, Heard
 from nodes.formats.text.reader import TextReader
 from nodes.sources.file import FileSource
 from tests.support import wait_for
@@ -28,8 +28,22 @@ def drain(source, items=math.inf, into=None):
             blocks.append(block)
         return True
 
-    wait_for(is_done, timeout=30)
+    wait_for(is_done, timeout=10)
     return np.concatenate(blocks) if blocks else source.output.empty()
+
+
+def drain_marks(source, items=math.inf):
+    """The same, with the marks on those items."""
+    data = drain(source, items)
+    return data, [mark for block in source.emit(data) for mark in block.marks]
+
+
+def read_marked(path, **settings):
+    """A file's items, the index and seconds of each gap, and the notes as one text."""
+    source = opened(FileSource, path=path, **settings)
+    with contextlib.closing(source):
+        items, marks = drain_marks(source)
+    return items, [(mark.index, mark.values["seconds"]) for mark in marks], " ".join(source.report()["notes"])
 
 
 def opened(kind, start=0, **settings):
@@ -69,7 +83,9 @@ def small_batches():
 def check_text(data, **options):
     """Any text is read or refused: from a device too, and the same in small pieces as by the fast path."""
     with contextlib.suppress(InputError):
-        list(DeviceReader((piece for piece in [data]), TableOptions.parse(options), Findings(), 0.0).chunks())
+        list(
+            DeviceReader((Heard.now(piece) for piece in [data]), TableOptions.parse(options), Findings(), 0.0).chunks()
+        )
     with small_batches():
         fast = parse_text(data, len(data) + 1, **options)
         with mock.patch("nodes.formats.text.reader.parse_regular", return_value=None):

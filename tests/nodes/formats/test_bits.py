@@ -55,6 +55,8 @@ def test_bit_files_as_people_save_them(content):
         ("bit\nNaN\n1\n", "line 2, character 1: 'N' is not"),
         ("1\n0\nx\n1\n", "line 3, character 1: 'x' is not"),
         ("1\n0.1\n", "line 2, character 2: '.' is not"),
+        ("about 1\n0\n1\n", "line 1, character 1: 'a' is not"),
+        ("bit\nabout 1\n0\n1\n", "line 2, character 1: 'a' is not"),
         ("1,0,,1\n", "line 1, character 4: a cell is empty"),
         ("1,0,1\n1,2,0\n0,1,1\n", "line 2, character 3: '2' is not"),
         ("index,bit\n0,1\n1,\n2,0\n", "line 3: '' is not 0 or 1"),

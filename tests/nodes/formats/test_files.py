@@ -174,17 +174,19 @@ def test_a_faulty_array_is_refused(tmp_path, array, options, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"PK\x03\x04 cut short", "is not a readable .xlsx"),
+        (b"PK\x03\x04 cut short", r"is not a readable zip, \.xlsx"),
         (b"\x93NUMPY\x01", "is not a readable .npy"),
         (b"MATLAB 5.0 MAT-file", "is not a readable .mat"),
         (b"MATLAB 7.3 MAT-file", "is not a readable .mat"),
-        (b"\xd0\xcf\x11\xe0", "save it as .xlsx"),
-        (b"\x1f\x8b\x08", "is compressed"),
+        (b"\xd0\xcf\x11\xe0", r"is not a readable \.xls file"),
+        (b"\x1f\x8b\x08", "is not a readable compressed file"),
+        (b"RIFF\0\0\0\0WAVEfmt ", "is not a readable WAV"),
+        (b"TDSm" + bytes(9), "holds no readings|is not a readable TDMS"),
     ],
 )
 def test_a_broken_file_is_named(tmp_path, content, message):
     (tmp_path / "log").write_bytes(content)
-    with pytest.raises(InputError, match=f"log: .*{message}"):
+    with pytest.raises(InputError, match=f"log: .*({message})"):
         read_file(tmp_path / "log")
 
 

@@ -87,6 +87,26 @@ SAVED = {
     "labels": table(TIMES, "t={} level={}\nPump 2 is on\n"),
     "plotter labels": table(TIMES, "time:{},level:{}\n"),
     "json lines": table(TIMES, '{{"t": {}, "level": {}}}\n'),
+    "tuples": table(TIMES, "({}, {})\n", "code.py output:\n"),
+    "lists": table(TIMES, "[{}, {}, 7]\n"),
+    "tuples in a monitor": table(["10:00:00.000", "10:00:00.500", "10:00:01.250", "10:00:02.000"], "{} -> ({},)\n"),
+    "esp-idf": table([312, 812, 1562, 2312], "I ({}) adc1: Channel[2] Raw Data: {}\n", "I (29) boot: chip rev 3\n"),
+    "esp-idf in colour": table([312, 812, 1562, 2312], "\x1b[0;32mI ({}) app: level={} mV, gain 2\x1b[0m\r\n"),
+    "esp-idf with lost escapes": table([312, 812, 1562, 2312], "[0;33mW ({}) probe: {}[0m\n"),
+    "esp-idf by the clock": table(
+        ["10:00:00.000", "10:00:00.500", "10:00:01.250", "10:00:02.000"], "I ({}) main: Moisture is {}\n"
+    ),
+    "milliseconds unpadded": table(["9:5:7.7", "9:5:7.507", "9:5:8.257", "9:5:9.7"]),
+    "milliseconds unpadded after a colon": table(["09:05:07:90", "09:05:07:590", "09:05:08:340", "09:05:09:90"]),
+    "summer time ends with no zone": table(["02:59:59", "02:59:59.5", "02:00:00.25", "02:00:01"]),
+    "one o'clock": table(["12:59:59", "12:59:59.5", "1:00:00.25", "1:00:01"]),
+    "16 bits": table([65000, 65500, 714, 1464], header="millis,level\n"),
+    "signed 16 bits": table([32000, 32500, -32286, -31536], header="millis,level\n"),
+    "32 bits in seconds": table([4294.5, 0.032704, 0.782704, 1.532704], header="time,level\n"),
+    "micropython's ticks": table([2**30 - 1, 499, 1249, 1999], header="time_ms,level\n"),
+    "settings beside": 'Record Length,4,"Points",0,1.5\nSample Interval,0.5,s,0.5,-2.25\n,,,1.25,1234.5\n,,,2,4e-9\n',
+    "settings on the right": CLEAN.replace("1.5\n", "1.5,,Gain,20\n"),
+    "repeated names": table(TIMES, "{0},{1},{1}\n", "x-axis,1,2\nsecond,Volt,Volt\n"),
     "two rows": "time," + ",".join(map(str, TIMES + [3] * 6)) + "\nlevel," + ",".join(map(str, VALUES + [0] * 6)),
 }
 
@@ -148,7 +168,11 @@ def test_each_reading_keeps_its_place(content, options, expected):
         ("t,v\n0,1\n1,2\n2,2,5\n", {}, 2, "line 4: has 3 cells where 2"),
         ("t,v\n0,0,1,5\n0,5,2,5\n", {}, 0, "the header names 2 columns, but the rows hold 4"),
         ("3,5\n2,25\n1,5\n", {}, 0, "may be one number or two: choose a column with --column"),
-        ("level\n3,234\n2,345\n", {}, 0, "can be read in two ways; set decimal"),
+        ("level\n3,234\n2,345\n", {}, 0, "can be read in two ways; --set source.decimal"),
+        ("time,v\n900,1\n910,2\n920,1\n5,2\n940,1\n", {}, 3, "line 5: time runs backwards"),
+        ("time,v\n900,1\n910,2\n920,1\n5,2\n", {}, 3, "line 5: time runs backwards"),
+        ("time,v\n800,3\n890,3\n900,1\n910,2\n920,1\n930,2\n900,2\n910,1\n", {}, 6, "line 8: time runs backwards"),
+        (",4,8,3\n", {"counts": True}, 0, "cell 1: a count is missing"),
         ("4\n-1\n", {"counts": True}, 1, "line 2: -1 is negative"),
         ("4\n1.5\n", {"counts": True}, 1, "line 2: 1.5 is fractional"),
         ('4\n""\n3\n', {"counts": True}, 1, "line 2: a count is missing"),
@@ -182,8 +206,11 @@ def test_a_fault_is_named_after_the_readings_before_it(content, options, before,
         ("0\t1\n5\t2\n", "The times have no unit and are taken in seconds; --time-unit says otherwise."),
         ("t_s,v\n0,1\n,2\n2,1\n,4\n", "Skipped, having no time: line 3 (' 2') and 1 more."),
         ("t_s,v\n0,about 2\n1,1\n2,4\n", "Skipped, holding no reading: line 2 ('0 about 2')."),
-        ("4\n5\n\n3\n", 'Blank, and taken as missing (blank_lines = "skip" ignores them): line 3.'),
+        ("4\n5\n\n3\n", "Blank, and taken as missing (--set source.blank_lines=skip ignores them): line 3."),
         ("about 2\n4\n5\n3\n", "'about 2' is taken for a header, and not for the first reading."),
+        ("4,8,3,\n", "The row's empty last cell is taken for a margin, and not for a missing reading."),
+        (",4,8,3\n", "The row's empty first cell is taken for a margin, and not for a missing reading."),
+        ('Run\n""\n4\n5\n', "The empty cell under the header is taken for a missing reading, and not for a margin."),
         ("4\n5\nsensor\x07 off\n3\n", "Skipped, holding no reading: line 3 ('sensor\\x07 off')."),
     ],
 )
@@ -209,6 +236,13 @@ REGULAR = {
     "german": lambda n: f"{n},5;{n % 37},25;gut",
     "quoted": lambda n: f'"{n}.5","{n % 37}"',
     "clock": lambda n: f"{(23 + n // 3600) % 24:02}:{n // 60 % 60:02}:{n % 60:02}.1,{n % 37}",
+    "labels": lambda n: f"t={n / 4} ch1={n % 37} ch2:{n % 5:3} µS",
+    "monitor": lambda n: f"10:{n // 600:02}:{n // 10 % 60:02}.{n % 10}00 -> Value: {n % 37}, Volts: {n % 7}.5",
+    "json": lambda n: f'{{"millis": {7 + n}, "v": {n % 37 - 9}}}',
+    "tuples": lambda n: f"({n}.5, {n % 37})",
+    "esp-idf": lambda n: f"\x1b[0;32mI ({400 + n}) probe: raw: {n % 37}\x1b[0m",
+    "units": lambda n: f"{n} ms,{n % 37} mV",
+    "wrapping": lambda n: f"{(60000 + 50 * n) % 65536},{n % 37}",
     "iso": lambda n: f"2024-02-29T{n // 3600:02}:{n // 60 % 60:02}:{n % 60:02}.000001Z,{n % 37}",
 }
 
@@ -224,6 +258,19 @@ def test_the_fast_path_takes_regular_lines_and_agrees_with_the_slow_one(form, mo
     monkeypatch.setattr(text, "parse_regular", lambda *given: None)
     assert fast == parse_text(data, 1 << 14)
     assert (len(fast[0]), fast[2]) == (4000, None)
+
+
+def test_the_fast_path_does_not_mistake_one_label_for_another():
+    lines = [f"t={n} ch{1 + (n == 700)}={n % 7}" for n in range(1000)]
+    items, report = read("\n".join(lines))
+    assert [time for time, _ in items] == [n for n in range(1000) if n != 700]
+    assert "line 701" in report["notes"][-1]
+
+
+def test_the_tags_of_a_log_are_separate_columns():
+    log = "".join(f"I ({100 * n}) inlet: raw: {n % 3}\nI ({100 * n + 1}) outlet: raw: {7 + n % 2}\n" for n in range(9))
+    assert [value for _, value in read(log, column="outlet raw")[0]] == [7 + n % 2 for n in range(9)]
+    assert "fits several columns" in parse_text(log.encode(), 999, column="raw")[2]
 
 
 def test_a_late_fault_is_on_the_right_line():

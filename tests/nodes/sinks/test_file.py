@@ -6,6 +6,7 @@ import pytest
 from nodes.errors import InputError, RunError
 from nodes.formats.bits import read_bits
 from nodes.sinks.file import FileSink
+from nodes.sinks.recorder import Recorder
 from nodes.stream import Block, Stream
 from tests.nodes.formats.support import read_file
 
@@ -21,6 +22,18 @@ def write(path, block, **settings):
         sink.feed(block.between(start, start + 300))
     sink.close()
     return path
+
+
+def test_symbols_of_several_levels_are_saved_and_read_as_their_bits(tmp_path):
+    block, recorder = (
+        Block(0, np.array([0, 1, 2, 3], np.uint8), Stream("bits", levels=4)),
+        Recorder(path=tmp_path / "a"),
+    )
+    recorder.open(block.stream)
+    recorder.feed(block)
+    recorder.close()
+    assert write(tmp_path / "bits", block).read_text() == "00011110\n"
+    assert read_bits(tmp_path / "a").tolist() == read_bits(tmp_path / "bits").tolist()
 
 
 def test_bits_are_one_line(tmp_path):

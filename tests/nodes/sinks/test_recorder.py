@@ -94,6 +94,17 @@ def test_marks_are_annotations_and_a_restarted_reader_gives_each_once(tmp_path, 
     assert_replays(tmp_path / "a", MARKED, start)
 
 
+def test_other_programs_are_told_a_rate_under_1_hz(tmp_path):
+    record(tmp_path / "a", WIDENING)
+    assert sigmf.fromfile(tmp_path / "a.sigmf-meta").get_global_field("core:sample_rate") == 0.5
+
+
+def test_a_wild_value_is_replayed_as_it_was_recorded(tmp_path):
+    blocks = numbered((np.array([20.0, 21.0] * 30 + [-127, 9.9e37, 20]), Stream("trace")))
+    record(tmp_path / "a", blocks)
+    assert_replays(tmp_path / "a", blocks)
+
+
 def test_version_1_stays_readable():
     assert_replays(ROOT / "tests/reference/version_1.sigmf-meta", WIDENING)
 

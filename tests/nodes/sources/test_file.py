@@ -32,6 +32,8 @@ def test_it_says_what_it_understood(log):
         "missing": 1,
         "skipped_lines": 1,
         "notes": [],
+        "read": "Read 2,000 readings (text) from column 'ADC', at 4 a second over 500 s by the times in column"
+        " 'Time (ms)' (ms), with values from 0 to 6, 1 of them missing.",
     }
 
 

@@ -1,24 +1,36 @@
 import os
+import select
 import threading
+import time
 
 import numpy as np
 import pytest
 
 from nodes.base import NOTHING
 from nodes.errors import InputError, RunError
+from nodes.formats.common.findings import Findings
+from nodes.formats.common.options import TableOptions
 from nodes.formats.text import device as device_format
-from nodes.sources.serial_port import SerialSource
+from nodes.sources import reading
+from nodes.sources.serial_port import SerialSource, is_serial_port
 from tests.nodes.formats.support import drain, opened, read_file
 from tests.support import shared, wait_for
 
 
 class Device:
-    """A source on one end of a pseudo-terminal, and a board on the other."""
+    """A source on one end of a pseudo-terminal, and a board on the other. `link` is a lasting name for the port."""
 
-    def __init__(self, **settings):
+    def __init__(self, link=None, **settings):
+        self._link = link
+        self.plug_in()
+        self.source = opened(SerialSource, port=self.port, **settings)
+
+    def plug_in(self):
         self._board, self._port = os.openpty()
         self.port = os.ttyname(self._port)
-        self.source = opened(SerialSource, port=self.port, **settings)
+        if self._link:
+            self._link.symlink_to(self.port)
+            self.port = str(self._link)
 
     def send(self, data):
         while data:
@@ -26,13 +38,15 @@ class Device:
 
     def unplug(self):
         if self._board is not None:
+            if self._link:
+                self._link.unlink()
             os.close(self._board)
+            os.close(self._port)
             self._board = None
 
     def close(self):
         self.source.close()
         self.unplug()
-        os.close(self._port)
 
     @property
     def notes(self):
@@ -72,9 +86,9 @@ def test_a_recording_played_into_a_port_gives_the_readings_of_the_file(plug, nam
 @pytest.mark.parametrize("cut", range(9))
 def test_starting_in_mid_line_makes_no_false_reading_and_a_whole_line_is_kept(plug, cut):
     device = plug(time_unit="ms")
-    device.send(b"1990,777\r\n"[cut:] + timed_lines(2000))
+    device.send(b"1990,503\r\n"[cut:] + timed_lines(2000))
     items = drain(device.source, 20 + (cut == 0))
-    assert items[:, 1].tolist() == [777] * (cut == 0) + [500 + n % 3 for n in range(20)]
+    assert items[:, 1].tolist() == [503] * (cut == 0) + [500 + n % 3 for n in range(20)]
     np.testing.assert_allclose(np.diff(items[:, 0]), 0.01)
 
 
@@ -146,12 +160,96 @@ def test_lines_without_times_are_timed_as_they_arrive(plug):
 def test_unplugging_is_an_error_that_keeps_the_data(plug):
     device, blocks = plug(rate=10), []
     device.send(b"512\n513\n51")
-    wait_for(lambda: device.source._port.in_waiting == 10)
+    wait_for(lambda: device.source._bytes_heard == 10)
     assert len(device.source.read(9)) == 0  # held back, as the layout is not yet known
     device.unplug()
     with pytest.raises(RunError, match=f"{device.port}: the device was unplugged"):
         drain(device.source, into=blocks)
     assert np.concatenate(blocks).tolist() == [512, 513]
+
+
+def test_lines_are_stamped_when_they_arrive_and_not_when_they_are_read(plug):
+    device, bounds = plug(), []
+    for count in range(1, 21):
+        before = time.monotonic()
+        device.send(b"512\n")
+        wait_for(lambda: device.source._bytes_heard == 4 * count and len(device.source.listener._backlog) >= count)  # noqa: B023
+        bounds.append((before, time.monotonic()))
+    times, (earliest, latest) = drain(device.source, 20)[:, 0], np.transpose(bounds)
+    assert (times >= earliest - latest[0]).all()
+    assert (times <= latest - earliest[0]).all()
+
+
+def test_lines_that_come_together_are_spread_over_the_time_since_the_last():
+    def pieces():
+        for arrival, count in [*((n / 10, 1) for n in range(20)), (2.3, 4), (9.0, 2)]:
+            piece = device_format.Heard.now(b"5.5\n" * count)
+            piece.arrival = arrival
+            yield piece
+
+    reader = device_format.DeviceReader(pieces(), TableOptions(), Findings(), -1)
+    np.testing.assert_allclose(np.concatenate(list(reader.chunks()))[:, 0], [*np.arange(24) / 10, 8.9, 9], atol=1e-9)
+
+
+@pytest.mark.parametrize("rate", [None, 1000], ids=["timed", "even"])
+def test_a_device_that_returns_is_read_on_after_a_marked_gap(plug, tmp_path, rate):
+    device = plug(
+        link=tmp_path / "port", time_unit="ms", **{"rate": rate, "time_column": 0, "column": 2} if rate else {}
+    )
+    device.send(b"ms,adc\n" + timed_lines(90000) + b"90200,5")
+    wait_for(lambda: device.source._bytes_heard == 7 + 11 * 20 + 7)
+    device.unplug()
+    assert "unplugged, to return" in wait_for(lambda: device.source.report().get("waiting"))
+    device.plug_in()
+    wait_for(lambda: "waiting" not in device.source.report())
+    device.send(b"0,1\r\n" + timed_lines(30))
+    blocks = [drain(device.source, 21)]
+    while np.isfinite(np.concatenate(blocks)).sum() < (40 if rate else 80):
+        drain(device.source, sum(map(len, blocks)) + 1, into=blocks)
+    (block,) = device.source.emit(np.concatenate(blocks))
+    (gap,) = block.marks
+    values = block.data if rate else block.data[:, 1]
+    assert values[:20].tolist() == values[gap.index :].tolist() == [500 + n % 3 for n in range(20)]
+    pause = (gap.index - 19) / rate if rate else block.data[20, 0] - block.data[19, 0]
+    assert (gap.name, gap.values["seconds"]) == ("gap", pytest.approx(pause, abs=1e-3))
+    assert "unplugged, and came back" in device.notes
+
+
+def test_a_device_that_stays_away_fails_the_run(plug, tmp_path):
+    device = plug(link=tmp_path / "port", reconnect_timeout=0.01)
+    device.unplug()
+    with pytest.raises(RunError, match=r"was unplugged.* After 0\.01 s: no such serial port"):
+        drain(device.source)
+
+
+def test_a_second_reader_is_not_taken_for_an_unplugging(plug, monkeypatch):
+    device, select_first = plug(rate=10), select.select
+
+    def then_steal(*arguments):
+        """Another program reads just after ours was told that there is data."""
+        ready = select_first(*arguments)
+        if ready[0]:
+            os.read(device._port, 99)
+        return ready
+
+    monkeypatch.setattr(select, "select", then_steal)
+    with pytest.raises(RunError, match="another program, such as a serial monitor, is reading this port"):
+        wait_for(lambda: device.send(b"512\n") or device.source.read(9) is None)
+
+
+def test_a_silent_port_says_what_it_waits_for(plug, monkeypatch):
+    monkeypatch.setattr(reading, "_LONG_SILENCE", 0)
+    device = plug(baud=9600)
+    assert "at 9600 baud; it has sent nothing" in device.source.report()["waiting"]
+    device.send(b"\xf8\x80\xfe")
+    wait_for(lambda: "--set source.baud" in device.source.report()["waiting"])
+
+
+def test_ports_are_known_by_name():
+    assert all(map(is_serial_port, ["COM3", "com12", r"\\.\COM10", "/dev/ttyACM9", "/dev/cu.usbmodem1"]))
+    assert not any(map(is_serial_port, ["COM3.csv", "/dev/stdin", "-", "log"]))
+    with pytest.raises(InputError, match="COM3: no such serial port"):
+        SerialSource(port="COM3").check()
 
 
 def test_silence_ends_it_where_asked(plug):
@@ -161,5 +259,5 @@ def test_silence_ends_it_where_asked(plug):
 def test_a_port_that_is_absent_or_busy_is_named(plug, tmp_path):
     with pytest.raises(InputError, match="ttyACM9: no such serial port"):
         SerialSource(port=str(tmp_path / "ttyACM9")).check()
-    with pytest.raises(InputError, match="Is a serial monitor using it"):
+    with pytest.raises(InputError, match="another program, such as a serial monitor, is using this port"):
         SerialSource(port=plug().port).open(NOTHING)

@@ -9,10 +9,12 @@ import pytest
 import zmq
 
 from nodes.errors import InputError
+from nodes.formats.sockets.zmtp import GREETING
 from nodes.limits import MAX_MESSAGE_BYTES
+from nodes.sources import reading
 from nodes.stream import Stream
 from pipeline.transport.socket_source import SocketSource
-from tests.nodes.formats.support import drain, opened, read_file
+from tests.nodes.formats.support import drain, drain_marks, opened, read_file
 from tests.support import shared, wait_for
 
 END = msgpack.packb(None)
@@ -128,7 +130,7 @@ def test_the_size_limit_is_a_named_error(listen, send):
 def test_tags_are_never_read_as_readings(listen, send):
     source = listen(format="raw", item_type="uint8", bind=True)
     send(tagged(0, 1))
-    with pytest.raises(InputError, match="set tags = true"):
+    with pytest.raises(InputError, match=r"--set source\.tags=true"):
         drain(source)
 
 
@@ -139,8 +141,106 @@ def test_a_publisher_is_heard_by_its_key_and_its_losses_keep_their_time(listen, 
     wait_for(lambda: source.read(9) is not None and publisher.poll(0))
     for key, frame in [(b"ph", tagged(40, 1, 2)), (b"photo", tagged(0, 9)), (b"ph", tagged(44, 5))]:
         publisher.send_multipart([key, frame])
-    np.testing.assert_array_equal(drain(source, 5), [1, 2, np.nan, np.nan, 5])
+    items, marks = drain_marks(source, 5)
+    np.testing.assert_array_equal(items, [1, 2, np.nan, np.nan, 5])
+    assert [mark[:2] for mark in marks] == [(4, "gap")]
     assert "lost on the way" in source.report()["notes"][0]
+
+
+def test_a_publisher_is_heard_without_being_announced(listen, context, address):
+    publisher = context.socket(zmq.XPUB)
+    publisher.bind(address)
+    source = listen(format="raw")
+    assert publisher.recv() == b"\x01"
+    publisher.send(struct.pack("2f", 1, 2))
+    assert drain(source, 2).tolist() == [1, 2]
+    assert "is a PUB socket" in source.report()["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "settings", "message"),
+    [
+        (zmq.PUB, {}, {"socket": "pull"}, "is a PUB socket, which needs --set source.socket=sub"),
+        (zmq.REP, {}, {}, "is a 'REP' socket; it must be PUSH or PUB"),
+        (zmq.PUSH, {"curve_secretkey": zmq.curve_keypair()[1], "curve_server": True}, {}, "uses 'CURVE' security"),
+    ],
+)
+def test_a_sender_of_the_wrong_kind_is_named(listen, context, address, kind, options, settings, message):
+    sender = context.socket(kind)
+    for name, value in options.items():
+        setattr(sender, name, value)
+    sender.bind(address)
+    with pytest.raises(InputError, match=message):
+        drain(listen(format="raw", **settings))
+
+
+def test_complex_items_are_read_or_named(listen, address):
+    signal = 5 + np.sin(np.arange(200) / 9)
+    frame = (signal * np.exp(0.2j)).astype(np.complex64).tobytes()
+    for settings, expected in [
+        ({}, None),
+        ({"item_type": "complex64"}, signal),
+        ({"item_type": "complex64", "part": "imag"}, signal * np.sin(0.2)),
+    ]:
+        source = listen(format="raw", bind=True, **settings)
+        with zmq.Context() as context, context.socket(zmq.PUSH) as sender:
+            sender.connect(address)
+            sender.send(frame)
+        items = drain(source, 200)
+        assert ("--set source.item_type=complex64" in source.report()["read"]) == (expected is None)
+        if expected is not None:
+            np.testing.assert_allclose(items, expected, rtol=1e-6)
+        source.close()
+
+
+def test_a_real_signal_is_not_called_complex(listen, send):
+    source = listen(format="raw", bind=True)
+    send(np.random.default_rng(1).normal(size=400).astype(np.float32).tobytes())
+    drain(source, 400)
+    assert source.report()["notes"] == []
+
+
+def test_an_announced_size_is_refused_before_its_bytes_come(listen, address):
+    source = listen()
+    with socket.socket(socket.AF_UNIX) as sender:
+        sender.connect(address.removeprefix("ipc://"))
+        sender.sendall(GREETING + b"\x04\x1a\x05READY\x0bSocket-Type\0\0\0\x04PUSH\x02" + (1 << 40).to_bytes(8))
+        with pytest.raises(InputError, match=f"message 1 has {1 << 40:,} bytes; the limit is"):
+            drain(source)
+
+
+def test_senders_may_come_and_go_beside_a_stray_connection(listen, address):
+    source = listen()
+    with socket.socket(socket.AF_UNIX) as stray:
+        stray.connect(address.removeprefix("ipc://"))
+        stray.sendall(b"GET / HTTP/1.1\r\n\r\n")
+        wait_for(lambda: "A connection was ignored" in str(source.report()["notes"]))
+    for value in (1, 2):
+        with zmq.Context() as context, context.socket(zmq.PUSH) as sender:
+            sender.connect(address)
+            sender.send(msgpack.packb([value]))
+        assert drain(source, 1).tolist() == [value]
+
+
+def test_a_sender_that_binds_late_or_anew_is_found(listen, address):
+    source = listen(format="raw")
+    for value in (1, 2):
+        with zmq.Context() as context, context.socket(zmq.PUSH) as sender:
+            sender.bind(address)
+            sender.send(struct.pack("f", value))
+            assert drain(source, 1).tolist() == [value]
+
+
+def test_a_silent_socket_says_what_it_waits_for(listen, send, monkeypatch):
+    source = listen()
+    assert "waiting" not in source.report()
+    monkeypatch.setattr(reading, "_LONG_SILENCE", 0)
+    assert "waiting for a ZeroMQ PUSH or PUB sender to connect" in source.report()["waiting"]
+    send()
+    wait_for(lambda: "which is connected" in source.report()["waiting"])
+    send([1])
+    drain(source, 1)
+    assert "waiting" not in source.report()
 
 
 def test_gnu_radio_as_the_sender(listen, address):
