@@ -1,11 +1,9 @@
 """The messages in any input that `decode` takes."""
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from nodes.dsp.coding.frame import PREAMBLE
 from nodes.dsp.coding.message import from_rows
 from nodes.errors import InputError
 from nodes.frontend.packets import PACKET
@@ -58,12 +56,12 @@ class MessageSession:
 
     def __init__(self, request: Request) -> None:
         check_outputs(request)
-        self.request = request = dataclasses.replace(request, preamble=PREAMBLE, packets=True)
+        self.request = request
         with plain_words():
             builder = GraphBuilder(request)
             if builder.stream.kind == "samples" and builder.stream.model is None:
                 raise InputError(f"{request.origin}: holds samples with no channel; frames are found in a trace")
-            samples = builder.add_tracker() if builder.stream.kind == "trace" else SOURCE
+            samples = builder.add_tracker(frames=True) if builder.stream.kind == "trace" else SOURCE
             builder.add("map")
             builder.add("decoder", samples=samples)
             builder.add(_DEFRAMER)
