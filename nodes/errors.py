@@ -14,12 +14,12 @@ class RunError(RuntimeError):
     """A run that began well could not finish. The command line exits with status 1."""
 
 
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+def import_extra(module: str, extra: str, purpose: str, package: str = "") -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        package = package or module.partition(".")[0]
         raise InputError(
             f"{purpose} needs {package}, which is not installed: run `pip install {package}`"
             f" (or `pip install '.[{extra}]'` in a clone of molstream)"
