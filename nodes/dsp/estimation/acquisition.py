@@ -13,6 +13,8 @@ KEPT_BEFORE = 64
 """Symbols before the earliest possible start that a search may look at."""
 _LOOKBACK, _LOOKBACK_EVERY = 512, 128
 """With short steps, a weak signal shows only in a longer stretch: so many symbols are searched again, so often."""
+_PATIENCE = 160
+"""Further symbols that are waited for if a first lock is unsure. More give a weak signal a better start, but later."""
 _RECENT = 32
 """Symbols that the searches in between look back. More find a slightly weaker signal at once, at more work."""
 
@@ -26,6 +28,7 @@ class Acquisition:
     searched: float = -math.inf
     """None was found to start before this time."""
     looked_back: float = -math.inf
+    held_until: float = -math.inf
     fresh: bool = True
     """Nothing before `first` has been searched, so a transmission may be under way there."""
     resemblance: float | None = None
@@ -42,16 +45,22 @@ class Acquisition:
         if self.first == -math.inf:
             self.resume((trace.times[0] if goal.start is None else goal.start) - 2 * period, fresh=True)
         last = min(trace.end - wait * period, math.inf if goal.start is None else goal.start + 2 * period)
-        if last < self.first:
+        is_last = wait <= len(goal.preamble)
+        if last < (self.first if is_last else max(self.first, self.held_until)):
             return None
         first = self.first
-        is_last = wait <= len(goal.preamble)
         if look_back and goal.start is None and not is_last and last < self.looked_back + _LOOKBACK_EVERY * period:
             first = max(first, self.searched - _RECENT * period)
         else:
             self.looked_back = last
         search = Search(trace.around(first - (KEPT_BEFORE + len(goal.preamble)) * period, math.inf), goal, opening)
-        lock = search.first_between(first, last, fresh=self.fresh and first == self.first)
+        lock = search.first_between(
+            first, last, fresh=self.fresh and first == self.first and (is_last or not look_back)
+        )
+        if lock and look_back and not (is_last or lock.is_sound) and last < lock.start + _PATIENCE * period:
+            self.held_until, self.looked_back = lock.start + (_PATIENCE + 4) * period, -math.inf
+            self.first = max(self.first, lock.start - (_LOOKBACK - _PATIENCE) * period)
+            return None
         self.searched, self.resemblance = last, search.resemblance or self.resemblance
         earliest = last - _LOOKBACK * period * look_back
         if not lock and goal.start is None and earliest > self.first:

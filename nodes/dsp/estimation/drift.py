@@ -26,8 +26,8 @@ class Drift(NamedTuple):
 
     def step(
         self, values: Floats, scores: Floats, information: Floats, jumps: Array, paces: tuple[float, ...]
-    ) -> Floats:
-        """What to add to a curve: one Gauss-Newton step towards its most probable course.
+    ) -> tuple[Floats, float]:
+        """What to add to a curve, by one Gauss-Newton step towards its most probable course; and the log-evidence.
 
         `scores` and `information` are the first and minus the second derivative of each symbol's log-likelihood.
         Both noises are multiplied by the one of `paces` that has the most evidence, and are unbounded at `jumps`.
@@ -42,7 +42,7 @@ class Drift(NamedTuple):
             evidence = _smooth(values, scores, information, noise, *variances, scratch, smoothed)
             if evidence > most:
                 best, most = smoothed, evidence
-        return np.asarray(np.minimum(np.maximum(best - values, -_LONGEST_STEP), _LONGEST_STEP))
+        return np.minimum(np.maximum(best - values, -_LONGEST_STEP), _LONGEST_STEP), most
 
 
 @kernel
@@ -52,7 +52,7 @@ def _smooth(
 ) -> float:  # fmt: skip
     """A Kalman filter on (value, slope) with covariance P, then the backward pass of Durbin and Koopman's smoother.
 
-    It returns the log-evidence, up to a term that does not depend on the noises.
+    It returns the log-evidence, less the log-likelihood of the curve as it stands.
     """
     count = len(values)
     value, slope, p01, evidence = values[0], 0.0, 0.0, 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.estimation.robust import extremes
 from nodes.dsp.estimation.trace import Trace
 
 _STUCK_SURPRISE = 30.0
@@ -17,9 +18,18 @@ def trust_of(trace: Trace, starts: Floats, period: float) -> Floats:
     near = trace.around(starts[0] - 32 * period, starts[-1] + 2 * period)
     middles = np.concatenate((starts[0] + period * np.arange(-_AFTERMATH, 0), starts)) + period / 2
     # In a gap the trace is a straight line, which is further off the further it is from a reading.
-    beyond = np.maximum(near.remoteness(np.maximum(middles, near.times[0])) - near.usual_step(), 0) / period
+    beyond = np.maximum(near.remoteness(np.clip(middles, near.times[0], near.end)) - near.usual_step(), 0) / period
     trust = np.where(stuck(near, middles, period), _STUCK_TRUST, 1 / (1 + 400 * np.minimum(beyond, 1) ** 2))
     return np.asarray(np.minimum(trust[2:], np.minimum(trust[1:-1] ** 0.75, trust[:-2] ** 0.5)))
+
+
+def gaps(trace: Trace, start: float, end: float, period: float) -> tuple[Floats, Floats]:
+    """When each gap of over a quarter of a symbol begins, and by how much it exceeds the usual interval."""
+    times = trace.around(start, end).times
+    steps = np.diff(times)
+    usual = extremes(steps, 0.5)[0] if len(steps) else 0.0
+    found = steps > usual + max(period / 4, usual / 2)
+    return times[:-1][found], steps[found] - usual
 
 
 def stuck(trace: Trace, moments: Floats, period: float) -> Array:
@@ -34,5 +44,5 @@ def stuck(trace: Trace, moments: Floats, period: float) -> Array:
     # An idle line can be perfectly flat, which it shows at the lowest or highest reading or by coming first.
     long &= (repeats * -np.log(repeating) > _STUCK_SURPRISE) & (firsts > 0)
     if repeating > 0.02:
-        long &= trace.values[firsts] > np.quantile(trace.values[firsts], 0.1)
+        long &= trace.values[firsts] > extremes(trace.values[firsts], 0.1)[0]
     return np.asarray(long[np.maximum(trace.times[firsts].searchsorted(moments, side="right") - 1, 0)])

@@ -20,6 +20,7 @@ from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.estimation.drift import Drift
 from nodes.dsp.estimation.patterns import newest_symbol, pattern_posteriors
 from nodes.dsp.estimation.regression import ORDER, Regression, windows_of
+from nodes.dsp.estimation.robust import clipped, extremes
 from nodes.dsp.estimation.trace import Trace
 
 IDLE = 40
@@ -65,12 +66,14 @@ class Fit:
     log_likelihoods: Floats
     misfits: Floats
     """About 1 where the errors are as the model expects. It grows as their logarithm."""
+    clock_evidence: float = 0.0
+    """Minus the price of the clock's freedom, in log-likelihood. A wandering clock pays more than a steady one."""
 
     @staticmethod
     def blank(trace: Trace, start: float, period: float, count: int, model: Regression) -> "Fit":
         """On a steady clock, and with nothing known of the symbols."""
         samples = trace.samples(start, period / model.width, count * model.width)
-        samples = np.clip(samples, *np.quantile(samples, (0.02, 0.98)))  # a spike would set the scale
+        samples = clipped(samples, 0.02)  # a spike would set the scale
         log_gains, baselines = np.full(count, np.log(samples.std() or 1.0)), np.full(count, samples.mean())
         starts, unknown = start + period * np.arange(count), np.full((count, len(model.shares)), 1 / len(model.shares))
         trust, jumps = np.ones(count), np.zeros(count, bool)
@@ -167,16 +170,18 @@ class Fit:
         # The slopes of the noise are no information. The second derivative cancels them, but only on average.
         information *= min(1, max(0.2, 1 + (errors * bends).sum() / (information.sum() + 1e-9)))
         phases = (self.starts - self.starts[0]) / self.period - np.arange(len(self))
-        delays = _CLOCK.step(phases, -(errors * slopes).sum(axis=0), information, self.jumps, paces)
+        delays, self.clock_evidence = _CLOCK.step(
+            phases, -(errors * slopes).sum(axis=0), information, self.jumps, paces
+        )
 
         scores = (signals * centred - energies).sum(axis=0)
-        growth = _GAIN.step(self.log_gains, scores, energies.sum(axis=0), self.jumps, paces)
+        growth, _ = _GAIN.step(self.log_gains, scores, energies.sum(axis=0), self.jumps, paces)
 
         gains = np.exp(self.log_gains)
         unit = gains.mean()
         passed = model.whitener.sum(axis=1)[:, None] * (unit / gains)  # of a rise, what the whitener lets through
         scores, information = ((errors - growth * signals) * passed).sum(axis=0), (precisions * passed**2).sum(axis=0)
-        rise = _BASELINE.step(self.baselines / unit, scores, information, self.jumps, paces)
+        rise, _ = _BASELINE.step(self.baselines / unit, scores, information, self.jumps, paces)
 
         self.starts, self.log_gains = self.starts + self.period * delays, self.log_gains + growth
         self.baselines = self.baselines + unit * rise
@@ -187,20 +192,25 @@ class Fit:
             self.learn(self.expect(trace))
             self.follow(trace, self.expect(trace), paces)
         steps = np.diff(self.starts)[~self.jumps[1:]][-512:]
+        steps = steps[np.abs(steps / self.period - 1) < 0.1]
         self.period = float(steps.mean()) if len(steps) > 8 else self.period
         self.expect(trace)
 
-    def label(self, symbols: Array) -> None:
-        """Take the first symbols as known, and no others."""
-        size = len(self.model.shares)
-        self.priors = np.full((len(self), size), 1 / size)
-        self.priors[: len(symbols)] = self.probabilities[: len(symbols)] = np.eye(size)[symbols]
+    def label(self, priors: Floats, first: int = 0) -> None:
+        """Take these priors for the symbols from `first` on, and know nothing of the others."""
+        self.priors = np.full(self.priors.shape, 1 / self.priors.shape[1])
+        self.priors[first : first + len(priors)] = self.probabilities[first : first + len(priors)] = priors
+
+    def unlabelled(self) -> "Fit":
+        fit = self[:]
+        fit.label(fit.priors[:0])
+        return fit
 
     def train(self, trace: Trace, probabilities: Floats, memory: int) -> None:
         """Start afresh from a guess at the symbols. The baseline is put at the level of an idle line."""
         self.model = Regression.blank(self.model.alphabet, memory, self.model.width)
         self.learn(self.expect(trace, probabilities))
-        idle = np.quantile(self.samples(trace), 0.02 if self.polarity > 0 else 0.98)
+        idle = extremes(self.samples(trace), 0.02)[self.polarity < 0]
         self.baselines = self.baselines + idle * np.exp(self.log_gains).mean()
         self.model = Regression.blank(self.model.alphabet, memory, self.model.width)
         for _ in range(2):
@@ -221,6 +231,7 @@ class Fit:
         return null, null.expect(trace)
 
     def evidence(self, trace: Trace) -> float:
-        """The log-likelihood that the symbols add to the null hypothesis, less Schwarz's penalty for the taps."""
+        """The log-likelihood that the symbols add to the null hypothesis, less the price of the clock and the taps."""
         added = (self.log_likelihoods - self.without_symbols(trace)[0].log_likelihoods).sum()
-        return float(added - self.model.means[:, 1:].size / 2 * np.log(len(self)))
+        taps = self.model.means[:, 1:].size / 2 * np.log(len(self))  # Schwarz's criterion
+        return float(added + min(self.clock_evidence, 0) - taps)

@@ -11,6 +11,7 @@ from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.dsp.coding.frame import announced_symbols
 from nodes.dsp.estimation.fit import Fit
 from nodes.dsp.estimation.locating import locate
+from nodes.dsp.estimation.recovery import without_phantoms
 from nodes.dsp.estimation.regression import ORDER, windows_of
 from nodes.dsp.estimation.review import Review
 from nodes.dsp.estimation.search import Lock
@@ -107,6 +108,7 @@ class Follower:
         self.fit = tracked(self.fit, trace, until, relearn=not self.released)
         if self.count - self.learnt_at >= min(len(self.fit) / 8, 32):
             improve(self.fit, trace, rounds=1 if self.released else 3)
+            self.fit = without_phantoms(self.fit, trace)
             self._look_for_repeat()
             self.learnt_at = self.count
 
@@ -135,8 +137,8 @@ class Follower:
     def release(self, trace: Trace, end: int, past: Floats, length: int | None = None) -> Release:
         """The symbols up to `end`, of which those from `length` on are not judged. `past` went out before them."""
         rows = slice(self.released - self.offset, end - self.offset)
-        lead = min(rows.start, 64)
-        fit, offset = self.fit[rows.start - lead : rows.stop + 32], self.released - lead
+        lead = min(rows.start, 96)
+        fit, offset = self.fit[rows.start - lead : rows.stop + 96], self.released - lead
         rows = slice(lead, lead + end - self.released)
         judged = slice(lead, max(lead, min(end, length or end) - offset))
         doubts = self.review.add(fit, trace, judged, offset)
@@ -157,6 +159,8 @@ class Follower:
         """The rest of a transmission of `length` symbols, with what follows it up to `end`."""
         self.fit = self.fit[: max(end, self.released + 1) - self.offset]
         improve(self.fit, trace, rounds=3)
+        self.fit = without_phantoms(self.fit, trace)
+        self.fit += self.fit.continued(max(0, self.released + 1 - self.count))  # the last symbol carries the verdict
         self.fit.expect(trace)
         self._look_for_repeat()
         length = max(min(length, self.count), self.released + 1)

@@ -14,6 +14,9 @@ _SLIP = 3.0
 """Minus the logarithm of the chance that a symbol was left out of the preamble, or added to it."""
 _QUIET = 12
 """Idle symbols before a place that count in its favour, as if they were part of the preamble."""
+_REST, _MISFIRE = 8, 0.25
+"""After so many idle symbols, a pump or valve fails to give its next pulse with this chance. Real ones do. With no such
+allowance, a preamble of long runs is found one symbol late."""
 
 
 class Location(NamedTuple):
@@ -21,55 +24,68 @@ class Location(NamedTuple):
     """The log odds of the preamble at this place, against unrelated symbols."""
     index: int  # type: ignore[assignment]
     sent: Bits
-    """The preamble as the signal has it."""
-    wrong: list[int]
-    """Where the signal clearly has another symbol than the given one."""
+    """The given preamble, with a symbol put in or taken out if the signal has it so."""
     slip: int | None
-    """Where the given preamble lacks a symbol or has one too many."""
+    """Where that is."""
+    wrong: list[int]
+    """Where the signal clearly has another symbol."""
     margin: float
     """By how much the score beats that of any other place that overlaps it, or that comes before."""
     stray: bool
     """A lone pulse or two come just before it, as if its first symbols were left out."""
 
 
+def priors_of(preamble: Bits, size: int) -> Floats:
+    """P(level) for each symbol of a preamble."""
+    priors, pulses = np.eye(size)[preamble], np.flatnonzero(preamble)
+    rested = pulses[np.diff(pulses, prepend=-_REST - 1) > _REST]
+    priors[rested] *= 1 - _MISFIRE
+    priors[rested, 0] = _MISFIRE
+    return priors
+
+
+def contradicted(probabilities: Floats, preamble: Bits) -> list[int]:
+    """Where freely decided symbols clearly differ from the preamble that they begin with."""
+    agreement = (probabilities[: len(preamble)] * priors_of(preamble, probabilities.shape[1])).sum(axis=1)
+    return np.flatnonzero(agreement < _MISTYPED).tolist()  # type: ignore[no-any-return]
+
+
 def locate(probabilities: Floats, preamble: Bits, within: range, opening: bool = True) -> Location | None:
     """The first convincing place in a range. An `opening` preamble is expected before any other pulse."""
     size, length = probabilities.shape[1], len(preamble)
-    ratios = np.log((1 - size * _MISTYPED / (size - 1)) * size * probabilities + size * _MISTYPED / (size - 1))
-    places = np.arange(max(within.start, 0), min(within.stop, len(ratios) - length + 1))
+    places = np.arange(max(within.start, 0), min(within.stop, len(probabilities) - length + 1))
     if not len(places):
         return None
-    agreement = sum(np.correlate(ratios[:, level], preamble == level) for level in range(size))
-    priors = _log_priors(probabilities, opening)
-    scores = (agreement + priors[: len(agreement)])[places]
-    options = [(float(scores[at]), int(places[at]), 0, 0) for at in [_first_peak(scores, length)]]
-    if opening and len(places) * length < 1 << 21:
-        options += _slips(ratios, preamble, places, priors)
-    score, index, step, slip = max(options, key=lambda option: option[0] - (option[1] > options[0][1] + length) * 1e9)
-    decided = probabilities[index:].argmax(axis=1).astype(np.uint8)
-    sent = preamble.copy()
+    # Where the signal is weak, confident decisions are wrong more often too.
+    mistaken = max(_MISTYPED, 1 - probabilities.max(axis=1).mean()) * size / (size - 1)
+    ratios = (1 - mistaken) * size * probabilities[places[0] : places[-1] + length + 1] + mistaken
+    kinds, kind_of = np.unique(priors_of(preamble, size), axis=0, return_inverse=True)
+    logs, priors = np.log(ratios @ kinds.T), _log_priors(probabilities, opening)[places]
+    scores = priors + sum(np.correlate(logs[:, kind], kind_of == kind) for kind in range(len(kinds)))[: len(places)]
+    peak = _first_peak(scores, length)
+    options = [(float(scores[peak]), peak, 0, 0)]
+    if opening:
+        options += _slips(logs, kind_of, priors[: min(peak + length, len(logs) - length)])
+    # At either end, a slip explains no more than a wrong symbol does.
+    score, at, step, slip = max(option for option in options if not option[2] or 3 <= option[3] <= length - 3)
+    index, sent = int(places[at]), preamble
     if step:
-        sent = np.insert(preamble, slip, decided[slip]) if step > 0 else np.delete(preamble, slip)
-    wrong = np.flatnonzero(probabilities[index + np.arange(len(sent)), sent] < _MISTYPED)
-    sent[wrong] = decided[wrong]
-    wrong = wrong[
-        wrong != np.argmax(preamble > 0)
-    ]  # a pump or valve that has rested often fails to give its first pulse
-    rivals = scores[(places < index + length) & (np.abs(places - index) > abs(step))]
-    rival = max([rivals.max(initial=-99.0), *(option[0] for option in options if len(wrong) and option[1] != index)])
-    pulses = probabilities[max(0, index - 12) : index, 0] < 0.1
+        sent = np.insert(sent, slip, probabilities[index + slip].argmax()) if step > 0 else np.delete(sent, slip)
+    wrong = contradicted(probabilities[index:], sent)
+    rivals = scores[(places < index + length) & (np.abs(places - index) > abs(step))].tolist()
+    rivals += [option[0] for option in options if wrong and option[1] != at]
+    pulses = probabilities[max(0, index - _QUIET) : index, 0] < 0.1
     stray = bool(pulses[-4:].any() and not pulses[:-4].any())
-    return Location(score, index, sent, wrong.tolist(), slip if step else None, float(score - rival), stray)
+    return Location(score, index, sent, slip if step else None, wrong, score - max(rivals, default=-99.0), stray)
 
 
 def _log_priors(probabilities: Floats, opening: bool) -> Floats:
     """A preamble is likeliest at the first pulse. The further beyond that, the more places share the rest."""
-    busy = np.append(0, np.cumsum(1 - probabilities[:, 0]))
-    places = np.arange(len(busy))
+    pulses = np.append(0, np.cumsum(probabilities[:, 0] < 0.2)) if opening else np.full(len(probabilities) + 1, 2000)
+    places = np.arange(len(pulses))
     quiet = places - np.maximum.accumulate(places * np.append(False, probabilities[:, 0] < 0.5))
-    elsewhere = -2 - 1.3 * np.log(1 + (busy if opening else 0 * busy + 2000))
-    elsewhere += np.minimum(quiet, _QUIET) * math.log(probabilities.shape[1]) * (0.5 if opening else 1)
-    return np.asarray(np.minimum(np.maximum(elsewhere, -2.5 * busy) if opening else elsewhere, 0))
+    favour = np.minimum(quiet, _QUIET) * math.log(probabilities.shape[1]) * (0.5 if opening else 1)
+    return np.asarray(np.clip(favour - 2 - 1.3 * np.log(1 + pulses), -2.5 * pulses, 0))
 
 
 def _first_peak(scores: Floats, length: int) -> int:
@@ -78,21 +94,17 @@ def _first_peak(scores: Floats, length: int) -> int:
     return first + int(scores[first : first + length].argmax())
 
 
-def _slips(ratios: Floats, preamble: Bits, places: Array, priors: Floats) -> list[tuple[float, int, int, int]]:
-    """The best score, place, step and position if the preamble's later symbols lie a step earlier or later."""
-    length = len(preamble)
-    places = places[places + length < len(ratios)]
-    if not len(places):
+def _slips(logs: Floats, kind_of: Array, priors: Floats) -> list[tuple[float, int, int, int]]:
+    """The best score, place, step and position if the preamble's later symbols lie a step later, or a step earlier."""
+    length = len(kind_of)
+    if not 0 < len(priors) * length < 1 << 21:
         return []
-    padded = np.vstack((ratios, ratios[-1:]))
-    early, own, late = (padded[places[:, None] + np.arange(length) + step, preamble] for step in (-1, 0, 1))
-    before = np.cumsum(own, axis=1) - own
+    rows = np.arange(len(priors))[:, None] + np.arange(length)
+    early, own, late = (logs[rows + step, kind_of] for step in (-1, 0, 1))
+    before = np.cumsum(own, axis=1) - own + priors[:, None] - _SLIP - math.log(length)
+    later, earlier = (np.cumsum(part[:, ::-1], axis=1)[:, ::-1] for part in (late, early))
     options = []
-    for step, after in (
-        (1, np.cumsum(late[:, ::-1], axis=1)[:, ::-1]),
-        (-1, np.cumsum(early[:, ::-1], axis=1)[:, ::-1] - early),
-    ):
-        scores = (before + after)[:, 1:] + priors[places, None] - _SLIP - math.log(length)
+    for step, scores in (1, (before + later)[:, 1:]), (-1, (before + earlier - early)[:, 1:]):
         at, slip = np.unravel_index(scores.argmax(), scores.shape)
-        options.append((float(scores[at, slip]), int(places[at]), step, int(slip) + 1))
+        options.append((float(scores[at, slip]), int(at), step, int(slip) + 1))
     return options

@@ -1,24 +1,28 @@
 """Comparing known symbols with a trace, with no model of the channel.
 
-Each half-symbol mean is predicted from those before it, and the known symbols are asked to explain what is left. No
-scale, offset, polarity or shape of the pulse has to be known.
+Each half-symbol mean is predicted from those before it, once without the symbols and once with them. The *score* is the
+log-likelihood that they add. No scale, offset, polarity or shape of the pulse has to be known.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from nodes.dsp.arrays import Floats
+from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.estimation.robust import clipped
 from nodes.dsp.estimation.trace import Trace
 
 LAGS = 3
 """Symbols that may bear on a sample, its own included."""
+LONGEST = 384
+"""Symbols of a preamble that are searched for. More find a weaker signal, and need a finer grid of periods."""
 
-_WIDTH, _ORDER = 2, 4
-_LONGEST = 384
-"""Symbols of a preamble that are searched for. More find a weaker signal, and the work grows with their square."""
+_ORDER = 4
+"""Half-symbol means from which the next is predicted."""
+_LEAST_SURPRISE = 5.0
+"""Of the quick score, for a place to be scored exactly. Less misses fewer weak matches, and takes longer."""
+_MOST_MATCHES = 48
 
 
 class Match(NamedTuple):
@@ -30,66 +34,93 @@ class Match(NamedTuple):
 
 def lagged(levels: Floats, lags: int) -> Floats:
     """Row `k` holds levels `k + lags - 1` back to `k`: nothing is assumed of what came before the first."""
-    return np.array(sliding_window_view(levels, lags)[:, ::-1], float)
+    return np.column_stack([levels[lags - 1 - lag : len(levels) - lag] for lag in range(lags)])
 
 
 def surprise(score: Floats) -> Floats:
-    """From a log-likelihood ratio. Twice that is chi-squared, with 6 degrees of freedom: lags times samples."""
+    """Twice the score of unrelated symbols is chi-squared, with 6 degrees of freedom: 3 lags for each of 2 samples."""
     return np.asarray(score - np.log(1 + score + score**2 / 2))
-
-
-def matches(trace: Trace, levels: Floats, first: float, last: float, periods: Floats) -> list[Match]:
-    """The best matches that start between two times, in order of time. No two overlap by more than half."""
-    levels = levels[:_LONGEST]
-    found = []
-    for period in periods.tolist():
-        count = int((min(last, trace.end - len(levels) * period) - first) / period) + 1
-        for start in (first, first + period / 4, first + period / 2, first + 3 * period / 4) if count > 0 else ():
-            surprises = surprise(scores(trace, levels, start, period, count))
-            piece = max(4, len(levels) // 2)
-            pieces = np.append(surprises, np.zeros(-count % piece)).reshape(-1, piece)
-            peaks = pieces.argmax(axis=1) + piece * np.arange(len(pieces))
-            found += [
-                Match(float(surprises[k]), start + k * period, period) for k in peaks[pieces.max(axis=1) > 3].tolist()
-            ]
-    best: list[Match] = []
-    for match in sorted(found, reverse=True):
-        if all(abs(match.start - other.start) > len(levels) * match.period / 2 for other in best):
-            best.append(match)
-    return sorted(best, key=lambda match: match.start)
-
-
-def scores(trace: Trace, levels: Floats, start: float, period: float, count: int) -> Floats:
-    """The log-likelihood that the symbols add, for `count` starts a period apart: -n/2 ln(1 - R^2) for each sample."""
-    columns = lagged(levels, LAGS)
-    directions, sizes, _ = np.linalg.svd(columns - columns.mean(axis=0), full_matrices=False)
-    rows, basis = len(columns), directions.T[sizes > 1e-6]
-    windows = _windows(trace, start + (LAGS - 1) * period, period, count + rows - 1)
-    total = np.zeros(count)
-    for m in range(_WIDTH):
-        errors = _residuals(windows[:, m : m + _ORDER], windows[:, m + _ORDER])
-        limit = 3 * np.quantile(np.abs(errors), 0.98) + 1e-300  # a spike would hide the match
-        errors = np.clip(errors / limit, -1, 1)
-        sums, squares = (np.cumsum(np.append(0, part)) for part in (errors, errors**2))
-        spread = squares[rows:] - squares[:-rows] - (sums[rows:] - sums[:-rows]) ** 2 / rows
-        explained = sum(np.correlate(errors, column) ** 2 for column in basis)
-        total -= (rows - 1 - (LAGS + 2) / 2) / 2 * np.log(1 - explained / (spread * 1.001 + 1e-9))
-    return total
-
-
-def _windows(trace: Trace, start: float, period: float, count: int) -> Floats:
-    """Each symbol's samples after the `_ORDER` before them."""
-    samples = trace.samples(start - _ORDER * period / _WIDTH, period / _WIDTH, _ORDER + count * _WIDTH)
-    return sliding_window_view((samples - samples.mean()) / (samples.std() or 1), _ORDER + _WIDTH)[::_WIDTH]
-
-
-def _residuals(past: Floats, samples: Floats) -> Floats:
-    past, samples = past - past.mean(axis=0), samples - samples.mean()
-    return np.asarray(
-        samples - past @ np.linalg.solve(past.T @ past + 1e-4 * len(past) * np.eye(_ORDER), samples @ past)
-    )
 
 
 def period_grid(period: float, tolerance: float, length: int) -> Floats:
     """Periods so close that from one to the next a preamble of this length grows by at most half a symbol."""
-    return period * (1 + np.linspace(-tolerance, tolerance, 2 * math.ceil(2 * tolerance * min(length, _LONGEST)) + 1))
+    return period * (1 + np.linspace(-tolerance, tolerance, 2 * math.ceil(2 * tolerance * min(length, LONGEST)) + 1))
+
+
+def matches(trace: Trace, levels: Floats, first: float, last: float, periods: Floats) -> list[Match]:
+    """The best matches that start between two times, in order of time. No two overlap by more than half."""
+    levels, last = levels[:LONGEST], min(last, trace.end - (min(len(levels), LONGEST) - 0.5) * periods[0])
+    if last < first:
+        return []
+    quick = quick_scores(trace, levels, first, int((last - first) / periods[0]) + 1, periods)
+    starts = first + periods[:, None] * np.arange(quick.shape[1]) / 4
+    quick[starts > last] = 0
+    hopeful = surprise(quick) > _LEAST_SURPRISE
+    quick, starts, rows = quick[hopeful], starts[hopeful], hopeful.nonzero()[0]
+    found: list[Match] = []
+    while quick.any() and len(found) < _MOST_MATCHES:
+        best = quick.argmax()
+        found.append(_best_nearby(trace, levels, starts[best], periods[rows[best]], np.diff(periods).max(initial=0)))
+        quick[np.abs(starts - starts[best]) < len(levels) * periods[0] / 2] = 0
+    return sorted(found, key=lambda match: match.start)
+
+
+def quick_scores(trace: Trace, levels: Floats, first: float, count: int, periods: Floats) -> Floats:
+    """For each of some similar periods, the scores of starts a quarter of a symbol apart over `count` symbols.
+
+    One predictor serves the whole stretch, so that the score is a correlation: -n/2 ln(1 - R^2) for each sample.
+    """
+    columns = lagged(levels, LAGS)
+    directions, sizes, _ = np.linalg.svd(columns - columns.mean(axis=0), full_matrices=False)
+    rows, basis, span = len(columns), directions.T[sizes > 1e-6], count + len(columns) + 1
+    step = float(periods.mean()) / 8
+    places: Array = np.rint(periods[:, None] / step * (LAGS - 1 + np.arange(4 * span) / 4)).astype(int)
+    errors = _prediction_errors(trace, first, step, places.max() + 1)[places].reshape(len(periods), span, 4).mT
+    size = 1 << span.bit_length()
+    spectra = np.fft.rfft(errors, size)
+    explained = sum(np.fft.irfft(spectra * np.fft.rfft(column, size).conj())[..., : count + 1] ** 2 for column in basis)
+    sums, squares = (np.cumsum(part, axis=2) for part in (errors, errors**2))
+    sums, squares = (
+        total[..., rows - 1 : -1] - (total - part)[..., : count + 1]
+        for total, part in ((sums, errors), (squares, errors**2))
+    )
+    shares = explained / ((squares - sums**2 / rows) * 1.001 + 1e-9)
+    scores = (-(rows - 2 - LAGS / 2) / 2 * np.log(1 - shares)).mT.reshape(len(periods), -1)
+    return np.asarray(scores[:, : 4 * count] + scores[:, 2 : 4 * count + 2])
+
+
+def exact_scores(trace: Trace, levels: Floats, starts: Floats, periods: Floats) -> Floats:
+    """The score of each start and period, with a predictor that is fitted there."""
+    columns, order = lagged(levels, LAGS), 2 if len(levels) < 48 else _ORDER
+    places = LAGS - 1 + (np.arange(-order, 2 * len(columns)) + 0.5) / 2
+    samples = clipped(trace.means(starts[:, None] + periods[:, None] * places, periods[:, None] / 2), 0.02, slack=0.5)
+    windows = (samples / (samples.std() or 1))[:, 2 * np.arange(len(columns))[:, None] + np.arange(order + 2)]
+    data = np.concatenate((np.broadcast_to(columns, (len(starts), *columns.shape)), windows), axis=2)
+    data -= data.mean(axis=1, keepdims=True)
+    # The small ridge keeps a smooth or noiseless trace from predicting itself perfectly.
+    scatter = data.mT @ data + 1e-4 * len(columns) * np.eye(data.shape[2])
+    alone, helped = (
+        np.log(np.linalg.cholesky(part).diagonal(axis1=1, axis2=2)[:, -2:]).sum(axis=1)
+        for part in (scatter[:, LAGS:, LAGS:], scatter)
+    )
+    return np.asarray((len(columns) - order - 1 - (LAGS + 3) / 2) * (alone - helped))  # Bartlett's, for few rows
+
+
+def _best_nearby(trace: Trace, levels: Floats, start: float, period: float, spacing: float) -> Match:
+    """The period is turned about the preamble's middle, which is best known."""
+    moves, stretches = (grid.ravel() for grid in np.mgrid[-2:2, -1:2])
+    periods = period + stretches * spacing / 2
+    starts = start + period * moves / 4 - (periods - period) * len(levels) / 2
+    surprises = surprise(np.maximum(exact_scores(trace, levels, starts, periods), 0))
+    best = surprises.argmax()
+    return Match(float(surprises[best]), float(starts[best]), float(periods[best]))
+
+
+def _prediction_errors(trace: Trace, first: float, step: float, count: int) -> Floats:
+    """Of half-symbol means that begin `step`, an eighth of a symbol, apart."""
+    means = trace.means(first + step * (np.arange(-4 * _ORDER, count) + 2), 4 * step)
+    means = (means - means.mean()) / (means.std() or 1)
+    past, samples = np.array([means[4 * lag :][:count] for lag in range(_ORDER)]), means[4 * _ORDER :]
+    weights = np.linalg.solve(past @ past.T + 1e-4 * count * np.eye(_ORDER), past @ samples)
+    errors = clipped(samples - weights @ past, 0.01, slack=0.5)  # a spike would hide the match
+    return np.asarray(errors / (errors.std() or 1))

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nodes.dsp.arrays import Floats
 from nodes.dsp.estimation.bursts import Burst, bursts
 from nodes.dsp.estimation.fit import IDLE, Fit
 from nodes.dsp.estimation.matching import matches
-from nodes.dsp.estimation.periods import spectral_lines
+from nodes.dsp.estimation.periods import STRONG_LINE, spectral_lines
 from nodes.dsp.estimation.search import LEAST_EVIDENCE, Goal, Lock, Search
 from nodes.dsp.estimation.starting import blind_fits
 from nodes.dsp.estimation.trace import Trace
@@ -22,6 +23,10 @@ _LOOKED_AT = 6000
 """Symbols, at each period, among which a transmission must begin."""
 _GRID_SYMBOLS = 48
 """Of the preamble, for trying every period. More tell the period from chance better, and need a finer grid."""
+TELLING = 24
+"""Symbols of a preamble that is not found by chance at a wrong period."""
+_AS_GOOD = 0.55
+"""The share of the evidence that a multiple of a period must keep. Too long a period keeps far less."""
 _CONVINCING = 16.0
 """The surprise of a match at one of many periods."""
 
@@ -41,34 +46,39 @@ def lock_at_any_period(trace: Trace, goal: Goal) -> Lock | None:
     return None
 
 
-def is_oversampled(fit: Fit) -> bool:
-    """Whether the symbols look like those of a period twice as long: in equal pairs, or with every second one idle."""
-    symbols = fit.symbols
-    changes, pulses = np.flatnonzero(np.diff(symbols)), np.flatnonzero(symbols)
-    return any(len(places) > 24 and abs((places % 2).mean() - 0.5) > 0.4 for places in (changes, pulses))
+def oversampling(fit: Fit) -> int:
+    """2 or 3 if nearly all pulses begin on every second or third symbol, as at a longer period. Otherwise 1."""
+    onsets = np.flatnonzero(np.diff(fit.symbols) > 0)
+    return next((n for n in (2, 3) if len(onsets) > 16 and np.bincount(onsets % n).max() > 0.85 * len(onsets)), 1)
 
 
 def _likely_periods(trace: Trace, goal: Goal, shortest: float, longest: float) -> Iterator[float]:
     lines = spectral_lines(trace, trace.times[0], trace.end, shortest, longest)
     periods: list[float] = []
-    for period in (line.period * multiple for multiple in _MULTIPLES for line in lines[:_LINES]):
+    for period in (
+        line.period * multiple for multiple in _MULTIPLES for line in lines[:_LINES] if line.strength > STRONG_LINE
+    ):
         if shortest < period < longest and all(abs(period / other - 1) > 0.004 for other in periods):
             periods.append(period)
-    if len(goal.preamble) >= 24:
-        yield from _matching(trace, goal, periods, len(goal.preamble))
+    is_telling = len(goal.preamble) >= TELLING
+    if goal.alphabet.size == 2 and not is_telling:
+        yield from _explaining(trace, periods)
+    if len(goal.preamble) >= 16:
+        yield from _matching(trace, goal, [np.array([period]) for period in periods], len(goal.preamble))
         count = math.ceil(2 * _GRID_SYMBOLS * math.log(longest / shortest)) + 1
-        yield from _matching(trace, goal, np.geomspace(shortest, longest, count).tolist(), _GRID_SYMBOLS)
-    if goal.alphabet.size == 2:
-        yield from _explaining(trace, periods, fold=not len(goal.preamble))
+        grid = np.geomspace(shortest, longest, count)
+        yield from _matching(trace, goal, np.array_split(grid, math.ceil(count / 24)), _GRID_SYMBOLS)
+    if goal.alphabet.size == 2 and is_telling:
+        yield from _explaining(trace, periods)
 
 
-def _matching(trace: Trace, goal: Goal, periods: list[float], length: int) -> list[float]:
-    """The periods at which the preamble's first symbols match best."""
+def _matching(trace: Trace, goal: Goal, groups: list[Floats], length: int) -> list[float]:
+    """The periods at which the preamble's first symbols match best. Those of one group are near each other."""
     levels, first = goal.alphabet.levels[goal.preamble[:length]], trace.times[0]
     found = [
         match
-        for period in periods
-        for match in matches(trace, levels, first - 2 * period, first + _LOOKED_AT / 4 * period, np.array([period]))
+        for periods in groups
+        for match in matches(trace, levels, first - 2 * periods[0], first + _LOOKED_AT / 6 * periods[0], periods)
     ]
     best: list[float] = []
     for match in sorted(found, reverse=True):
@@ -77,15 +87,32 @@ def _matching(trace: Trace, goal: Goal, periods: list[float], length: int) -> li
     return best[:_TRIED]
 
 
-def _explaining(trace: Trace, periods: list[float], fold: bool) -> list[float]:
-    """The periods at which unknown symbols gain the most evidence a second."""
-    rates = []
+def _explaining(trace: Trace, periods: list[float]) -> Iterator[float]:
+    """The period at which unknown symbols gain the most evidence a second, and then half of it.
+
+    A fraction of the true period explains the trace about as well, since its symbols can copy the true ones. So a
+    multiple of the best period replaces it if that keeps most of the evidence.
+    """
+    fits = []
     for period in periods:
         near = trace.around(-math.inf, trace.times[0] + _LOOKED_AT * period)
         found = bursts(near, near.times[0], period) or [Burst(near.times[0], near.end, 0)]
         burst = max(found, key=lambda burst: burst.end - burst.start)
         evidence, fit = blind_fits(near, burst, [period], 512)[0]
         if evidence > LEAST_EVIDENCE:
-            seconds = (fit.runs < IDLE).sum() * period
-            rates.append((evidence / seconds, 2 * period if fold and is_oversampled(fit) else period))
-    return [period for _, period in sorted(rates, reverse=True)[: 2 * _TRIED]]
+            fits.append(
+                (
+                    evidence / ((fit.runs < IDLE).sum() * period),
+                    evidence,
+                    fit.period,
+                    oversampling(fit),
+                    burst._replace(end=fit.end),
+                )
+            )
+    if fits:
+        _, evidence, period, factor, burst = max(fits)
+        multiples = (period * n for n in (6, 5, 4, 3, 2) if burst.end - burst.start > 32 * n * period)
+        period = next(
+            (p for p in multiples if blind_fits(trace, burst, [p], 512)[0][0] > _AS_GOOD * evidence), factor * period
+        )
+        yield from (period, period / 2)

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.dsp.estimation.robust import clipped
 from nodes.dsp.estimation.trace import Trace
 
+STRONG_LINE = 13.0
+"""A line this strong is no accident. A lower bar lets noise make work, and a higher one wastes a faint line."""
 _LONGEST = 4096
 """Symbols that are looked at. More find a weaker line, unless the clock wanders."""
 _PADDING = 8
@@ -44,7 +47,7 @@ def _lines(trace: Trace, start: float, end: float, shortest: float, longest: flo
     # Sharp pulses show best in the slope. Smooth ones show in its change, which the long tails do not hide.
     slopes = samples[2:] - samples[:-2]
     for feature in np.abs(slopes), np.abs(slopes[2:] - slopes[:-2]):
-        feature = np.minimum(feature, np.quantile(feature, 0.98))  # a spike would drown the line
+        feature = clipped(feature, 0.02)  # a spike would drown the line
         power = np.abs(np.fft.rfft(feature - feature.mean(), size)[nearby]) ** 2
         strengths = np.maximum(strengths, power * math.log(2) / (np.median(power) + 1e-300))
     peaks = 1 + np.flatnonzero((strengths[1:-1] > strengths[:-2]) & (strengths[1:-1] >= strengths[2:]))

@@ -14,6 +14,7 @@ from nodes.dsp.arrays import Floats
 from nodes.dsp.estimation.acquisition import KEPT_BEFORE, Acquisition
 from nodes.dsp.estimation.follower import Follower, Release
 from nodes.dsp.estimation.regression import ORDER
+from nodes.dsp.estimation.rivals import ANCHORING_PAYLOAD, has_long_runs
 from nodes.dsp.estimation.search import Goal, Lock
 from nodes.dsp.estimation.survey import Survey
 from nodes.dsp.estimation.trace import Trace
@@ -59,6 +60,8 @@ class Plan:
         """Symbols from a start until it is judged."""
         known = len(self.goal.preamble)
         wait = max(known + _PACKET_WAIT, 64) if self.packets else max(known + 6, 24, min(self.step // 4, known + 768))
+        if has_long_runs(self.goal.preamble):
+            wait = max(wait, known + ANCHORING_PAYLOAD)
         return max(known + 1, min(wait, (self.length or wait) + _TAIL))
 
 

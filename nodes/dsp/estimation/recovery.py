@@ -5,69 +5,95 @@ from collections.abc import Iterator
 import numpy as np
 
 from nodes.dsp.arrays import Floats
+from nodes.dsp.estimation.faults import gaps
 from nodes.dsp.estimation.fit import BRISK, Fit
 from nodes.dsp.estimation.regression import windows_of
+from nodes.dsp.estimation.robust import extremes
 from nodes.dsp.estimation.trace import Trace
+from nodes.dsp.estimation.verdict import stretches
 
-_ALLOWED_MISFIT, _ALARM = 2.0, 8.0
+_ALLOWED_MISFIT, _ALARM = 1.6, 7.0
 """Page's CUSUM test: misfits beyond the first are summed until they reach the second. A false alarm costs only time."""
 _SUSPECT_RUN = 12
 """Equal symbols in a row. After a fall in gain or a step in the baseline, all symbols look alike and may fit well."""
-_SHORTEST_PROBE, _LONGEST_PROBE = 14, 48
-"""Symbols on which a jump is judged. Fewer lock again sooner, and more surely on the wrong thing."""
+_PROBES = (12, 20, 32)
+"""A suspect place is judged when so many symbols follow it. Fewer lock again sooner, and more often wrongly."""
+_LONGEST_PROBE = 48
 _CONVINCING = 12.0
 """The log-likelihood that a jump must add. Less finds smaller jumps, and some that are not there."""
-_PHASES = (0.0, -0.25, 0.25, -0.5)
-"""In symbols. Half a symbol is taken as lost and not as gained, since loggers drop readings and do not invent them."""
+_LEAST_SHIFT, _LEAST_GROWTH, _LEAST_RISE = 0.22, 0.4, 0.5
+"""In symbols, in the gain's logarithm and in the signal's standard deviations: so large a change is no drift."""
+_PHASES, _LATEST = (-0.25, 0.25, -0.5), 0.4
+"""In symbols: the jumps that are tried, and the largest forward one. Any more is taken as a jump back to the same
+phase, since loggers drop readings and do not invent them."""
 _AT_THE_JUMP = 0.05
 """The trust in the symbols whose prediction reaches across a jump."""
 
 
-def suspect(fit: Fit, newest: int) -> int | None:
+def suspects(fit: Fit, trace: Trace, newest: int) -> Iterator[int]:
     """Where the signal may have been lost, if there is news of that among the `newest` symbols."""
-    after = int(np.flatnonzero(fit.jumps).max(initial=-4)) + 4
+    after = int(np.flatnonzero(fit.jumps).max(initial=-3)) + 6
     sums = np.cumsum(np.minimum(fit.misfits[after:], 2 * _ALARM) - _ALLOWED_MISFIT)
     excess = sums - np.minimum(np.minimum.accumulate(sums), 0)
-    places = []
-    if (alarms := np.flatnonzero(excess > _ALARM)).size:
-        places.append(after + int(np.flatnonzero(excess[: alarms[0]] <= 0).max(initial=-1)) + 1)
-    places += [int(k) - _SUSPECT_RUN for k in np.flatnonzero(fit.runs == _SUSPECT_RUN) if k - _SUSPECT_RUN >= after]
-    places += [int(k) for k in np.flatnonzero(np.diff(fit.trust) < -0.1) if k >= after]
-    # Each place is probed when enough symbols follow it, and again when twice as many do.
+    places = (np.flatnonzero(fit.runs == _SUSPECT_RUN) - _SUSPECT_RUN).tolist()
+    places += np.flatnonzero(fit.trust[1:] < fit.trust[:-1] - 0.9).tolist()
+    places += fit.starts.searchsorted(gaps(trace, fit.starts[0], fit.end, fit.period)[0]).tolist()
+    if len(excess) and excess.max() > _ALARM:
+        places += [after + first for first, end in stretches(excess > 0) if excess[first:end].max() > _ALARM]
     for place in sorted(places):
-        following = int((fit.trust[place + 2 :] > 0.5).sum())
-        if place > 2 and any(following - newest < enough <= following for enough in (_SHORTEST_PROBE, 21, 32)):
-            return place
-    return None
+        following = np.count_nonzero(fit.trust[place + 2 :] > 0.5)
+        if place >= after and any(following - newest < enough <= following for enough in _PROBES):
+            yield int(place)
+            after = place + 4
 
 
 def relocked(fit: Fit, trace: Trace, lost: int) -> Fit | None:
     """The fit with a jump near symbol `lost`, if one explains what follows far better."""
-    sound = np.flatnonzero(fit.trust[lost + 2 :] > 0.5)
-    if len(sound) < _SHORTEST_PROBE:
-        return None
-    first = lost + 2 + int(sound[0])
+    first = lost + 2 + int(np.argmax(fit.trust[lost + 2 :] > 0.5))
     probe = fit[first : first + _LONGEST_PROBE]
-    steady = fit[: max(1, lost - 2)].continued(first + len(probe) - max(1, lost - 2))[-len(probe) :]
+    probe.trust[:2] = _AT_THE_JUMP
+    steady = fit[: lost - 2].continued(first + len(probe) - lost + 2)[-len(probe) :]
     steady.priors, steady.trust = probe.priors, probe.trust
-    best = max(_guesses(steady, trace), key=lambda guess: guess.log_likelihoods.sum())
-    _settle(best, trace, rounds=3)
+    probe.expect(trace)
+    unchanged = probe[:]
+    hopeful = [
+        guess for guess in _guesses(steady, trace) if _likelihood(guess) > _likelihood(unchanged) + _CONVINCING / 4
+    ]
+    if not hopeful:
+        return None
     _settle(probe, trace, rounds=2)
-    likelihood = best.log_likelihoods.sum()
-    if likelihood < probe.log_likelihoods.sum() + _CONVINCING or np.median(best.misfits) > _ALLOWED_MISFIT:
+    jumps = []
+    for guess in sorted(hopeful, key=_likelihood)[-3:]:
+        _settle(guess, trace, rounds=2)
+        if _is_convincing(guess, steady, trace, unchanged, probe):
+            jumps.append(guess)
+    if not jumps:
         return None
-    # Noise, magnified by a wrong gain, also fits well. But it fits better as noise.
-    if best.symbols.any() and likelihood < best.without_symbols(trace)[0].log_likelihoods.sum() - _CONVINCING / 2:
-        return None
-    if not best.symbols.any():
-        best.starts, best.log_gains = probe.starts, probe.log_gains
-    shift = float((best.starts - steady.starts).mean()) / fit.period
-    spliced = _spliced(fit, trace, best, first, max(1, lost - 8))
-    return _without_phantoms(spliced, trace, shift)
+    best = max(jumps, key=_likelihood)
+    if (best.starts - steady.starts).mean() > _LATEST * fit.period:
+        best.starts -= fit.period
+    return without_phantoms(_spliced(fit, trace, best, first, max(1, lost - 16)), trace)
+
+
+def without_phantoms(fit: Fit, trace: Trace) -> Fit:
+    """Where the symbols moved by as much as a gap in the times, the clock jumped, and no symbol was sent in the gap."""
+    for time, seconds in zip(*gaps(trace, fit.starts[0], fit.end, fit.period), strict=True):
+        first, gap = int(fit.starts.searchsorted(time)), seconds / fit.period
+        phases = fit.starts / fit.period - np.median(np.diff(fit.starts)) / fit.period * np.arange(len(fit))
+        before, after = phases[max(0, first - 48) : max(0, first - 6)], phases[first + round(gap) + 6 :][:48]
+        if min(len(before), len(after)) < 6:
+            continue
+        shift = np.median(after) - np.median(before)
+        phantoms = round(gap - shift)
+        if phantoms > 0 and abs(shift) > _LEAST_SHIFT and abs(gap - shift - phantoms) < 0.25:
+            fit = fit[:first] + fit[first + phantoms :]
+            fit.jumps[max(0, first - 6) : first + 6] = False
+            fit.jumps[first] = True
+    return fit
 
 
 def _guesses(steady: Fit, trace: Trace) -> Iterator[Fit]:
-    """At each phase, the gain and baseline that give the whitened samples their usual spread and mean."""
+    """Other phases, and the gains and baselines that bring the whitened samples back to what the model expects."""
     model = steady.model
     passed, spread = model.whitener.sum(axis=1), (model.expected.var(axis=1) + model.noise.mean(axis=1)).sum()
 
@@ -76,30 +102,39 @@ def _guesses(steady: Fit, trace: Trace) -> Iterator[Fit]:
         fit.starts += phase * fit.period
         fit.baselines += np.exp(fit.log_gains) * (passed @ excess) / (passed @ passed + 1e-4)
         fit.log_gains += np.log(factor)
-        _settle(fit, trace, rounds=1)
+        fit.expect(trace)
         return fit
 
-    for phase in _PHASES:
-        whitened = model.whiten(windows_of(steady.samples(trace, phase), model.width))
+    for phase in (0.0, *_PHASES):
+        whitened = model.whiten(windows_of(steady.samples(trace, phase), model.width))[:, 2:]
         ratio = float(np.clip(np.sqrt(whitened.var(axis=1).sum() / spread), 0.05, 20))
-        for factor in (1.0, ratio) if abs(np.log(ratio)) > 0.25 else (1.0,):
+        factors = [ratio] * bool(abs(np.log(ratio)) > 0.25) + [1.0] * (not phase)
+        if phase:
+            yield guess(phase, 1.0, 0 * passed)
+        for factor in factors:
             yield guess(phase, factor, whitened.mean(axis=1) - factor * model.expected.mean(axis=1))
-        if not phase:
-            yield guess(phase, 1.0, np.median(whitened, axis=1) - model.expected[:, 0])  # an idle line
+            if not phase:  # with few pulses, the idle level tells the baseline better than the mean does
+                idle = np.array([extremes(row, 0.3)[int(model.means[:, 1:].sum() < 0)] for row in whitened])
+                yield guess(phase, factor, idle - factor * model.expected[:, 0])
 
 
-def _without_phantoms(fit: Fit, trace: Trace, shift: float) -> Fit:
-    """If the symbols moved by as much as a gap in the times, the clock jumped, and no symbol was sent in the gap."""
-    jump = int(np.flatnonzero(fit.jumps)[-1])
-    times = trace.around(fit.starts[jump] - 6 * fit.period, fit.starts[jump] + 6 * fit.period).times
-    steps = np.diff(times)
-    gap = (steps.max() - np.median(steps)) / fit.period
-    phantoms, first = round(gap - shift), int(fit.starts.searchsorted(times[steps.argmax()]))
-    if phantoms < 1 or abs(shift) < 0.15 or abs(gap - shift - phantoms) > 0.2 or not 0 < first < len(fit) - phantoms:
-        return fit
-    fit = fit[:first] + fit[first + phantoms :]
-    fit.jumps[first] = True
-    return fit
+def _is_convincing(guess: Fit, steady: Fit, trace: Trace, unchanged: Fit, drifted: Fit) -> bool:
+    """`unchanged` and `drifted` are the fits with no jump, before and after their curves have adapted."""
+    shift, growth = (guess.starts - steady.starts).mean() / guess.period, guess.log_gains[0] - steady.log_gains[0]
+    rise = (guess.baselines[0] - steady.baselines[0]) / np.exp(steady.log_gains[0])
+    is_large = abs(shift) > _LEAST_SHIFT or abs(growth) > _LEAST_GROWTH
+    gains = guess.log_likelihoods - (unchanged if is_large else drifted).log_likelihoods
+    # Vuong's test: the gain must stand out from its own scatter, which is large where the model fits poorly anyway.
+    if gains.sum() < max(_CONVINCING, 2 * np.sqrt(len(gains)) * gains.std()) or np.median(guess.misfits) > 2:
+        return False
+    if not guess.symbols[2:].any():  # an idle line shows nothing but its baseline
+        return bool(not is_large and abs(rise) > _LEAST_RISE)
+    # Noise, magnified by a wrong gain, also fits well. But it fits better as noise.
+    return _likelihood(guess) > _likelihood(guess.without_symbols(trace)[0]) - _CONVINCING / 2
+
+
+def _likelihood(fit: Fit) -> float:
+    return float(fit.log_likelihoods.sum())
 
 
 def _settle(fit: Fit, trace: Trace, rounds: int) -> None:
@@ -114,9 +149,8 @@ def _spliced(fit: Fit, trace: Trace, probe: Fit, first: int, earliest: int) -> F
     new.priors, new.trust = fit.priors[earliest:], fit.trust[earliest:].copy()
     new.expect(trace)
     advantage = np.cumsum(fit.log_likelihoods[earliest:] - new.log_likelihoods)[: first - earliest + len(probe) // 2]
-    jump = int(np.append(0, advantage).argmax())
-    spliced = fit[: earliest + jump] + new[jump:]
-    jump += earliest
+    jump = earliest + int(np.append(0, advantage).argmax())
+    spliced = fit[:jump] + new[jump - earliest :]
     spliced.jumps[jump] = True
     spliced.trust[jump - 1 : jump + 3] = np.minimum(spliced.trust[jump - 1 : jump + 3], _AT_THE_JUMP)
     _settle(spliced, trace, rounds=1)

@@ -13,7 +13,7 @@ import numpy as np
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.estimation.faults import stuck
 from nodes.dsp.estimation.fit import Fit
-from nodes.dsp.estimation.pacing import is_oversampled
+from nodes.dsp.estimation.pacing import oversampling
 from nodes.dsp.estimation.search import Lock
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.verdict import Doubt, Verdict, graded, stretches
@@ -25,8 +25,11 @@ _STRETCH = 16
 """Symbols over which errors and misfits are averaged. Fewer place a doubt better, and raise more of them."""
 _UNSURE, _MISFIT = 0.1, 3.0
 """The mean error probability, and the mean misfit, from which a stretch is in doubt."""
-_SLIP, _SLIP_WITHIN = 0.35, 32
-"""A clock that moves this many symbols within so many may have slipped by a whole one."""
+_SHIFT, _GROWTH, _WITHIN = 0.3, 0.7, 48
+"""A clock that moves this many symbols within so many may have slipped by a whole one. Likewise for the gain's
+logarithm. Lower values also suspect an honest drift."""
+_SPIKE = 20.0
+"""The misfit of a symbol whose samples are about nine standard deviations off."""
 _BUSY = 12
 """Equal symbols in a row that still count as message. More would let an idle line dilute the error rate."""
 _MOST_DOUBTS = 200
@@ -58,7 +61,7 @@ class Review:
 
     def add(self, fit: Fit, trace: Trace, rows: slice, offset: int) -> list[Doubt]:
         """Take in some symbols of a fit whose first is symbol `offset`. Gives the doubts that are new."""
-        unknown = fit.priors.max(axis=1) < 1
+        unknown = fit.priors.max(axis=1) <= 0.5
         errors, misfits = _error_probabilities(fit) * unknown, _averaged(np.minimum(fit.misfits, 3 * _MISFIT))
         untrusted, poor = fit.trust < 0.2, misfits > _MISFIT
         errors = np.maximum(errors, 0.25 * ((untrusted | poor) & unknown))
@@ -75,7 +78,12 @@ class Review:
             (flags & ~is_stuck, "readings are missing"),
             (poor & ~untrusted, "the trace does not behave as the fitted channel does"),
             ((_averaged(errors * ~(untrusted | poor)) > _UNSURE) & unknown, "the signal is too weak to be sure"),
-            (_slipping(fit), "the timing moved so fast that a symbol may have been lost or gained"),
+            (
+                _stepping(fit.starts / fit.period, fit.jumps, _SHIFT),
+                "the timing moved so fast that a symbol may have been lost or gained",
+            ),
+            (_stepping(fit.log_gains, fit.jumps, _GROWTH), "the gain changed quickly"),
+            ((_averaged(fit.misfits > _SPIKE, 5) > 0) & ~(untrusted | poor), "the trace has a spike or a step"),
         ):
             found += [
                 Doubt(offset + rows.start + a, offset + rows.start + b, reason) for a, b in stretches(flagged[rows])
@@ -122,10 +130,12 @@ def _error_probabilities(fit: Fit) -> Floats:
     return np.asarray(wrong / weights.sum(axis=1) / alphabet.bits_per_symbol)
 
 
-def _slipping(fit: Fit) -> Array:
-    steps = np.diff(fit.starts, prepend=fit.starts[0] - fit.period) / fit.period
-    usual = np.median(steps)
-    return np.asarray(np.abs(_averaged(np.where(fit.jumps, 0, steps - usual), _SLIP_WITHIN)) * _SLIP_WITHIN > _SLIP)
+def _stepping(curve: Floats, jumps: Array, least: float) -> Array:
+    """Where a curve moves further than it does just before and just after. Known jumps are left out."""
+    steps = np.diff(curve, prepend=2 * curve[0] - curve[min(1, len(curve) - 1)])
+    moved = np.pad(_averaged(np.where(jumps, 0, steps - np.median(steps)), _WITHIN) * _WITHIN, _WITHIN)
+    own, around = moved[_WITHIN:-_WITHIN], (moved[: -2 * _WITHIN] + moved[2 * _WITHIN :]) / 2
+    return np.asarray(np.minimum(np.abs(own), np.abs(own - around)) > least)
 
 
 def _averaged(values: Array, length: int = _STRETCH) -> Floats:
@@ -133,11 +143,9 @@ def _averaged(values: Array, length: int = _STRETCH) -> Floats:
 
 
 def _objections(lock: Lock, given: int) -> Iterator[str]:
-    if lock.shift_margin < 0.1 * lock.evidence:
-        yield "The preamble has too few changes to fix the timing: the payload fits nearly as well one symbol off."
     if not (location := lock.location):
-        if is_oversampled(lock.fit):
-            yield "The bits come in pairs, as they would if the true period were twice as long."
+        if (factor := oversampling(lock.fit)) > 1:
+            yield f"Pulses begin only every {factor} symbols, as they would if the true period were {factor} times as long."
         return
     if location.slip is not None:
         fault = "lack a bit" if len(location.sent) > given else "have a bit too many"

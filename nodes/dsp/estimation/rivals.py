@@ -4,48 +4,71 @@ EM stops at the nearest optimum, and is then sure of itself whether or not it is
 replaces it. Rivals that end up elsewhere with nearly as much show how far its decisions can be trusted.
 """
 
-import math
-
 import numpy as np
 
 from nodes.dsp.arrays import Bits
 from nodes.dsp.estimation.fit import IDLE, Fit
-from nodes.dsp.estimation.starting import SEARCH_MEMORY, aligned
+from nodes.dsp.estimation.locating import priors_of
+from nodes.dsp.estimation.starting import aligned
 from nodes.dsp.estimation.trace import Trace
+from nodes.dsp.estimation.tracking import tracked
 
 _DELAYS = (-0.3, 0.3)
 """In symbols. Further off, a rival explores more, and more often fails for reasons that say nothing of the fit."""
-_TEMPERATURES = (3.0, 2.2, 1.6, 1.2)
+_TEMPERATURES = (3.0, 2.0, 1.4)
 """Deterministic annealing: soft decisions first, so that a rival can leave the optimum that it started from."""
 _ROUNDS = 4
 _SERIOUS = 0.75
 """The share of the best evidence with which a rival's differing decisions count against the best."""
 _FEW_CHANGES = 1 / 6
-"""A preamble that changes level more rarely than this cannot fix the symbols' phase by itself."""
+"""A preamble that changes level more rarely than this shows too little of the pulse to train on."""
+_REACH = 2
+"""Symbols by which such a preamble may have been found too early or too late."""
+ANCHORING_PAYLOAD = 96
+"""Symbols of payload that are needed to place it."""
 
 
-def challenged(fit: Fit, trace: Trace, preamble: Bits) -> tuple[Fit, float, float]:
-    """The best fit found, the share of its payload that rivals dispute, and its lead over a shifted payload."""
-    evidence, margin, known = fit.evidence(trace), math.inf, len(preamble)
-    if len(fit) > known + 16 and np.count_nonzero(np.diff(preamble)) < _FEW_CHANGES * known:
-        shifted = [_shifted(fit, trace, known, step) for step in (-1, 1)]
-        ranked = sorted(
-            [(evidence, fit), *((rival.evidence(trace), rival) for rival in shifted)], key=lambda pair: -pair[0]
-        )
-        evidence, fit = ranked[0]
-        margin = min(
-            (evidence - other for other, rival in ranked if _disputed(fit, rival, known) > 0.2), default=math.inf
-        )
-    for _ in range(_ROUNDS):
-        rivals = [(rival.evidence(trace), rival) for rival in (_annealed(fit, trace, delay) for delay in _DELAYS)]
-        disputed = max(
-            (_disputed(fit, rival, known) for other, rival in rivals if other > _SERIOUS * evidence), default=0.0
-        )
+def challenged(fit: Fit, trace: Trace, known: int, regrow: bool) -> tuple[Fit, float]:
+    """The best fit found, and the share of its payload that rivals dispute. `regrow` adds a slower rival."""
+    evidence = fit.evidence(trace)
+    for attempt in range(_ROUNDS):
+        others = [_annealed(fit, trace, delay) for delay in _DELAYS]
+        others += [_regrown(fit, trace, known)] if regrow and not attempt and len(fit) > known + 48 else []
+        rivals = [(rival.evidence(trace), rival) for rival in others]
+        serious = [rival for other, rival in rivals if other > _SERIOUS * evidence]
+        disputed = max((_disputed(fit, rival, known) for rival in serious), default=0.0)
         best_evidence, best = max(rivals, key=lambda pair: pair[0])
         if best_evidence <= evidence or not _disputed(fit, best, known):
             break
         evidence, fit = best_evidence, best
-    return fit, disputed, margin
+    return fit, disputed
+
+
+def has_long_runs(preamble: Bits) -> bool:
+    return bool(np.count_nonzero(np.diff(preamble)) < _FEW_CHANGES * (len(preamble) - 1))
+
+
+def anchored(fit: Fit, trace: Trace, preamble: Bits) -> tuple[Fit, float]:
+    """The fit with a preamble of long runs in its likeliest place, and by how much that beats the next place.
+
+    A model that has learnt from such a preamble bends to wherever it was put. So this one learns from the payload.
+    """
+    known = len(preamble) + _REACH
+    if len(fit) < known + ANCHORING_PAYLOAD - 8:
+        return fit, 0.0
+    payload = fit[known:]
+    payload.refine(trace, rounds=3)
+    fit = payload.continued(known + _REACH, backwards=True) + payload
+    head, priors, likelihoods = fit[: known + 16], priors_of(preamble, len(fit.model.shares)), []
+    for first in range(2 * _REACH + 1):
+        head.label(priors, first)
+        head.expect(trace)
+        likelihoods.append(head.log_likelihoods.sum())
+    second, best = np.sort(likelihoods)[-2:]
+    fit = fit[int(np.argmax(likelihoods)) :]
+    fit.label(priors)
+    fit.refine(trace, rounds=2)
+    return fit, float(best - second)
 
 
 def _annealed(fit: Fit, trace: Trace, delay: float) -> Fit:
@@ -56,23 +79,28 @@ def _annealed(fit: Fit, trace: Trace, delay: float) -> Fit:
         rival.learn(rival.expect(trace, temperature=temperature))
         rival.follow(trace, rival.expect(trace, temperature=temperature))
     rival.refine(trace, rounds=2)
-    return _finished(rival, fit, trace)
-
-
-def _shifted(fit: Fit, trace: Trace, known: int, step: int) -> Fit:
-    rival = fit[:]
-    rival.probabilities[known:] = np.roll(fit.probabilities[known:], step, axis=0)
-    rival = aligned(rival, trace, SEARCH_MEMORY, fit.model.width)
-    rival.refine(trace, rounds=3)
-    return _finished(rival, fit, trace)
-
-
-def _finished(rival: Fit, fit: Fit, trace: Trace) -> Fit:
     rival = aligned(rival, trace, fit.model.memory, fit.model.width)
-    rival.refine(trace, rounds=3)
+    rival.refine(trace, rounds=2)
+    return rival
+
+
+def _regrown(fit: Fit, trace: Trace, known: int) -> Fit:
+    """From the first symbols alone, a few more at a time, so that later mistakes cannot have shaped the model."""
+    rival = fit[: max(known, 32)]
+    rival.starts = np.linspace(rival.starts[0], rival.starts[-1], len(rival))
+    rival.train(
+        trace,
+        np.where(rival.priors.max(axis=1, keepdims=True) > 0.5, rival.priors, rival.probabilities),
+        fit.model.memory,
+    )
+    for until in np.geomspace(len(rival), len(fit), 12):
+        rival = tracked(rival, trace, fit.starts[round(until) - 1] + fit.period, relearn=False)
+        rival.refine(trace, rounds=1)
+    rival.refine(trace, rounds=2)
     return rival
 
 
 def _disputed(fit: Fit, rival: Fit, known: int) -> float:
-    differing = (fit.symbols != rival.symbols)[known:]
+    count = min(len(fit), len(rival))
+    differing = fit.symbols[known:count] != rival.symbols[known:count]
     return float(differing.sum() / max((fit.runs[known:] < IDLE).sum(), 1))

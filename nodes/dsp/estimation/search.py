@@ -16,22 +16,25 @@ from nodes.dsp.alphabet import ON_OFF, Alphabet
 from nodes.dsp.arrays import Bits
 from nodes.dsp.estimation.bursts import Burst, bursts
 from nodes.dsp.estimation.fit import Fit
-from nodes.dsp.estimation.locating import Location, locate
-from nodes.dsp.estimation.matching import Match, matches, period_grid
-from nodes.dsp.estimation.periods import spectral_lines
-from nodes.dsp.estimation.rivals import challenged
+from nodes.dsp.estimation.locating import Location, contradicted, locate, priors_of
+from nodes.dsp.estimation.matching import LONGEST, Match, matches, period_grid
+from nodes.dsp.estimation.periods import STRONG_LINE, spectral_lines
+from nodes.dsp.estimation.recovery import without_phantoms
+from nodes.dsp.estimation.rivals import anchored, challenged, has_long_runs
 from nodes.dsp.estimation.starting import SEARCH_MEMORY, SEARCH_WIDTH, aligned, blind_fits, trained_fit
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.tracking import tracked
 
-LEAST_EVIDENCE = 12.0
+LEAST_EVIDENCE = 8.0
 """For a signal, as a log-likelihood ratio against noise. Less finds weaker signals, and some in pure noise."""
 _LEAST_SURPRISE, _LEAST_SCORE = 8.0, 1.0
 """For a match to be worth a fit, and for a preamble to count as found among the decided symbols."""
+_CAUTION = 10.0
+"""The surprise beyond that of the best of so many guesses at noise that proves a match: one false find in e^this."""
 _CORES = (96, 512)
 """Symbols of a blind first fit. The short one bears a clock that is off, and the long one a weak signal."""
-_STRONG_LINE = 13.0
-"""A spectral line this strong gives the period. Otherwise all periods in the tolerance are tried, which is slow."""
+_FAINT_LINE = 7.0
+"""With no onset, a spectral line this strong is worth a blind fit. Less makes work of more noise."""
 _MOST_UNSURE = 0.2
 """The expected error rate above which symbols that nothing confirms are taken for noise."""
 _LEAD = 16
@@ -64,8 +67,15 @@ class Lock(NamedTuple):
     """A preamble or an idle line shows which way a pulse goes."""
     disagreement: float = 0.0
     """The share of its symbols on which the nearest rival fits differ from it."""
-    shift_margin: float = math.inf
-    """By how much evidence it beats a fit whose payload lies one symbol earlier or later."""
+    unsure: float = 0.0
+    """Its expected error rate, with the preamble decided like any other symbols."""
+
+    @property
+    def is_sound(self) -> bool:
+        """More of the trace is unlikely to change it."""
+        location = self.location
+        matches = location is None or (location.slip is None and len(location.wrong) <= 1 + len(location.sent) // 50)
+        return matches and max(self.unsure, self.disagreement) < 0.015
 
     @property
     def is_clear(self) -> bool:
@@ -87,7 +97,7 @@ class Search:
         self.resemblance: float | None = None
 
     def first_between(self, first: float, last: float, fresh: bool) -> Lock | None:
-        """The first transmission that starts between two times. A `fresh` stretch may begin within one."""
+        """The first transmission that starts between two times. A `fresh` stretch may begin within a faint one."""
         goal, best = self._goal, None
         self._first, self._last, self._fresh = first, last, fresh
         reach = (len(goal.preamble) / 2 + 4) * goal.period
@@ -101,12 +111,24 @@ class Search:
                     best = lock
                 if best and best.is_clear:
                     break
-        if best is None:
-            return None
-        fit = aligned(best.fit, self._trace, goal.memory, goal.width)
-        fit.refine(self._trace, rounds=3)
-        fit, disagreement, margin = challenged(fit, self._trace, best.location.sent if best.location else goal.preamble)
-        return best._replace(fit=fit, disagreement=disagreement, shift_margin=margin)
+        return best and self._finished(best)
+
+    def _finished(self, lock: Lock) -> Lock:
+        """With the full model, and after rivals have had their chance."""
+        trace, goal, location = self._trace, self._goal, lock.location
+        fit = aligned(without_phantoms(lock.fit, trace), trace, goal.memory, goal.width)
+        fit.refine(trace, rounds=3)
+        if location and has_long_runs(goal.preamble):
+            fit, margin = anchored(fit, trace, goal.preamble)
+            fit = aligned(fit, trace, goal.memory, goal.width)
+            fit.refine(trace, rounds=2)
+            location = location._replace(sent=goal.preamble, slip=None, margin=margin / 3)
+        fit, disagreement = challenged(fit, trace, len(location.sent) if location else 0, not lock.is_clear)
+        free = fit.unlabelled()
+        free.expect(trace)
+        location = location and location._replace(wrong=contradicted(free.probabilities, location.sent))
+        unsure = 1 - float(free.probabilities.max(axis=1).mean())
+        return lock._replace(fit=fit, location=location, disagreement=disagreement, unsure=unsure)
 
     @staticmethod
     def _beats(lock: Lock, best: Lock, reach: float) -> bool:
@@ -123,20 +145,32 @@ class Search:
                 places.append(Burst(first + 4 * goal.period, places[0].start if places else trace.end, 0))
         if len(goal.preamble) >= 12:
             periods = period_grid(goal.period, goal.tolerance, len(goal.preamble))
-            matched = matches(trace, goal.alphabet.levels[goal.preamble], first, self._last, periods)
-            places += [match for match in matched if match.surprise > _LEAST_SURPRISE]
+            self._matches = matches(trace, goal.alphabet.levels[goal.preamble], first, self._last, periods)
+            places += [match for match in self._matches if match.surprise > _LEAST_SURPRISE]
         return sorted(places, key=lambda place: place.start)
 
     def _from_match(self, match: Match) -> Iterator[Lock | None]:
         trace, goal = self._trace, self._goal
-        fit = trained_fit(trace, match, goal.preamble[:384], goal.alphabet)
+        fit = trained_fit(trace, match, goal.preamble[:LONGEST], goal.alphabet)
         fit = tracked(fit, trace, self._horizon(match.start))
-        if fit.evidence(trace) > LEAST_EVIDENCE / 2:
-            fit.label(goal.preamble[:0])
+        # A match that chance does not explain is enough, even if the signal is too weak for the rest to add to it.
+        guesses = (1 + (self._last - self._first) / goal.period) * (1 + 8 * goal.tolerance * len(goal.preamble))
+        is_certain = self._opening and len(goal.preamble) >= 32 and match.surprise > math.log(guesses) + _CAUTION
+        is_certain = is_certain and self._is_no_echo(match)
+        if is_certain or fit.evidence(trace) > LEAST_EVIDENCE / 2:
+            fit = fit.unlabelled()
             fit.refine(trace, rounds=3)
-            lock = self._with_preamble(fit, within=4)
+            lock = self._with_preamble(fit, 4, -math.inf if is_certain else LEAST_EVIDENCE)
             self.resemblance = self.resemblance or (None if lock else match.start)
             yield lock
+
+    def _is_no_echo(self, match: Match) -> bool:
+        """A preamble that resembles itself also matches where it overlaps its true place, which may be yet to come."""
+        span = len(self._goal.preamble) * match.period
+        is_searched = match.start + span <= self._last or self._last + span >= self._trace.end
+        return is_searched and all(
+            m.surprise <= match.surprise for m in self._matches if abs(m.start - match.start) < span
+        )
 
     def _from_burst(self, burst: Burst) -> Iterator[Lock | None]:
         trace, goal = self._trace, self._goal
@@ -146,14 +180,14 @@ class Search:
             end = min(burst.end, burst.start + goal.period * (count if count == _CORES[0] else 4 * count))
             lines = spectral_lines(trace, burst.start, end, *band)
             strongest = lines[0].strength if lines else 0.0
-            if not (burst.polarity or self._fresh or strongest > _STRONG_LINE):
+            if not (burst.polarity or self._fresh or strongest > _FAINT_LINE):
                 continue
             periods = [line.period for line in lines[:2] if line.strength > max(4, strongest / 2)]
             count = min(count, int(available) + 4)
-            if strongest < _STRONG_LINE and count <= _CORES[0]:
+            if strongest < STRONG_LINE and count <= _CORES[0]:
                 periods += period_grid(goal.period, goal.tolerance, count // 2).tolist()
             fits = blind_fits(trace, burst, periods or [goal.period], count)
-            for evidence, fit in fits[: 1 if strongest > _STRONG_LINE else None]:
+            for evidence, fit in fits[: 1 if strongest > STRONG_LINE else None]:
                 if evidence > max(0 if len(goal.preamble) else LEAST_EVIDENCE, fits[0][0] / 2):
                     fit = tracked(fit, trace, self._horizon(burst.start))
                     fit.refine(trace, rounds=2)
@@ -164,7 +198,7 @@ class Search:
     def _horizon(self, start: float) -> float:
         return min(start + self._goal.horizon * self._goal.period, self._trace.end)
 
-    def _with_preamble(self, fit: Fit, within: int) -> Lock | None:
+    def _with_preamble(self, fit: Fit, within: int, least: float = LEAST_EVIDENCE) -> Lock | None:
         """The lock, if the preamble is among the fit's first so many symbols or just before them."""
         trace, goal = self._trace, self._goal
         lead = _LEAD + int(goal.preamble.argmax())
@@ -177,12 +211,16 @@ class Search:
             if location := locate(probabilities, goal.preamble, allowed, self._opening):
                 options.append((location.score - 1.5 * (inverted == (fit.polarity > 0)), location, probabilities))
         score, location, probabilities = max(options, key=lambda option: option[0], default=(0, None, None))
-        if location is None or score < _LEAST_SCORE + 3 * (not self._opening):
+        if location is None or score < (
+            4 if not self._opening else _LEAST_SCORE if location.wrong or location.slip else -_LEAST_SCORE
+        ):
             return None
         fit.probabilities = probabilities.copy()
         fit = fit[location.index :]
-        fit.label(location.sent)
-        return self._lock(fit, location, True)
+        priors = priors_of(location.sent, goal.alphabet.size)
+        priors[location.wrong] = fit.probabilities[location.wrong]
+        fit.label(priors)
+        return self._lock(fit, location, True, least)
 
     def _without_preamble(self, fit: Fit, burst: Burst) -> Lock | None:
         """It begins at the given start, or else at the first pulse. An idle line before it is taken for zeros."""
@@ -200,7 +238,9 @@ class Search:
             first = np.abs(fit.starts + fit.period / 4 - self._goal.start).argmin()
         return self._lock(fit[first:], None, bool(burst.polarity))
 
-    def _lock(self, fit: Fit, location: Location | None, polarity_seen: bool) -> Lock | None:
+    def _lock(
+        self, fit: Fit, location: Location | None, polarity_seen: bool, least: float = LEAST_EVIDENCE
+    ) -> Lock | None:
         """Fits are compared on equal terms: newly aligned, and over as many symbols."""
         trace, goal = self._trace, self._goal
         fit = aligned(fit[: goal.horizon], trace, SEARCH_MEMORY, SEARCH_WIDTH)
@@ -211,4 +251,4 @@ class Search:
         doubts = 0 if location is None else math.log(200) * (len(location.wrong) + (location.slip is not None))
         evidence = fit.evidence(trace) - doubts
         in_range = abs(fit.period / goal.period - 1) < 2 * goal.tolerance + 0.5 / len(fit) + 0.002
-        return Lock(fit, evidence, location, polarity_seen) if evidence > LEAST_EVIDENCE and in_range else None
+        return Lock(fit, evidence, location, polarity_seen) if evidence > least and in_range else None

@@ -7,8 +7,10 @@ from nodes.dsp.arrays import Bits, Floats
 from nodes.dsp.estimation.bursts import Burst
 from nodes.dsp.estimation.faults import trust_of
 from nodes.dsp.estimation.fit import Fit
+from nodes.dsp.estimation.locating import priors_of
 from nodes.dsp.estimation.matching import LAGS, Match, lagged
 from nodes.dsp.estimation.regression import Regression
+from nodes.dsp.estimation.robust import clipped
 from nodes.dsp.estimation.trace import Trace
 
 SEARCH_MEMORY, SEARCH_WIDTH = 3, 2
@@ -48,7 +50,7 @@ def blind_fits(trace: Trace, burst: Burst, periods: list[float], count: int) -> 
 def trained_fit(trace: Trace, match: Match, preamble: Bits, alphabet: Alphabet) -> Fit:
     """The fit to a preamble alone, where it matches the trace."""
     fit = _blank(trace, match.start, match.period, len(preamble), alphabet)
-    fit.label(preamble)
+    fit.label(priors_of(preamble, alphabet.size))
     fit.starts += fit.period * _best_delay(fit, trace)
     fit.train(trace, fit.priors, SEARCH_MEMORY)
     fit.refine(trace, rounds=2)
@@ -75,7 +77,7 @@ def _best_delay(fit: Fit, trace: Trace) -> float:
     delays, places = np.arange(-12, 21) / 8, np.arange(-28, 25) / 8 + 0.5 / width
     means = trace.means(fit.starts[rows, None] + fit.period * places, fit.period / width)
     means = (means - fit.baselines[rows, None]) * np.exp(-fit.log_gains[rows, None])
-    means = np.clip(means, *np.quantile(means, (0.01, 0.99)))
+    means = clipped(means, 0.01)
     covariance = np.cov(np.column_stack((columns, means)).T) + 1e-5 * np.eye(LAGS + len(places))
     windows = LAGS + np.arange(len(delays))[:, None] + 8 // width * np.arange(order + width)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nodes.dsp.arrays import Floats
-from nodes.dsp.estimation.pacing import lock_at_any_period
+from nodes.dsp.estimation.pacing import TELLING, lock_at_any_period
 from nodes.dsp.estimation.search import Goal, Lock
 from nodes.dsp.estimation.trace import Trace
 from nodes.errors import InputError
@@ -77,7 +77,7 @@ class Survey:
         if live and held < 4 * _FIRST_LIVE and not ended:
             return False
         count = 4 * _FIRST_LIVE if live else held
-        lock = lock_at_any_period(Trace(self.trace.times[:count], self.trace.values[:count]), goal)
+        lock = lock_at_any_period(Trace(self.trace.times[:count], self.trace.values[:count]), _for_diagnosis(goal))
         if lock and abs(lock.fit.period / period - 1) < goal.tolerance:
             return True
         raise WrongPeriod(period, lock and lock.fit.period, step)
@@ -85,11 +85,17 @@ class Survey:
     def diagnose(self, goal: Goal, now: float, live: bool, ended: bool) -> None:
         """Refuse the given period if another finds a transmission. Only a preamble can prove that before the end."""
         symbols = (now - self.trace.times[0]) / goal.period
-        is_due = len(goal.preamble) >= 16 and symbols > _FIRST_DIAGNOSIS * 4**self.diagnoses
+        is_due = len(goal.preamble) >= TELLING and symbols > _FIRST_DIAGNOSIS * 4**self.diagnoses
         if not (ended or is_due) or (self.diagnoses and not live):
             return
         self.diagnoses += 1
         trace = self.trace.around(-math.inf, now) if live else self.trace
-        lock = lock_at_any_period(trace, dataclasses.replace(goal, start=None, horizon=min(goal.horizon, 256)))
+        lock = lock_at_any_period(trace, _for_diagnosis(goal))
         if lock and abs(lock.fit.period / goal.period - 1) > goal.tolerance:
             raise WrongPeriod(goal.period, lock.fit.period, trace.usual_step())
+
+
+def _for_diagnosis(goal: Goal) -> Goal:
+    """A short preamble is left out, since it would be found by chance."""
+    preamble = goal.preamble if len(goal.preamble) >= TELLING else goal.preamble[:0]
+    return dataclasses.replace(goal, preamble=preamble, start=None, horizon=min(goal.horizon, len(preamble) + 256))

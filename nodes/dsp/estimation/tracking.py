@@ -6,10 +6,10 @@ import numpy as np
 
 from nodes.dsp.estimation.faults import trust_of
 from nodes.dsp.estimation.fit import BRISK, IDLE, Fit
-from nodes.dsp.estimation.recovery import relocked, suspect
+from nodes.dsp.estimation.recovery import relocked, suspects
 from nodes.dsp.estimation.trace import Trace
 
-_OVERLAP = 44
+_OVERLAP = 48
 """Symbols that a step fits again. More steady the curves and give recovery more to look at, at more work."""
 _LONGEST_STEP = 64
 """Symbols over which the curves are extrapolated. A longer step is faster, and loses a clock or gain that drifts."""
@@ -56,8 +56,9 @@ def _step(fit: Fit, trace: Trace, count: int) -> Fit:
     recent = min(len(fit), count + 8)  # a gap, or a run of stuck readings, shows its length only after a while
     fit.trust[-recent:] = np.minimum(fit.trust[-recent:], trust_of(trace, fit.starts[-recent:], fit.period))
     expectation = fit.expect(trace)
-    if (lost := suspect(fit, count)) is not None and (recovered := relocked(fit, trace, lost)):
-        return recovered
+    for lost in suspects(fit, trace, count):
+        if recovered := relocked(fit, trace, lost):
+            return recovered
     fit.follow(trace, expectation, BRISK)
     if count > 8:
         fit.follow(trace, fit.expect(trace), BRISK)

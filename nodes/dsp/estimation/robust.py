@@ -1,0 +1,19 @@
+"""Statistics that a spike does not upset."""
+
+import numpy as np
+
+from nodes.dsp.arrays import Floats
+
+
+def extremes(values: Floats, share: float) -> tuple[float, float]:
+    """The values with this share of all below, and above. It is many times faster than `numpy.quantile`."""
+    low = int(share * values.size)
+    places = [low, values.size - 1 - low]
+    lowest, highest = np.partition(values.ravel(), places)[places].tolist()
+    return lowest, highest
+
+
+def clipped(values: Floats, share: float, slack: float = 0.0) -> Floats:
+    """Held within their extremes, which are first moved apart by `slack` times their distance."""
+    low, high = extremes(values, share)
+    return np.minimum(np.maximum(values, low - slack * (high - low)), high + slack * (high - low))
