@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.dsp.arrays import Floats
+from nodes.dsp.estimation.summaries import running_mean
 from nodes.dsp.estimation.trace import Trace
 
 _BEFORE, _AFTER, _SILENCE = 16, 8, 40
@@ -29,7 +29,7 @@ def bursts(trace: Trace, first: float, period: float) -> list[Burst]:
     steps = np.diff(means.ravel(), prepend=means[0, 0]).reshape(count, 2)
     power = (steps**2).sum(axis=1) + steps.sum(axis=1) ** 2
     power += 1e-6 * power.mean() + 1e-300
-    before, after = _running_mean(power, -_BEFORE, 0), _running_mean(power, 0, _AFTER)
+    before, after = running_mean(power, -_BEFORE, 0), running_mean(power, 0, _AFTER)
     found: list[Burst] = []
     latest = -_BEFORE
     for k in np.flatnonzero(
@@ -37,16 +37,9 @@ def bursts(trace: Trace, first: float, period: float) -> list[Burst]:
     ).tolist():
         if k >= max(3, latest + _BEFORE):
             lively = np.cumsum(power[k:]) / np.arange(1, count - k + 1)
-            quiet = np.flatnonzero(_running_mean(power[k:], 0, _SILENCE) * _LIVELIER < lively)
+            quiet = np.flatnonzero(running_mean(power[k:], 0, _SILENCE) * _LIVELIER < lively)
             end = k + int(quiet.min(initial=count)) + _AFTER
             rise = means[k : min(end, k + 64)].mean() - means[max(0, k - 4) : k].mean()
             found.append(Burst(first + k * period, min(first + end * period, trace.end), 1 if rise > 0 else -1))
             latest = k
     return found
-
-
-def _running_mean(values: Floats, first: int, end: int) -> Floats:
-    """For each k, the mean of those of `values[k + first : k + end]` that exist."""
-    sums, places = np.append(0, np.cumsum(values)), np.arange(len(values))
-    firsts, ends = np.maximum(places + first, 0), np.minimum(places + end, len(values))
-    return np.asarray((sums[ends] - sums[firsts]) / np.maximum(ends - firsts, 1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.estimation.robust import extremes
+from nodes.dsp.estimation.summaries import extremes
 from nodes.dsp.estimation.trace import Trace
 
 _STUCK_SURPRISE = 30.0

@@ -20,7 +20,7 @@ from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.estimation.drift import Drift
 from nodes.dsp.estimation.patterns import newest_symbol, pattern_posteriors
 from nodes.dsp.estimation.regression import ORDER, Regression, windows_of
-from nodes.dsp.estimation.robust import clipped, extremes
+from nodes.dsp.estimation.summaries import clipped, extremes, running_mean
 from nodes.dsp.estimation.trace import Trace
 
 IDLE = 40
@@ -33,7 +33,7 @@ _BASELINE = Drift(first_value=0.2, first_slope=0.001, value_noise=0.004, slope_n
 """In symbols, in the gain's logarithm, and in standard deviations of the signal."""
 ANY_PACE, BRISK = (0.3, 1.5, 8.0), (4.0,)
 """Factors on those noises. A slow curve averages out more noise, and a fast one follows more drift."""
-_NUDGE = 0.125
+NUDGE = 0.125
 """In symbols: how much earlier and later the trace is also sampled, for its derivatives in time."""
 
 
@@ -164,8 +164,8 @@ class Fit:
         precisions, signals, energies = (powers @ expectation.weights.T * self.trust).reshape(3, width, -1)
         errors = precisions * centred - signals
 
-        early, late = (model.whiten(windows_of(self.samples(trace, shift), width)) for shift in (-_NUDGE, _NUDGE))
-        slopes, bends = (late - early) / (2 * _NUDGE), (early + late - 2 * expectation.whitened) / _NUDGE**2
+        early, late = (model.whiten(windows_of(self.samples(trace, shift), width)) for shift in (-NUDGE, NUDGE))
+        slopes, bends = (late - early) / (2 * NUDGE), (early + late - 2 * expectation.whitened) / NUDGE**2
         information = (precisions * slopes**2).sum(axis=0)
         # The slopes of the noise are no information. The second derivative cancels them, but only on average.
         information *= min(1, max(0.2, 1 + (errors * bends).sum() / (information.sum() + 1e-9)))
@@ -174,8 +174,11 @@ class Fit:
             phases, -(errors * slopes).sum(axis=0), information, self.jumps, paces
         )
 
-        scores = (signals * centred - energies).sum(axis=0)
-        growth, _ = _GAIN.step(self.log_gains, scores, energies.sum(axis=0), self.jumps, paces)
+        # The gain is read from the signal's swing about its local mean, which an error in the baseline leaves alone.
+        usual = np.array([running_mean(row, -12, 13) for row in signals / (precisions + 1e-300)])
+        scores = (signals * centred - energies - usual * errors).sum(axis=0)
+        information = (energies - 2 * usual * signals + usual**2 * precisions).sum(axis=0)
+        growth, _ = _GAIN.step(self.log_gains, scores, information, self.jumps, paces)
 
         gains = np.exp(self.log_gains)
         unit = gains.mean()

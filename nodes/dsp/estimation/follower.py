@@ -23,7 +23,7 @@ from nodes.dsp.models import SensorModel
 GUARD = 32
 """Empty symbols after a packet. They carry a receiver with up to this much delay through its last decisions."""
 
-_KEPT = 384
+_KEPT = 640
 """Released symbols that the channel is still learnt from. More steady it, and fewer follow a change sooner."""
 _SILENCE = 32.0
 """The log odds of an idle line against random symbols that end a packet: 47 clear zeros. A payload may have fewer."""
@@ -105,7 +105,7 @@ class Follower:
 
     def track(self, trace: Trace, until: float) -> None:
         """Take in the symbols up to a time. The whole fit is refined whenever enough of it is new."""
-        self.fit = tracked(self.fit, trace, until, relearn=not self.released)
+        self.fit = tracked(self.fit, trace, until, established=bool(self.released))
         if self.count - self.learnt_at >= min(len(self.fit) / 8, 32):
             improve(self.fit, trace, rounds=1 if self.released else 3)
             self.fit = without_phantoms(self.fit, trace)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.estimation.robust import clipped
+from nodes.dsp.estimation.summaries import clipped
 from nodes.dsp.estimation.trace import Trace
 
 LAGS = 3

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.dsp.estimation.robust import clipped
+from nodes.dsp.estimation.summaries import clipped
 from nodes.dsp.estimation.trace import Trace
 
 STRONG_LINE = 13.0

@@ -8,7 +8,7 @@ from nodes.dsp.arrays import Floats
 from nodes.dsp.estimation.faults import gaps
 from nodes.dsp.estimation.fit import BRISK, Fit
 from nodes.dsp.estimation.regression import windows_of
-from nodes.dsp.estimation.robust import extremes
+from nodes.dsp.estimation.summaries import extremes
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.verdict import stretches
 
@@ -30,12 +30,15 @@ _AT_THE_JUMP = 0.05
 """The trust in the symbols whose prediction reaches across a jump."""
 
 
-def suspects(fit: Fit, trace: Trace, newest: int) -> Iterator[int]:
-    """Where the signal may have been lost, if there is news of that among the `newest` symbols."""
+def suspects(fit: Fit, trace: Trace, newest: int, slack: int = 1) -> Iterator[int]:
+    """Where the signal may have been lost, if there is news of that among the `newest` symbols.
+
+    `slack` multiplies the misfit and the run that are let pass.
+    """
     after = int(np.flatnonzero(fit.jumps).max(initial=-3)) + 6
-    sums = np.cumsum(np.minimum(fit.misfits[after:], 2 * _ALARM) - _ALLOWED_MISFIT)
+    sums = np.cumsum(np.minimum(fit.misfits[after:], 2 * _ALARM) - slack * _ALLOWED_MISFIT)
     excess = sums - np.minimum(np.minimum.accumulate(sums), 0)
-    places = (np.flatnonzero(fit.runs == _SUSPECT_RUN) - _SUSPECT_RUN).tolist()
+    places = (np.flatnonzero(fit.runs == slack * _SUSPECT_RUN) - slack * _SUSPECT_RUN).tolist()
     places += np.flatnonzero(fit.trust[1:] < fit.trust[:-1] - 0.9).tolist()
     places += fit.starts.searchsorted(gaps(trace, fit.starts[0], fit.end, fit.period)[0]).tolist()
     if len(excess) and excess.max() > _ALARM:
@@ -62,10 +65,13 @@ def relocked(fit: Fit, trace: Trace, lost: int) -> Fit | None:
     if not hopeful:
         return None
     _settle(probe, trace, rounds=2)
+    # A step in the baseline shows as a spike in the errors. Without one, it takes a far larger change to be a step.
+    around = slice(lost - 2, lost + 4)
+    least_rise = _LEAST_RISE * (1 if fit.misfits[around].max() > _ALARM or fit.trust[around].min() < 0.5 else 4)
     jumps = []
     for guess in sorted(hopeful, key=_likelihood)[-3:]:
         _settle(guess, trace, rounds=2)
-        if _is_convincing(guess, steady, trace, unchanged, probe):
+        if _is_convincing(guess, steady, trace, unchanged, probe, least_rise):
             jumps.append(guess)
     if not jumps:
         return None
@@ -118,7 +124,7 @@ def _guesses(steady: Fit, trace: Trace) -> Iterator[Fit]:
                 yield guess(phase, factor, idle - factor * model.expected[:, 0])
 
 
-def _is_convincing(guess: Fit, steady: Fit, trace: Trace, unchanged: Fit, drifted: Fit) -> bool:
+def _is_convincing(guess: Fit, steady: Fit, trace: Trace, unchanged: Fit, drifted: Fit, least_rise: float) -> bool:
     """`unchanged` and `drifted` are the fits with no jump, before and after their curves have adapted."""
     shift, growth = (guess.starts - steady.starts).mean() / guess.period, guess.log_gains[0] - steady.log_gains[0]
     rise = (guess.baselines[0] - steady.baselines[0]) / np.exp(steady.log_gains[0])
@@ -127,8 +133,10 @@ def _is_convincing(guess: Fit, steady: Fit, trace: Trace, unchanged: Fit, drifte
     # Vuong's test: the gain must stand out from its own scatter, which is large where the model fits poorly anyway.
     if gains.sum() < max(_CONVINCING, 2 * np.sqrt(len(gains)) * gains.std()) or np.median(guess.misfits) > 2:
         return False
+    if not (is_large or abs(rise) > least_rise):
+        return False
     if not guess.symbols[2:].any():  # an idle line shows nothing but its baseline
-        return bool(not is_large and abs(rise) > _LEAST_RISE)
+        return not is_large
     # Noise, magnified by a wrong gain, also fits well. But it fits better as noise.
     return _likelihood(guess) > _likelihood(guess.without_symbols(trace)[0]) - _CONVINCING / 2
 

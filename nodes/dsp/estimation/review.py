@@ -34,6 +34,7 @@ _BUSY = 12
 """Equal symbols in a row that still count as message. More would let an idle line dilute the error rate."""
 _MOST_DOUBTS = 200
 """That are listed, so that memory is bounded. Later ones still count."""
+_SLIPPED = "a symbol may have been lost or gained"
 
 
 @dataclass
@@ -49,6 +50,9 @@ class Review:
     disturbed: int = 0
     """Symbols in gaps, in stuck readings or at jumps."""
     latest_jump: int = -1
+    slip: Doubt | None = None
+    """The first place where a symbol may have been lost or gained. It matters only if pulses follow it."""
+    last_pulse: int = 0
 
     @staticmethod
     def of(lock: Lock, given: int) -> "Review":
@@ -57,7 +61,10 @@ class Review:
 
     def verdict(self) -> Verdict:
         rate = max(self.expected_errors / max(self.counted, 1), self.least_rate)
-        return graded(rate, self.objections)._replace(doubts=tuple(self.doubts))
+        objections = list(self.objections)
+        if self.slip and self.last_pulse > self.slip.first + 8:
+            objections.append(f"Near bit {self.slip.first:,} {self.slip.reason}, which would shift all later bits.")
+        return graded(rate, objections)._replace(doubts=tuple(self.doubts))
 
     def add(self, fit: Fit, trace: Trace, rows: slice, offset: int) -> list[Doubt]:
         """Take in some symbols of a fit whose first is symbol `offset`. Gives the doubts that are new."""
@@ -80,7 +87,7 @@ class Review:
             ((_averaged(errors * ~(untrusted | poor)) > _UNSURE) & unknown, "the signal is too weak to be sure"),
             (
                 _stepping(fit.starts / fit.period, fit.jumps, _SHIFT),
-                "the timing moved so fast that a symbol may have been lost or gained",
+                f"the timing moved so fast that {_SLIPPED}",
             ),
             (_stepping(fit.log_gains, fit.jumps, _GROWTH), "the gain changed quickly"),
             ((_averaged(fit.misfits > _SPIKE, 5) > 0) & ~(untrusted | poor), "the trace has a spike or a step"),
@@ -88,9 +95,9 @@ class Review:
             found += [
                 Doubt(offset + rows.start + a, offset + rows.start + b, reason) for a, b in stretches(flagged[rows])
             ]
-        for doubt in found:
-            if "lost or gained" in doubt.reason:
-                self.object(f"Near bit {doubt.first:,} {doubt.reason}, which would shift all later bits.")
+        self.slip = self.slip or min((doubt for doubt in found if doubt.reason.endswith(_SLIPPED)), default=None)
+        if (pulses := np.flatnonzero(fit.symbols[rows])).size:
+            self.last_pulse = offset + rows.start + int(pulses[-1])
         return [doubt for doubt in sorted(found) if self._list(doubt)]
 
     def object(self, sentence: str) -> None:
@@ -104,7 +111,7 @@ class Review:
                 shift = (fit.starts[k] - fit.starts[k - 1]) / fit.period - 1
                 factor = np.exp(fit.log_gains[k] - fit.log_gains[k - 1])
                 if abs(shift) > 0.2:
-                    reason = f"the timing jumped by {shift:+.1f} symbols, so a symbol may have been lost or gained"
+                    reason = f"the timing jumped by {shift:+.1f} symbols, so {_SLIPPED}"
                 else:
                     reason = (
                         f"the gain changed {factor:.2g}-fold" if abs(np.log(factor)) > 0.3 else "the baseline jumped"
@@ -145,7 +152,7 @@ def _averaged(values: Array, length: int = _STRETCH) -> Floats:
 def _objections(lock: Lock, given: int) -> Iterator[str]:
     if not (location := lock.location):
         if (factor := oversampling(lock.fit)) > 1:
-            yield f"Pulses begin only every {factor} symbols, as they would if the true period were {factor} times as long."
+            yield f"Pulses begin only every {factor} symbols, so the true period may be {factor} times as long."
         return
     if location.slip is not None:
         fault = "lack a bit" if len(location.sent) > given else "have a bit too many"

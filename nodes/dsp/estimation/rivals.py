@@ -94,7 +94,7 @@ def _regrown(fit: Fit, trace: Trace, known: int) -> Fit:
         fit.model.memory,
     )
     for until in np.geomspace(len(rival), len(fit), 12):
-        rival = tracked(rival, trace, fit.starts[round(until) - 1] + fit.period, relearn=False)
+        rival = tracked(rival, trace, fit.starts[round(until) - 1] + fit.period, established=True)
         rival.refine(trace, rounds=1)
     rival.refine(trace, rounds=2)
     return rival

@@ -80,7 +80,7 @@ class Lock(NamedTuple):
     @property
     def is_clear(self) -> bool:
         """No other start could do better."""
-        exact = self.location is None or not (self.location.wrong or self.location.slip)
+        exact = not (self.fit.jumps.any() or (self.location and (self.location.wrong or self.location.slip)))
         return exact and self.evidence > 0.9 * len(self.fit) and self.fit.probabilities.max(axis=1).min() > 0.99
 
     @property

@@ -10,7 +10,7 @@ from nodes.dsp.estimation.fit import Fit
 from nodes.dsp.estimation.locating import priors_of
 from nodes.dsp.estimation.matching import LAGS, Match, lagged
 from nodes.dsp.estimation.regression import Regression
-from nodes.dsp.estimation.robust import clipped
+from nodes.dsp.estimation.summaries import clipped
 from nodes.dsp.estimation.trace import Trace
 
 SEARCH_MEMORY, SEARCH_WIDTH = 3, 2

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.compiled import kernel
+from nodes.dsp.compiled import kernel, part
 
 
 @dataclass
@@ -35,7 +35,9 @@ class Trace:
         """The mean over `width` seconds around each time. Beyond its ends the trace stays level."""
         starts, ends = middles - width / 2, middles + width / 2
         first = max(0, int(self.times.searchsorted(starts.flat[0])) - 1)
-        return _means(self.times, self.values, starts.ravel(), ends.ravel(), first).reshape(starts.shape)
+        means = np.empty(starts.shape)
+        _means(self.times, self.values, starts.ravel(), ends.ravel(), first, means.ravel())
+        return means
 
     def samples(self, start: float, step: float, count: int) -> Floats:
         """The means of `count` adjoining intervals of `step` seconds."""
@@ -55,23 +57,28 @@ class Trace:
         return float(np.median(steps[steps > 0])) if steps.any() else np.inf
 
 
+@part
+def interval_mean(times: Floats, values: Floats, start: float, end: float, at: int) -> tuple[float, int]:
+    """By the trapezoid rule. `at` is the index of any reading, best a near one; one near the end is given back."""
+    last = len(times) - 1
+    while at > 0 and times[at] > start:
+        at -= 1
+    while at < last and times[at + 1] <= start:
+        at += 1
+    level = values[at]  # taken out, so that a large offset costs no precision
+    area = (
+        (values[last] - level) * (end - (start if start > times[last] else times[last])) if end > times[last] else 0.0
+    )
+    while at < last and times[at] < end:
+        left, right = start if start > times[at] else times[at], end if end < times[at + 1] else times[at + 1]
+        if right > left:
+            share = ((left + right) / 2 - times[at]) / (times[at + 1] - times[at])
+            area += (right - left) * (values[at] - level + share * (values[at + 1] - values[at]))
+        at += 1
+    return level + area / (end - start), at
+
+
 @kernel
-def _means(times: Floats, values: Floats, starts: Floats, ends: Floats, at: int) -> Floats:
-    """The trapezoid rule on each interval. `at` walks to the last reading before it, so near intervals are cheap."""
-    means, last = np.empty(len(starts)), len(times) - 1
+def _means(times: Floats, values: Floats, starts: Floats, ends: Floats, at: int, means: Floats) -> None:
     for n in range(len(starts)):
-        start, end = starts[n], ends[n]
-        while at > 0 and times[at] > start:
-            at -= 1
-        while at < last and times[at + 1] <= start:
-            at += 1
-        level = values[at]  # taken out, so that a large offset costs no precision
-        area = (values[last] - level) * max(end - max(start, times[last]), 0.0)
-        while at < last and times[at] < end:
-            left, right = max(start, times[at]), min(end, times[at + 1])
-            if right > left:
-                share = ((left + right) / 2 - times[at]) / (times[at + 1] - times[at])
-                area += (right - left) * (values[at] - level + share * (values[at + 1] - values[at]))
-            at += 1
-        means[n] = level + area / (end - start)
-    return means
+        means[n], at = interval_mean(times, values, starts[n], ends[n], at)

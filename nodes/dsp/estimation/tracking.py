@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from nodes.dsp.estimation.coasting import coasted
 from nodes.dsp.estimation.faults import trust_of
 from nodes.dsp.estimation.fit import BRISK, IDLE, Fit
 from nodes.dsp.estimation.recovery import relocked, suspects
@@ -13,31 +14,35 @@ _OVERLAP = 48
 """Symbols that a step fits again. More steady the curves and give recovery more to look at, at more work."""
 _LONGEST_STEP = 64
 """Symbols over which the curves are extrapolated. A longer step is faster, and loses a clock or gain that drifts."""
+_SHORTEST_COAST, _CLEAR = 256, 0.01
+"""Coasting is tried for at least so many symbols, and only below this error rate. Otherwise it would rarely pay."""
 _WORTH_LEARNING = 64
 """Busy symbols from which to relearn a long fit's channel. With fewer, the channel of before a pause is kept."""
 
 
-def symbols_until(fit: Fit, time: float) -> int:
-    """How many more symbols begin at least half a period before that time."""
-    return max(0, math.floor((time - fit.end) / fit.period + 0.5))
+def tracked(fit: Fit, trace: Trace, until: float, established: bool = False) -> Fit:
+    """The fit with all symbols that begin at least half a period before a time.
 
-
-def tracked(fit: Fit, trace: Trace, until: float, relearn: bool = True) -> Fit:
-    """The fit with all symbols up to a time.
-
-    With `relearn`, the channel is fitted again each time that the symbols have grown by half.
+    Unless the channel is `established`, it is fitted again each time that the symbols have grown by half.
     """
     done: list[Fit] = []  # set aside, so that a step does not copy all that came before it
     learnt_from = count = len(fit)
-    while more := min(symbols_until(fit, until), _LONGEST_STEP, max(8, count // 3)):
+    coast_from = 0 if established else math.inf
+    while (left := math.floor((until - fit.end) / fit.period + 0.5)) > 0:
         if len(fit) > _OVERLAP:
             done.append(fit[:-_OVERLAP])
             fit = fit[-_OVERLAP:]
-        fit, count = _step(fit, trace, more), count + more
-        if relearn and count > 1.5 * learnt_from:
-            fit, done, learnt_from = _joined(done, fit), [], count
+        before = len(fit)
+        if count >= coast_from and left > _SHORTEST_COAST and fit.probabilities.max(axis=1).mean() > 1 - _CLEAR:
+            fit = _coast(fit, trace, left, until)
+            coast_from = count + len(fit) - before + (2 if len(fit) > _SHORTEST_COAST else 8) * _LONGEST_STEP
+        else:
+            fit = _step(fit, trace, min(left, _LONGEST_STEP, max(8, count // 3)))
+        count += len(fit) - before
+        if not established and count > 1.5 * learnt_from:
+            fit, done, learnt_from = Fit.joined([*done, fit]), [], count
             improve(fit, trace, rounds=2)
-    return _joined(done, fit)
+    return Fit.joined([*done, fit])
 
 
 def improve(fit: Fit, trace: Trace, rounds: int) -> None:
@@ -48,22 +53,37 @@ def improve(fit: Fit, trace: Trace, rounds: int) -> None:
 
 def _step(fit: Fit, trace: Trace, count: int) -> Fit:
     more = fit.continued(count)
-    if len(fit) >= _OVERLAP and not fit.jumps.any():  # go on at the latest rate of the clock and of the gain
+    if len(fit) >= _OVERLAP and not fit.jumps.any() and fit.runs[-1] < 12:  # go on as the clock and the gain went
         ahead = np.arange(1, count + 1) / 32
-        more.starts += (fit.starts[-1] - fit.starts[-33] - 32 * fit.period) * ahead * (fit.runs[-1] < 12)
-        more.log_gains += (fit.log_gains[-1] - fit.log_gains[-33]) * ahead / 2 * (fit.runs[-1] < 12)
-    fit += more
-    recent = min(len(fit), count + 8)  # a gap, or a run of stuck readings, shows its length only after a while
-    fit.trust[-recent:] = np.minimum(fit.trust[-recent:], trust_of(trace, fit.starts[-recent:], fit.period))
-    expectation = fit.expect(trace)
-    for lost in suspects(fit, trace, count):
-        if recovered := relocked(fit, trace, lost):
-            return recovered
-    fit.follow(trace, expectation, BRISK)
-    if count > 8:
+        more.starts += (fit.starts[-1] - fit.starts[-33] - 32 * fit.period) * ahead
+        more.log_gains += (fit.log_gains[-1] - fit.log_gains[-33]) * ahead / 2
+    unadapted = _with_trust(fit + more, trace, count)
+    fit = unadapted[:]
+    fit.follow(trace, fit.expect(trace), BRISK)
+    if count > 8:  # so that mere drift raises no suspicion
         fit.follow(trace, fit.expect(trace), BRISK)
+    for lost in suspects(fit, trace, count):
+        unadapted.expect(trace)
+        if recovered := relocked(unadapted, trace, lost):
+            return recovered
     return fit
 
 
-def _joined(parts: list[Fit], last: Fit) -> Fit:
-    return Fit.joined([*parts, last]) if parts else last
+def _coast(fit: Fit, trace: Trace, count: int, until: float) -> Fit:
+    """With those of so many coasted symbols that come well before any suspect place."""
+    more = coasted(fit, trace, count)
+    is_steady = (np.abs(np.diff(more.starts, append=more.end) / fit.period - 1) < 0.1) & (
+        more.starts < until - fit.period
+    )
+    is_steady &= np.abs(more.log_gains - fit.log_gains[-1]) < 5
+    longer = fit + more[: int(np.append(is_steady, False).argmin())]
+    longer = _with_trust(longer, trace, len(longer) - len(fit))
+    longer.expect(trace)
+    doubted = next(suspects(longer, trace, len(longer) - len(fit), slack=2), len(longer))
+    return longer[: max(len(fit), doubted - 16)]
+
+
+def _with_trust(fit: Fit, trace: Trace, newest: int) -> Fit:
+    recent = min(len(fit), newest + 8)  # a gap, or a run of stuck readings, shows its length only after a while
+    fit.trust[-recent:] = np.minimum(fit.trust[-recent:], trust_of(trace, fit.starts[-recent:], fit.period))
+    return fit

@@ -1,8 +1,8 @@
-"""Statistics that a spike does not upset."""
+"""Small statistics of an array."""
 
 import numpy as np
 
-from nodes.dsp.arrays import Floats
+from nodes.dsp.arrays import Array, Floats
 
 
 def extremes(values: Floats, share: float) -> tuple[float, float]:
@@ -17,3 +17,11 @@ def clipped(values: Floats, share: float, slack: float = 0.0) -> Floats:
     """Held within their extremes, which are first moved apart by `slack` times their distance."""
     low, high = extremes(values, share)
     return np.minimum(np.maximum(values, low - slack * (high - low)), high + slack * (high - low))
+
+
+def running_mean(values: Array, first: int, end: int) -> Floats:
+    """For each k, the mean of those of `values[k + first : k + end]` that exist."""
+    sums, places = np.zeros(len(values) + 1), np.arange(len(values))
+    values.cumsum(out=sums[1:])
+    firsts, ends = np.maximum(places + first, 0), np.minimum(places + end, len(values))
+    return np.asarray((sums[ends] - sums[firsts]) / np.maximum(ends - firsts, 1))
