@@ -19,11 +19,14 @@ _DOUBTS_SHOWN = 8
 
 
 def print_decoding(summary: Summary, with_bits: bool) -> None:
-    for label, words in _lines(summary, with_bits):
-        print(line(label, words))
+    print(decoding_text(summary, with_bits))
     if "results" in summary:
         print()
         _print_comparison(summary)
+
+
+def decoding_text(summary: Summary, with_bits: bool) -> str:
+    return "\n".join(line(label, words) for label, words in _lines(summary, with_bits))
 
 
 def line(label: str, words: str) -> str:

@@ -27,11 +27,11 @@ def coasted(fit: Fit, trace: Trace, count: int) -> Fit:
     samples, slopes = (
         np.append(part[-ORDER:], np.zeros(count * model.width)) for part in (last.samples(trace), slopes)
     )
-    size = len(model.shares)
+    size, nearby = len(model.shares), max(0, int(trace.times.searchsorted(fit.starts[-1])) - 1)
     pattern = int(last.symbols[-model.memory :] @ size ** np.arange(model.memory)[::-1])
     _follow(
-        trace.times, trace.values, max(0, int(trace.times.searchsorted(fit.starts[-1])) - 1), fit.period, model.whitener,
-        model.expected, model.expected.mean(axis=1), 1 / model.noise, size, pattern, samples, slopes, np.empty((2, model.width)),
+        trace.times, trace.values, nearby, fit.period, model.whitener, model.expected, model.expected.mean(axis=1),
+        1 / model.noise, size, pattern, samples, slopes, np.empty((2, model.width)),
         more.starts, more.log_gains, more.baselines,
     )  # fmt: skip
     return more

@@ -1,6 +1,5 @@
 """The nodes that decode an input."""
 
-import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from nodes.base import NOTHING, Source
 from nodes.dsp.estimation.reception import WHOLE
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_LEARNT_MEMORY
+from nodes.sources.serial_port import is_serial_port
 from nodes.stream import Stream
 from pipeline.config.files import parse_assignment
 from pipeline.config.receivers import parse_receiver, receiver_tables
@@ -38,7 +38,6 @@ _OPTIONS = {
     "sampler.period": "--period",
     "sampler.offset": "--start",
 }
-_SERIAL_PORT = re.compile(r"/dev/(?:tty.|cu\.|serial/|pts/|rfcomm)")
 
 
 class Graph(NamedTuple):
@@ -169,7 +168,7 @@ def _renamed(key: str) -> str:
 def _source(request: Request, registry: Registry) -> dict[str, Any]:
     if request.input.startswith(("tcp://", "ipc://")):
         kind, key, noun = "socket_source", "address", "a socket"
-    elif _SERIAL_PORT.match(os.path.realpath(request.input)) and request.input != "/dev/stdin":
+    elif is_serial_port(request.input):
         kind, key, noun = "serial_source", "port", "a serial port"
     else:
         kind, key, noun = "file_source", "path", "a file"
