@@ -21,6 +21,7 @@ import_beside("pipeline")
 if TYPE_CHECKING:
     from molstream._arrays import check_detector, count_errors, detect, simulate
     from molstream._configs import load_sweep, run, start, sweep
+    from molstream._decode import decode
     from molstream._messages import receive, send
     from nodes.base import Detector, Node, Receiver, Sink, Source
     from nodes.errors import InputError, RunError
@@ -49,6 +50,7 @@ __all__ = [
     "check_node",
     "connect",
     "count_errors",
+    "decode",
     "detect",
     "load_sweep",
     "receive",
@@ -64,6 +66,7 @@ __all__ = [
 _HOMES = {
     "molstream._arrays": ("check_detector", "count_errors", "detect", "simulate"),
     "molstream._configs": ("load_sweep", "run", "start", "sweep"),
+    "molstream._decode": ("decode",),
     "molstream._messages": ("receive", "send"),
     "nodes.base": ("Detector", "Node", "Receiver", "Sink", "Source"),
     "nodes.errors": ("InputError", "RunError"),
