@@ -59,6 +59,10 @@ class Arrival:
         """Whether it rules out a packet of this sender from this chip, since a sender sends one at a time."""
         return sender == self.sender and abs(start - self.start) < sender.length - SAME_PLACE
 
+    def is_well_seen(self, end: int) -> bool:
+        """Whether the trace up to this chip holds its preamble and an eighth of its payload, or it is final."""
+        return self.reported or bool(self.bit_starts[self.sender.bits // 8] < end)
+
     def is_clear_until(self, end: int) -> bool:
         """Whether the bits that have arrived by this chip are all but certain."""
         return bool(np.all(np.abs(self.llrs[self.bit_starts + self.sender.code_length + TAIL <= end]) > _CLEAR))

@@ -78,18 +78,22 @@ class JointReceiver:
         return min([regular, *(arrival.end for arrival in self.arrivals if arrival.end > self.updated)])
 
     def _update(self, end: int, is_last: bool) -> Iterator[Reception]:
-        window, self.updated = self._window(end), end
-        self.arrivals = [arrival for arrival in self.arrivals if arrival.end > window.first]
+        window = self._window(end)
+        # A packet of which little was seen may have been given to the wrong sender, so it is searched for again.
+        self.arrivals = [a for a in self.arrivals if a.end > window.first and a.is_well_seen(self.updated)]
+        self.updated = end
         if window.is_empty:
             return
         fit = add_packets(iterate(Fit(window, self.arrivals), 2), self.senders)
         if self.tolerance:
             fit = refine_clock(fit if self.is_clock_known else self._with_clock_searched(fit, is_last))
-        self.clock = fit.window.clock
+        self.clock, may_search = fit.window.clock, True
         while due := [a for a in fit.arrivals if not a.reported and (a.end <= end or is_last)]:
             fit, reception = self._conclude(fit, fit.arrivals.index(min(due, key=lambda arrival: arrival.start)))
             if reception:
                 yield reception
+            elif may_search:  # the packet that was dropped may have hidden a real one
+                fit, may_search = add_packets(fit, self.senders), False
         self.arrivals = list(fit.arrivals)
 
     def _window(self, end: int) -> Window:
@@ -133,6 +137,8 @@ class JointReceiver:
             return without, None
         llrs = llrs_over_timings(fit, number)
         verdict = judge(llrs * _TRUST, list(doubts(alignment, number)))
+        if self.last_impostor is not None and abs(start - self.last_impostor) < LEAD * self.clock.period:
+            self.last_impostor = None
         self.is_clock_known |= verdict.grade == "good"
         reception = Reception(arrival.sender, start, self.clock.period, llrs, verdict, response)
         return fit.with_arrivals([*others, replace(arrival, reported=True)]), reception
