@@ -1,5 +1,6 @@
 """One receiver's channel from several transmitters."""
 
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -38,13 +39,17 @@ class SharedChannel(CountingChannel):
         streams = list(self.input_streams["input"].values())
         self._check_counts(len(streams))
         self._starts = self.settings.starts or [0] * len(streams)
-        self._paths = [self._path(number) for number in range(self.settings.senders or len(streams))]
         for path, own in zip(self._paths, streams, strict=False):
             path.describe(own)
         self._tail = max(self._starts) + self.settings.memory
         lengths = [own.length for own in streams if own.length is not None]
         length = max(lengths) + self._tail if len(lengths) == len(streams) else None
         return super().design(stream.but(length=length)).but(model=None, senders=self._transmissions(streams))
+
+    @cached_property
+    def _paths(self) -> list[Channel]:
+        """One for each input that is on. They hold running state, so a new design must not replace them."""
+        return [self._path(number) for number in range(self.settings.senders or len(self._starts))]
 
     def reset(self, start: int) -> None:
         self._late = [np.zeros(delay, np.uint8) for delay in self._starts]

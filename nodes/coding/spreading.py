@@ -1,5 +1,7 @@
 """Spreading codes in a simulation: a sender's bits to packets of chips, and its decoded packets back to its bits."""
 
+import math
+
 import numpy as np
 from pydantic import Field
 
@@ -7,8 +9,8 @@ from nodes.base import Node, State
 from nodes.dsp.arrays import Array
 from nodes.dsp.senders.codes import Sender, Transmission
 from nodes.errors import InputError, suggestion
-from nodes.limits import MAX_PACKET_CHIPS
-from nodes.ports import VARIES, Rate
+from nodes.limits import MAX_BLOCK, MAX_PACKET_CHIPS
+from nodes.ports import VARIES
 from nodes.settings import SettingError
 from nodes.stream import Mark, Stream
 
@@ -16,7 +18,7 @@ from nodes.stream import Mark, Stream
 class Spreader(Node):
     """Sends bits as packets of chips: a preamble, then the chips of `zero` or `one` for each bit, then a pause.
 
-    Bits at the end that do not fill a packet are not sent.
+    The last packet is filled up with zeros.
     """
 
     class Settings(Node.Settings):
@@ -36,6 +38,7 @@ class Spreader(Node):
     name = "spreader"
     takes = ("bits",)
     gives = "bits"
+    item_rate = VARIES
     largest_block = 1 << 10
     settings: Settings
 
@@ -45,14 +48,28 @@ class Spreader(Node):
             raise SettingError("input", f"has symbols of {stream.levels} levels, and only bits can be spread")
         self._sender = Sender(settings.sender, settings.preamble, settings.zero, settings.one, settings.bits)
         interval = self._sender.length + settings.pause
-        self.item_rate = Rate(gives=interval, takes=settings.bits)
-        packets = None if stream.length is None else stream.length // settings.bits
-        return super().design(stream).but(senders=(Transmission(self._sender, interval, packets=packets),))
+        packets = None if stream.length is None else math.ceil(stream.length / settings.bits)
+        sent = Transmission(self._sender, interval, packets=packets)
+        return Stream("bits", length=None if packets is None else packets * interval, senders=(sent,))
+
+    def reset(self, start: int) -> None:
+        self._held, self.index = self.output.empty(), 0
 
     def process(self, block: Array) -> Array:
-        packets = [self._sender.chips(2.0 * bits - 1) for bits in block.reshape(-1, self.settings.bits)]
+        bits, size = np.concatenate((self._held, block)), self.settings.bits
+        whole, self._held = np.split(bits, [len(bits) // size * size])
+        packets = [self._sender.chips(2.0 * payload - 1) for payload in whole.reshape(-1, size)]
         chips = np.array(packets, np.uint8).reshape(-1, self._sender.length)
         return np.pad(chips, ((0, 0), (0, self.settings.pause))).ravel()
+
+    def flush(self) -> Array:
+        return self.process(np.zeros(-len(self._held) % self.settings.bits, np.uint8))
+
+    def snapshot(self) -> State:
+        return {"held": self._held.copy()}
+
+    def restore(self, state: State) -> None:
+        self._held = state["held"]
 
 
 class SenderBits(Node):
@@ -99,7 +116,8 @@ class SenderBits(Node):
         return np.pad(block, (missed, 0)) if self._is_wanted else self.output.empty()
 
     def flush(self) -> Array:
-        return np.zeros(max(0, (self.output.length or 0) - self.index), np.uint8)
+        """The last packets, if they were missed. A run that was stopped early may be owed far more than was sent."""
+        return np.zeros(np.clip((self.output.length or 0) - self.index, 0, MAX_BLOCK), np.uint8)
 
     def snapshot(self) -> State:
         return {"is_wanted": self._is_wanted}

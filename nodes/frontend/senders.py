@@ -10,7 +10,7 @@ from nodes.base import Node, State
 from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.senders.arrival import TAIL
 from nodes.dsp.senders.codes import Sender, senders_from
-from nodes.dsp.senders.receiver import JointReceiver, Reception
+from nodes.dsp.senders.receiver import JointReceiver, SpreadPacket
 from nodes.dsp.senders.window import ChipClock
 from nodes.errors import InputError
 from nodes.frontend.packets import packet_marks
@@ -103,9 +103,9 @@ class Despreader(Node):
         except InputError as error:
             raise SettingError("senders", str(error)) from None
 
-    def _payloads(self, receptions: Iterable[Reception]) -> Bits:
+    def _payloads(self, packets: Iterable[SpreadPacket]) -> Bits:
         payloads, index = [self.output.empty()], self.index
-        for sender, start, period, llrs, verdict, response in receptions:
+        for sender, start, period, llrs, verdict, response in packets:
             gain = float(response.flat[np.abs(response).argmax()])
             opening = {"start": start, "period": period, "gain": gain, "sender": sender.name}
             opening |= {"duration": sender.length * period, "lead_in": len(sender.preamble) * period}

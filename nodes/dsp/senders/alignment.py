@@ -14,7 +14,7 @@ from nodes.dsp.arrays import Floats
 from nodes.dsp.senders.arrival import LEAD, SAME_PLACE, Arrival
 from nodes.dsp.senders.codes import Sender
 from nodes.dsp.senders.detection import iterate
-from nodes.dsp.senders.regression import Fit
+from nodes.dsp.senders.regression import JointFit
 
 ROUNDS = 3
 """Of expectation maximisation, for a reading that is on trial. More judge it more fairly, and take longer."""
@@ -24,12 +24,12 @@ _MOST_MOVES = 4
 
 
 class Alignment(NamedTuple):
-    fit: Fit
+    fit: JointFit
     margin: float
     """In nats: how far behind the best of the other readings is."""
 
 
-def realign(fit: Fit, number: int, senders: Sequence[Sender] = ()) -> Alignment:
+def realign(fit: JointFit, number: int, senders: Sequence[Sender] = ()) -> Alignment:
     """Move to better readings of one packet, for as long as there are any. Without `senders`, only the likeliest."""
     for _ in range(_MOST_MOVES):
         fits = [iterate(fit, 1)]
@@ -44,7 +44,7 @@ def realign(fit: Fit, number: int, senders: Sequence[Sender] = ()) -> Alignment:
     return Alignment(_centred(fit, number), fit.evidence - max(rivals, default=-np.inf))
 
 
-def _centred(fit: Fit, number: int) -> Fit:
+def _centred(fit: JointFit, number: int) -> JointFit:
     """With the start at the response's peak, where the packet's end is reckoned from, unless that changes its bits."""
     arrival, offset = fit.arrivals[number], fit.peak(number) - LEAD
     if abs(offset) <= SAME_PLACE:
@@ -55,7 +55,7 @@ def _centred(fit: Fit, number: int) -> Fit:
     return trial if is_same else fit
 
 
-def _readings(fit: Fit, number: int, senders: Sequence[Sender]) -> Iterator[list[Arrival]]:
+def _readings(fit: JointFit, number: int, senders: Sequence[Sender]) -> Iterator[list[Arrival]]:
     """All packets, with packet `number` read in another way."""
     arrival = fit.arrivals[number]
     sender, llrs, start = arrival.sender, arrival.llrs, arrival.start + fit.peak(number) - LEAD

@@ -10,8 +10,8 @@ from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.estimation.verdict import Doubt, stretches
 from nodes.dsp.senders.alignment import Alignment
 from nodes.dsp.senders.arrival import LEAD, TAPS, Arrival, swing_matrix
-from nodes.dsp.senders.regression import Fit
-from nodes.dsp.senders.window import Window
+from nodes.dsp.senders.regression import JointFit
+from nodes.dsp.senders.window import ChipWindow
 
 _PIECE = 4
 """Chips of the preamble that are checked together. Fewer find a smaller difference, in more noise."""
@@ -52,19 +52,19 @@ def doubts(alignment: Alignment, number: int) -> Iterator[Doubt]:
     yield from _doubts_where(is_weak, "the pulses are far weaker than in the rest of the packet")
 
 
-def _lacking_readings(window: Window, arrival: Arrival) -> Iterator[Doubt]:
+def _lacking_readings(window: ChipWindow, arrival: Arrival) -> Iterator[Doubt]:
     sender = arrival.sender
     chips = arrival.bit_starts[:, None] + np.arange(sender.code_length)
     is_cut = chips[:, -1] >= window.end
     yield from _doubts_where(is_cut, "the input ended before the packet did")
     long_gaps = binary_opening(~window.present, np.ones(sender.code_length))
-    yield from _doubts_where(window.at(long_gaps, chips).any(axis=1), "readings are missing")
+    yield from _doubts_where(window.at(long_gaps, chips).max(axis=1) > 0, "readings are missing")
     is_flat = np.ptp(np.hstack((window.past, window.samples)), axis=1) < 1e-9
     has_pulse = np.where(arrival.llrs > 0, "1" in sender.one, "1" in sender.zero)
     yield from _doubts_where(has_pulse & window.at(is_flat, chips).all(axis=1), "the reading is stuck")
 
 
-def _signatures(fit: Fit, number: int) -> tuple[Floats, Floats]:
+def _signatures(fit: JointFit, number: int) -> tuple[Floats, Floats]:
     """What each bit, taken as a 1, really adds to the whitened trace, and what the fit says. That has a norm of 1."""
     arrival, window = fit.arrivals[number], fit.window
     fitted = swing_matrix(arrival.sender) @ fit.taps[number]
@@ -91,13 +91,13 @@ def _largest_change(rows: Floats) -> tuple[float, int]:
     return float(changes.max()), int(firsts[changes.argmax()])
 
 
-def _ringing(fit: Fit, number: int) -> float:
+def _ringing(fit: JointFit, number: int) -> float:
     """A filter can turn any code into any other, but not with taps of one sign, as a pulse of molecules has."""
     response = fit.responses[number].mean(axis=1)
     return float(np.sum(response**2, where=response * response.sum() < 0) / np.sum(response**2))
 
 
-def _preamble_mismatch(fit: Fit, number: int) -> float:
+def _preamble_mismatch(fit: JointFit, number: int) -> float:
     """The share of the preamble's pieces that would fit better inverted."""
     arrival, window = fit.arrivals[number], fit.window
     preamble = arrival.sender.preamble_chips

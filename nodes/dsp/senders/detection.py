@@ -18,14 +18,14 @@ from scipy.linalg import blas, cholesky_banded, lapack
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.compiled import kernel
 from nodes.dsp.senders.arrival import LEAD, swing_matrix
-from nodes.dsp.senders.regression import Fit
+from nodes.dsp.senders.regression import JointFit
 from nodes.dsp.trellis.reduced import reduced_state_llrs
 
 _STATE_BITS = 6
 """Earlier bits in a state of the trellis. Each more doubles its work, and helps where many senders overlap."""
 
 
-def iterate(fit: Fit, rounds: int) -> Fit:
+def iterate(fit: JointFit, rounds: int) -> JointFit:
     """Expectation maximisation: decide the bits given the responses, then fit the responses given the bits."""
     for _ in range(rounds):
         arrivals = [
@@ -36,7 +36,7 @@ def iterate(fit: Fit, rounds: int) -> Fit:
     return fit
 
 
-def joint_llrs(fit: Fit) -> list[Floats]:
+def joint_llrs(fit: JointFit) -> list[Floats]:
     """For each packet, the log-likelihood ratios of its bits. Those outside the window get 0."""
     arrivals = fit.arrivals
     if not arrivals:

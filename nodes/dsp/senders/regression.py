@@ -20,8 +20,8 @@ from scipy.special import xlogy
 
 from nodes.dsp.arrays import Floats
 from nodes.dsp.senders.arrival import TAPS, Arrival, swing_matrix
-from nodes.dsp.senders.design import Design
-from nodes.dsp.senders.window import Window
+from nodes.dsp.senders.design_matrix import DesignMatrix
+from nodes.dsp.senders.window import ChipWindow
 
 _DEGREES_OF_FREEDOM = 5.0
 """Of the noise. Fewer ignore outliers better, and waste more of Gaussian noise."""
@@ -37,18 +37,18 @@ _NEIGHBOURS = (0.15, 1, 0.15)
 """How a tap's variance is pooled with those beside it. More suits a smooth response, and less a spike."""
 
 
-class Fit:
+class JointFit:
     """The posterior of the coefficients, given the packets' bits as far as these are known.
 
     `weights` are the noise precisions of the chips, from an earlier fit. Uncertain bits shrink their packet's taps, as
     variational Bayes has it. A packet with no bit decided is exempt, so that its preamble gives a first response.
     """
 
-    def __init__(self, window: Window, arrivals: Sequence[Arrival], weights: Floats | None = None) -> None:
+    def __init__(self, window: ChipWindow, arrivals: Sequence[Arrival], weights: Floats | None = None) -> None:
         self.window, self.arrivals = window, tuple(arrivals)
         self.weights = window.present.astype(float) if weights is None else weights
         width, taps = window.width, len(arrivals) * TAPS
-        design = Design(window, arrivals, self.weights)
+        design = DesignMatrix(window, arrivals, self.weights)
         products = design.products()
         cross = products[:-width, -width:]
 
@@ -83,10 +83,10 @@ class Fit:
         )
         """About ln p(samples | packets), with taps and bits integrated out, so that a packet must earn its place."""
 
-    def with_arrivals(self, arrivals: Sequence[Arrival]) -> "Fit":
+    def with_arrivals(self, arrivals: Sequence[Arrival]) -> "JointFit":
         """A new fit to the same window, with the noise precisions that this one has found."""
         typical = np.exp(np.log(self.precisions[self.window.present]).mean())
-        return Fit(self.window, arrivals, self.precisions / typical)
+        return JointFit(self.window, arrivals, self.precisions / typical)
 
     @property
     def predictor(self) -> Floats:
@@ -137,7 +137,7 @@ def _taps_of(number: int) -> slice:
     return slice(number * TAPS, (number + 1) * TAPS)
 
 
-def _student(errors: Floats, weights: Floats, window: Window) -> tuple[Floats, float]:
+def _student(errors: Floats, weights: Floats, window: ChipWindow) -> tuple[Floats, float]:
     """The expected precision of each chip's noise, and the log-likelihood of the whitened errors."""
     nu, width, present = _DEGREES_OF_FREEDOM, errors.shape[1], window.present
     squares = (errors[present] ** 2).sum(axis=1)

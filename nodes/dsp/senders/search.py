@@ -11,7 +11,7 @@ from nodes.dsp.senders.alignment import ROUNDS, realign
 from nodes.dsp.senders.arrival import SAME_PLACE, Arrival
 from nodes.dsp.senders.codes import Sender
 from nodes.dsp.senders.detection import iterate
-from nodes.dsp.senders.regression import Fit
+from nodes.dsp.senders.regression import JointFit
 
 LEAST_EVIDENCE = 20.0
 """In nats: what a packet must add to the evidence. Less finds weaker packets, and false ones."""
@@ -29,7 +29,7 @@ class Candidate(NamedTuple):
     start: int
 
 
-def add_packets(fit: Fit, senders: Sequence[Sender]) -> Fit:
+def add_packets(fit: JointFit, senders: Sequence[Sender]) -> JointFit:
     """Add the packet that raises the evidence most, until none does. Each that is added uncovers weaker ones."""
     for _ in range(2 * sum(1 + len(fit.errors) // sender.length for sender in senders)):
         found = candidates(fit, senders)
@@ -44,12 +44,12 @@ def add_packets(fit: Fit, senders: Sequence[Sender]) -> Fit:
     return fit
 
 
-def candidates(fit: Fit, senders: Sequence[Sender]) -> list[Candidate]:
+def candidates(fit: JointFit, senders: Sequence[Sender]) -> list[Candidate]:
     """The places where a preamble matches what the model leaves unexplained, best first."""
     return sorted(_best_places(fit, senders), key=lambda candidate: -candidate.score)
 
 
-def _with_packet(fit: Fit, candidate: Candidate) -> Fit:
+def _with_packet(fit: JointFit, candidate: Candidate) -> JointFit:
     """The candidate takes the place of its sender's packets that it overlaps."""
     _, sender, start = candidate
     others = [arrival for arrival in fit.arrivals if not arrival.overlaps(sender, start)]
@@ -58,10 +58,10 @@ def _with_packet(fit: Fit, candidate: Candidate) -> Fit:
     return iterate(trial, ROUNDS - 1) if is_promising else trial
 
 
-def _best_places(fit: Fit, senders: Sequence[Sender]) -> Iterator[Candidate]:
+def _best_places(fit: JointFit, senders: Sequence[Sender]) -> Iterator[Candidate]:
     """Two for each sender. A packet that is not final may be challenged by one that overlaps it."""
     window = fit.window
-    coarse = Fit(window.coarse, fit.arrivals)
+    coarse = JointFit(window.coarse, fit.arrivals)
     errors, whitener = coarse.errors[:, 0] * window.present, np.append(1, -coarse.predictor[::-1, 0])
     chips = np.arange(window.first, window.end)
     for sender in senders:

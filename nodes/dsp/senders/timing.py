@@ -8,7 +8,7 @@ from nodes.dsp.arrays import Floats
 from nodes.dsp.senders.alignment import ROUNDS
 from nodes.dsp.senders.arrival import LEAD, TAPS, Arrival
 from nodes.dsp.senders.detection import iterate
-from nodes.dsp.senders.regression import Fit
+from nodes.dsp.senders.regression import JointFit
 from nodes.dsp.senders.window import ChipClock
 
 SEARCHED_CHIPS = 500
@@ -22,7 +22,7 @@ _LEAST_EARLY_SHARE = 0.15
 """Of the gain, likewise, before any packet has ended. A clock that is fitted to part of one may not suit the rest."""
 
 
-def search_clock(fit: Fit, arrival: Arrival, tolerance: float) -> ChipClock:
+def search_clock(fit: JointFit, arrival: Arrival, tolerance: float) -> ChipClock:
     """Of the clocks within `tolerance`, the one by which the beginning of a packet is best decoded afresh."""
     sender, clock = arrival.sender, fit.window.clock
     first = max(fit.window.first, arrival.start - LEAD)
@@ -31,13 +31,13 @@ def search_clock(fit: Fit, arrival: Arrival, tolerance: float) -> ChipClock:
 
     def trial(other: ChipClock) -> float:
         window = replace(fit.window, clock=other, first=first, end=end)
-        return gain(iterate(Fit(window, [Arrival.guess(sender, arrival.start)]), ROUNDS))
+        return gain(iterate(JointFit(window, [Arrival.guess(sender, arrival.start)]), ROUNDS))
 
     count = round(tolerance / step)
     return max((clock.stretched(step * steps, pivot) for steps in range(-count, count + 1)), key=trial)
 
 
-def refine_clock(fit: Fit) -> Fit:
+def refine_clock(fit: JointFit) -> JointFit:
     """Stretch the clock for as long as that makes the packets fit better."""
     if all(arrival.reported for arrival in fit.arrivals):
         return fit
@@ -46,9 +46,9 @@ def refine_clock(fit: Fit) -> Fit:
     end = min(window.end, max(arrival.end for arrival in fit.arrivals))
     step = _REFINING_STEP / max(end - first, TAPS)
 
-    def stretched(steps: float) -> Fit:
+    def stretched(steps: float) -> JointFit:
         clock = window.clock.stretched(step * steps, (first + end) / 2)
-        return iterate(Fit(replace(window, clock=clock) if steps else window, fit.arrivals, fit.weights), 1)
+        return iterate(JointFit(replace(window, clock=clock) if steps else window, fit.arrivals, fit.weights), 1)
 
     gains, best = {0: gain(stretched(0))}, 0
     for _ in range(_MOST_STEPS):
@@ -63,7 +63,7 @@ def refine_clock(fit: Fit) -> Fit:
     return stretched(best + top) if is_worthwhile else fit
 
 
-def llrs_over_timings(fit: Fit, number: int) -> Floats:
+def llrs_over_timings(fit: JointFit, number: int) -> Floats:
     """A packet's ratios, averaged over timings that fit about equally well. A bit that depends on which is unsure."""
     window, arrival = fit.window, fit.arrivals[number]
     if arrival.is_clear_until(window.end):
@@ -71,16 +71,16 @@ def llrs_over_timings(fit: Fit, number: int) -> Floats:
     step, middle = _REFINING_STEP / arrival.sender.length, arrival.start + arrival.sender.length / 2
     earlier = window.clock._replace(origin=window.clock.time(-0.5 / window.width))
     clocks = (earlier, window.clock.stretched(-step, middle), window.clock.stretched(step, middle))
-    others = [iterate(Fit(replace(window, clock=clock), fit.arrivals, fit.weights), ROUNDS) for clock in clocks]
+    others = [iterate(JointFit(replace(window, clock=clock), fit.arrivals, fit.weights), ROUNDS) for clock in clocks]
     return np.asarray(np.mean([other.arrivals[number].llrs for other in (fit, *others)], axis=0))
 
 
-def is_clearly_better(other: Fit, fit: Fit) -> bool:
+def is_clearly_better(other: JointFit, fit: JointFit) -> bool:
     """Whether a fit by quite another clock should replace this one."""
     new, old = gain(refine_clock(other)), gain(refine_clock(fit))
     return new > old + _LEAST_NATS + _LEAST_EARLY_SHARE * abs(old)
 
 
-def gain(fit: Fit) -> float:
+def gain(fit: JointFit) -> float:
     """The evidence for the packets over none. Unlike the evidence itself, it can be compared between clocks."""
-    return fit.evidence - Fit(fit.window, [], fit.weights).evidence
+    return fit.evidence - JointFit(fit.window, [], fit.weights).evidence

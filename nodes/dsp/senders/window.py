@@ -37,7 +37,7 @@ class ChipClock(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Window:
+class ChipWindow:
     """Chips `first` to `end` of a trace, with `width` samples in each."""
 
     trace: Trace
@@ -47,13 +47,13 @@ class Window:
     width: int
 
     @staticmethod
-    def of(trace: Trace, clock: ChipClock, first: int, end: int) -> "Window":
+    def of(trace: Trace, clock: ChipClock, first: int, end: int) -> "ChipWindow":
         """With no more samples than the trace has readings."""
         readings = clock.period / trace.usual_step()
         if readings > 1.5 * _MEDIAN_READINGS:
             trace = Trace(trace.times, _without_glitches(trace.values))
         width = min(readings + 0.1, (end - first) / _CHIPS_PER_WIDTH, _MOST_SAMPLES)
-        return Window(trace, clock, first, end, max(1, int(width)))
+        return ChipWindow(trace, clock, first, end, max(1, int(width)))
 
     @cached_property
     def _means(self) -> Floats:
@@ -97,7 +97,7 @@ class Window:
         return np.ascontiguousarray(sliding_window_view(row, count)[:: self.width])
 
     @cached_property
-    def coarse(self) -> "Window":
+    def coarse(self) -> "ChipWindow":
         """The same stretch at one sample a chip."""
         return replace(self, width=1)
 

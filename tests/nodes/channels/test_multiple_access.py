@@ -23,6 +23,15 @@ def test_counts_are_poisson_around_the_sum_of_each_senders_pulses(senders):
     assert (errors.mean(), errors.var()) == pytest.approx((0, 1), abs=0.04)
 
 
+def test_a_description_that_comes_again_does_not_disturb_the_counts():
+    node = SharedChannel(**PLACES)
+    expected = run_node(node, Stream("bits"), {"input": BITS}).data
+    node.open(node.input)
+    first = node.process([bits[:100] for bits in BITS])
+    node.describe(node.input)
+    assert [*first, *node.process([bits[100:200] for bits in BITS])] == expected[:600].tolist()
+
+
 @pytest.mark.parametrize(
     ("settings", "complaint"),
     [

@@ -12,14 +12,16 @@ from tests.senders import SENDERS, chips_of
 BITS = np.random.default_rng(1).integers(0, 2, 24 * 5 + 7).astype(np.uint8)
 
 
-def test_a_spreader_sends_whole_packets_and_says_so_in_its_stream():
+def test_a_spreader_fills_its_last_packet_and_describes_what_it_sends():
     def make():
         return Spreader(sender="near", pause=9, **SENDERS["near"])
 
-    packets = [np.append(chips_of(SENDERS["near"], payload), [0] * 9) for payload in BITS[:120].reshape(5, 24)]
+    packets = [
+        np.append(chips_of(SENDERS["near"], payload), [0] * 9) for payload in np.pad(BITS, (0, 17)).reshape(6, 24)
+    ]
     assert check_node(make, Stream("bits"), BITS).tolist() == np.ravel(packets).tolist()
     stream = run_node(make(), Stream("bits", length=len(BITS)), BITS).stream
-    assert stream.senders == (Transmission(Sender("near", **SENDERS["near"]), 249, 0, 5),)
+    assert stream.senders == (Transmission(Sender("near", **SENDERS["near"]), 249, 0, 6),)
     assert Stream.from_plain(stream.to_plain()) == stream
 
 

@@ -9,10 +9,10 @@ from scipy.special import logsumexp
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.senders.arrival import LEAD, TAPS, Arrival
 from nodes.dsp.senders.codes import Sender
-from nodes.dsp.senders.design import Design
+from nodes.dsp.senders.design_matrix import DesignMatrix
 from nodes.dsp.senders.detection import joint_llrs
-from nodes.dsp.senders.regression import Fit
-from nodes.dsp.senders.window import ChipClock, Window
+from nodes.dsp.senders.regression import JointFit
+from nodes.dsp.senders.window import ChipClock, ChipWindow
 from nodes.dsp.trellis.reduced import reduced_state_llrs
 from tests.senders import CHIP, SENDERS, trace_of
 
@@ -38,15 +38,15 @@ def fit():
         Arrival.guess(Sender(name, **senders[name]), start, 3.0 * payload - 1.5)
         for name, start, payload in zip(senders, (30, 36), payloads, strict=True)
     ]
-    window = Window(Trace(*trace.T.copy()), ChipClock(0, CHIP), 10, 110, 2)
-    return Fit(window, arrivals).with_arrivals(arrivals)
+    window = ChipWindow(Trace(*trace.T.copy()), ChipClock(0, CHIP), 10, 110, 2)
+    return JointFit(window, arrivals).with_arrivals(arrivals)
 
 
 def test_the_blocks_give_the_products_of_the_whole_design_matrix(fit):
     window = fit.window
     columns = [delayed(arrival.sender.chips(arrival.signs), arrival.start, window) for arrival in fit.arrivals]
     whole = np.hstack((*columns, window.past, np.ones((100, 1)), window.samples))
-    design = Design(window, fit.arrivals, fit.weights)
+    design = DesignMatrix(window, fit.arrivals, fit.weights)
     assert design.products() == pytest.approx(whole.T * fit.weights @ whole)
     coefficients = np.random.default_rng(1).normal(size=(whole.shape[1] - 2, 2))
     assert design.errors(coefficients) == pytest.approx(window.samples - whole[:, :-2] @ coefficients)

@@ -9,11 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from nodes.dsp.arrays import Floats
 from nodes.dsp.senders.arrival import LEAD, TAPS, Arrival
-from nodes.dsp.senders.window import Window
+from nodes.dsp.senders.window import ChipWindow
 
 
-class _Block(NamedTuple):
-    columns: slice
+class _Columns(NamedTuple):
+    place: slice
     first: int
     end: int
     values: Floats
@@ -23,18 +23,18 @@ class _Block(NamedTuple):
         return self.values[:, first - self.first : end - self.first]
 
 
-class Design:
+class DesignMatrix:
     """Its columns are each packet's delayed chips, the past samples, a constant, and last the samples themselves.
 
     Each row is multiplied by the square root of its weight.
     """
 
-    def __init__(self, window: Window, arrivals: Sequence[Arrival], weights: Floats) -> None:
+    def __init__(self, window: ChipWindow, arrivals: Sequence[Arrival], weights: Floats) -> None:
         self._roots = np.sqrt(weights)
         self._blocks = [self._packet_block(window, arrival, number) for number, arrival in enumerate(arrivals)]
         common = np.vstack((window.past.T, np.ones(len(weights)), window.samples.T)) * self._roots
         self._size = len(arrivals) * TAPS + len(common)
-        self._blocks.append(_Block(slice(len(arrivals) * TAPS, self._size), 0, len(weights), common))
+        self._blocks.append(_Columns(slice(len(arrivals) * TAPS, self._size), 0, len(weights), common))
 
     def products(self) -> Floats:
         """Xᵀ W X."""
@@ -43,7 +43,7 @@ class Design:
             first, end = max(one.first, other.first), min(one.end, other.end)
             if first < end:
                 product = one.between(first, end) @ other.between(first, end).T
-                products[one.columns, other.columns], products[other.columns, one.columns] = product, product.T
+                products[one.place, other.place], products[other.place, one.place] = product, product.T
         return products
 
     def errors(self, coefficients: Floats) -> Floats:
@@ -51,14 +51,14 @@ class Design:
         factors = np.vstack((-coefficients, np.eye(coefficients.shape[1])))
         errors = np.zeros((len(self._roots), coefficients.shape[1]))
         for block in self._blocks:
-            errors[block.first : block.end] += block.values.T @ factors[block.columns]
+            errors[block.first : block.end] += block.values.T @ factors[block.place]
         return errors / np.where(self._roots, self._roots, 1)[:, None]
 
-    def _packet_block(self, window: Window, arrival: Arrival, number: int) -> _Block:
+    def _packet_block(self, window: ChipWindow, arrival: Arrival, number: int) -> _Columns:
         zeros = np.zeros(TAPS - 1)
         delayed = sliding_window_view(np.concatenate((zeros, arrival.sender.chips(arrival.signs), zeros)), TAPS).T[::-1]
         begins = arrival.start - LEAD - window.first
         first = max(begins, 0)
         end = max(first, min(begins + delayed.shape[1], len(self._roots)))
         values = np.multiply(delayed[:, first - begins : end - begins], self._roots[first:end], order="C")
-        return _Block(slice(number * TAPS, (number + 1) * TAPS), first, end, values)
+        return _Columns(slice(number * TAPS, (number + 1) * TAPS), first, end, values)
