@@ -3,7 +3,14 @@
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Floats
@@ -44,9 +51,13 @@ class Link(Settings):
     taps: list[list[NonNegativeFloat]] | None = None
     """Rows of M expected counts, instead of the physics. With `memory`, receivers know only that many rows."""
 
-    @field_validator("levels")
+    @field_validator("levels", mode="wrap")
     @classmethod
-    def _make_an_alphabet(cls, levels: int | tuple[float, ...]) -> int | tuple[float, ...]:
+    def _make_an_alphabet(cls, given: object, parse: ValidatorFunctionWrapHandler) -> int | tuple[float, ...]:
+        try:
+            levels: int | tuple[float, ...] = parse(given)
+        except ValidationError:
+            raise InputError(f"must be 2, 4, 8 or 16, or a list of shares from 0 to 1 (got {given!r:.60})") from None
         _alphabet(levels)
         return levels
 
@@ -99,8 +110,15 @@ class Link(Settings):
         """Tb, in seconds."""
         return self.symbol_period or self.beta * self.sphere.peak_time
 
+    @property
+    def width(self) -> int:
+        """M, which given taps settle."""
+        return len(self.taps[0]) if self.taps else self.samples_per_symbol
+
     def response(self, memory: int, width: int) -> Floats:
-        """Expected counts of one pulse by the physics, over `memory` intervals of `width` samples."""
+        """Expected counts of one pulse, over `memory` intervals of `width` samples. Given taps keep their width."""
+        if self.taps:
+            return np.array(self.taps[:memory], float)
         return self.molecules * sampled_response(self.sphere, self.period, memory, width)
 
     def scaled(self, factor: float) -> Self:
@@ -111,10 +129,8 @@ class Link(Settings):
 
     def model(self) -> CountModel:
         """The channel as receivers assume it."""
-        if self.taps is None:
-            return CountModel(self.response(self.memory, self.samples_per_symbol), self.noise, alphabet=self.alphabet)
-        known = self.memory if "memory" in self.model_fields_set else None
-        return CountModel(np.array(self.taps[:known], float), self.noise, alphabet=self.alphabet)
+        memory = len(self.taps) if self.taps and "memory" not in self.model_fields_set else self.memory
+        return CountModel(self.response(memory, self.width), self.noise, alphabet=self.alphabet)
 
 
 def _alphabet(levels: int | tuple[float, ...]) -> Alphabet:

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from pipeline.config.schema import Config
 from pipeline.jobs.sweep import runner
 from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
-from pipeline.jobs.sweep.chunks import measure
+from pipeline.jobs.sweep.measure import measure
 from pipeline.jobs.sweep.study import Study
 from pipeline.views import sweep_curves
 

@@ -53,7 +53,7 @@ class CountingChannel(Node):
         @property
         def width(self) -> int:
             """Readings a symbol."""
-            return len(self.link.taps[0]) if self.link.taps else self.link.samples_per_symbol * self.oversample
+            return self.link.width * self.oversample
 
     takes = ("bits",)
     gives = "trace"

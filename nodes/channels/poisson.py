@@ -38,7 +38,7 @@ class Channel(CountingChannel):
     def _true_response(self) -> tuple[Array, float]:
         """The taps and noise of one reading."""
         settings, link = self.settings, self.settings.dosed_link
-        taps = np.array(link.taps, float) if link.taps else link.response(settings.memory, settings.width)
+        taps = link.response(settings.memory, settings.width)
         noise = link.noise / settings.oversample if link.receiver == "absorbing" else link.noise
         CountModel(taps[:, [taps.sum(axis=0).argmax()]], noise)  # the limits hold for the truth too
         return taps, noise

@@ -92,13 +92,13 @@ class Alphabet:
 
     def to_symbols(self, bits: Array) -> Bits:
         """The inverse of `to_bits`."""
-        width = self.bits_per_symbol
-        if len(bits) % width:
-            raise InputError(f"{self.size} levels carry {width} bits a symbol, and {len(bits):,} bits leave some over")
+        step = self.bits_per_symbol
+        if len(bits) % step:
+            raise InputError(f"{self.size} levels carry {step} bits a symbol, and {len(bits):,} bits leave some over")
         # Each binary digit of the level's number is the one before it, xor the next bit of the label.
-        symbols = digit = np.asarray(bits, np.uint8)[::width]
-        for place in range(1, width):
-            digit = digit ^ np.asarray(bits[place::width], np.uint8)
+        symbols = digit = np.asarray(bits, np.uint8)[::step]
+        for place in range(1, step):
+            digit = digit ^ np.asarray(bits[place::step], np.uint8)
             symbols = symbols + symbols + digit
         return symbols
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.dsp.arrays import Array, Bits, Floats
-from nodes.dsp.compiled import kernel, part
+from nodes.dsp.compiled import kernel, part, read_only
 
 Soft = NDArray[np.float32]
 
@@ -29,10 +29,8 @@ class ForwardFilter:
 
     def run(self, block: Array, weights: Floats, bias: float) -> Floats:
         """For each interval of the block, the output of the window that ends with it."""
-        samples = np.ascontiguousarray(block).reshape(-1)
-        samples.flags.writeable = False  # or numba would compile once more for writable blocks
         values = np.empty(len(block))
-        _filter(samples, self._rows, weights, bias, values)
+        _filter(read_only(block).reshape(-1), self._rows, weights, bias, values)
         return values
 
     def latest(self, count: int) -> Floats:
@@ -131,7 +129,7 @@ def _feed_back_bits(values: Floats, tables: Floats, threshold: float, history: B
 
 
 @kernel
-def narrowed(values: Floats, thresholds: Floats) -> Soft:
+def to_float32(values: Floats, thresholds: Floats) -> Soft:
     """The values as float32, none rounded onto or across a threshold, so that they decide as the float64 ones do."""
     soft = np.empty(len(values), np.float32)
     for number, threshold in enumerate(thresholds):

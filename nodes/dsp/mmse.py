@@ -69,16 +69,19 @@ class Filter:
     """The mean squared error of the soft value, while the decisions fed back are right. NaN for a matched filter."""
 
 
-class _Moments:
-    """The mean and covariance of a window's samples, apart from what feedback explains."""
+class _NormalEquations:
+    """`covariance @ b = cross_covariance`. With `var` the variance of the levels, and N that of the samples' noise:
+
+    covariance       = var U U' + diag(N)      U is G without the columns P of the symbols fed back
+    cross_covariance = var x                   x is the column of the symbol being decided
+    """
 
     def __init__(self, model: ChannelModel, window: Window) -> None:
         self.window, self.width, self.alphabet = window, model.width, model.alphabet
         columns = window.columns(model.taps)
-        self.own, self.known = columns[:, window.after].copy(), columns[:, window.fed_back].copy()
+        self.wanted, self.fed_back = columns[:, window.after].copy(), columns[:, window.fed_back].copy()
         self.mean = window.repeated(model.baseline + model.mean_effect(model.taps))
-        self.cross_covariance = self.own * model.alphabet.variance
-        """Between each sample and the level being decided."""
+        self.cross_covariance = self.wanted * model.alphabet.variance
         columns[:, window.fed_back] = 0
         self.covariance = columns @ columns.T * model.alphabet.variance
         signal = self.covariance.diagonal()
@@ -89,13 +92,13 @@ class _Moments:
     def filter(self, forward: Floats) -> Filter:
         """Complete the design, from the MMSE forward weights for the first so many intervals."""
         size, alphabet = len(forward), self.alphabet
-        gain = float(forward @ self.own[:size])
+        gain = float(forward @ self.wanted[:size])
         mse = (1 - gain) * alphabet.variance
         # An MMSE estimate shrinks towards the mean level. Two levels have their threshold there, so the paper's design
         # stands. With more, the outer thresholds would be missed, so the estimate is scaled to be unbiased.
         if alphabet.size > 2 and gain >= NO_GAIN:
             forward, mse, gain = forward / gain, mse / gain, 1.0
-        feedback = forward @ self.known[:size]
+        feedback = forward @ self.fed_back[:size]
         bias = alphabet.mean - forward @ self.mean[:size] + alphabet.mean * feedback.sum()
         before, phase = self.window.before, self.window.phase
         window = Window(before, size // self.width - before - 1, len(feedback), phase)
@@ -103,18 +106,18 @@ class _Moments:
 
 
 def mmse_filter(model: ChannelModel, window: Window) -> Filter:
-    moments = _Moments(model, window)
-    return moments.filter(np.asarray(np.linalg.solve(moments.covariance, moments.cross_covariance), float))
+    equations = _NormalEquations(model, window)
+    return equations.filter(np.asarray(np.linalg.solve(equations.covariance, equations.cross_covariance), float))
 
 
 def closing_filters(model: ChannelModel, window: Window) -> list[Filter]:
     """The designs for the end of a stream: item `n` looks only `n` intervals ahead, for each `n` under `after`."""
-    moments = _Moments(model, window)
+    equations = _NormalEquations(model, window)
     # A Cholesky factor begins with the factor of every shorter window, so one factorisation solves them all.
-    whitening = np.linalg.inv(np.linalg.cholesky(moments.covariance))
-    forwards = np.cumsum(whitening * (whitening @ moments.cross_covariance)[:, None], axis=0)
+    whitening = np.linalg.inv(np.linalg.cholesky(equations.covariance))
+    forwards = np.cumsum(whitening * (whitening @ equations.cross_covariance)[:, None], axis=0)
     sizes = [(window.before + 1 + ahead) * model.width for ahead in range(window.after)]
-    return [moments.filter(forwards[size - 1, :size]) for size in sizes]
+    return [equations.filter(forwards[size - 1, :size]) for size in sizes]
 
 
 def matched_filter(model: ChannelModel) -> Filter:

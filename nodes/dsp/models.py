@@ -9,7 +9,7 @@ where `s[k]` is the share of a full pulse that symbol `k` releases: one of the l
 One filter design and one trellis therefore serve both. Models are never changed in place.
 """
 
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -115,6 +115,27 @@ class SensorModel(_Model):
 ChannelModel = CountModel | SensorModel
 
 _FAMILIES: dict[str, type[ChannelModel]] = {"counts": CountModel, "sensor": SensorModel}
+
+
+def shortened(model: ChannelModel, memory: int) -> ChannelModel:
+    """The model with at most `memory` taps. The later ones, the tail, count as noise. With s a random level:
+
+    the mean grows by       E[s] sum(tail)
+    the variance grows by   E[s] sum(tail of the variance taps) + Var[s] sum(tail²)   (for counts it is the mean)
+    """
+    if memory >= model.memory:
+        return model
+    tail, mean, variance = model.taps[memory:], model.alphabet.mean, model.alphabet.variance
+    if isinstance(model, CountModel):
+        noise = model.noise + mean * float(tail.sum()) / model.width
+        return replace(model, taps=model.taps[:memory], noise=noise)
+    return replace(
+        model,
+        taps=model.taps[:memory],
+        baseline=model.baseline + model.mean_effect(tail),
+        variance_taps=model.variance_taps[:memory],
+        variance_floor=model.variance_floor + (mean * model.variance_taps[memory:] + variance * tail**2).sum(axis=0),
+    )
 
 
 def model_to_plain(model: ChannelModel) -> dict[str, Any]:

@@ -7,7 +7,10 @@ from nodes.dsp.models import ChannelModel, SensorModel
 
 
 def pulse(model: ChannelModel, intervals: int) -> Floats:
-    """What a lone full pulse adds to the samples of so many intervals, in one row."""
+    """What a lone full pulse adds to the samples of so many intervals, in one row.
+
+    A sensor's taps are of whitened samples. Undoing that gives `y[n] = taps[n] + sum of predictor[j] y[n - 1 - j]`.
+    """
     taps = model.taps[:intervals].ravel()
     response = np.concatenate((taps, np.zeros(intervals * model.width - len(taps))))
     if isinstance(model, SensorModel):
@@ -18,7 +21,7 @@ def pulse(model: ChannelModel, intervals: int) -> Floats:
 
 
 def average(model: ChannelModel) -> Floats:
-    """The mean of each of the M samples under random symbols."""
+    """The mean of each of the M samples under random symbols. For a sensor it solves `whitening @ y = mean of z`."""
     whitened: Floats = model.baseline + model.mean_effect(model.taps)
     if not isinstance(model, SensorModel):
         return whitened

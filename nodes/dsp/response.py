@@ -24,7 +24,7 @@ class PassiveSphere:
         return self.distance**2 / (3 * self.diffusion + math.hypot(3 * self.diffusion, drift))
 
     def response(self, times: Floats, step: float) -> Floats:
-        """The chance of being inside at each time."""
+        """The probability of being inside at each time."""
         spread = 4 * self.diffusion * times
         miss = (self.distance - self.flow[0] * times) ** 2 + (self.flow[1] * times) ** 2
         volume = 4 / 3 * math.pi * self.radius**3
@@ -44,7 +44,7 @@ class AbsorbingSphere:
         return (self.distance - self.radius) ** 2 / (6 * self.diffusion)
 
     def response(self, times: Floats, step: float) -> Floats:
-        """The chance of being absorbed in the `step` before each time."""
+        """The probability of being absorbed in the `step` before each time."""
         return np.array([self._absorbed_by(time) - self._absorbed_by(time - step) for time in times])
 
     def _absorbed_by(self, time: float) -> float:

@@ -55,13 +55,15 @@ class Tally:
 
     @property
     def dispersion(self) -> float:
-        """How many times the variance of the error count exceeds a binomial's."""
+        """The variance of the error count over a binomial's. With `e` errors in a batch of `n` bits, and the rate `p`:
+
+        sum((e - p n)²) / (p (1 - p) (bits - sum(n²) / bits))
+        """
         if not 0 < self.errors < self.bits or self.bits <= BATCH:
             return 1.0
-        # The last batch is shorter, which matters where there are few.
         rate, rest = self.rate, self.bits % BATCH
-        lengths = (self.bits - rest) * BATCH + rest**2
-        products = (self.errors - self.open_errors) * BATCH + self.open_errors * rest
+        lengths = (self.bits - rest) * BATCH + rest**2  # sum(n²); the last batch has only `rest` bits
+        products = (self.errors - self.open_errors) * BATCH + self.open_errors * rest  # sum(e n)
         scatter = self.squares + self.open_errors**2 - 2 * rate * products + rate**2 * lengths
         return max(1.0, scatter / (rate * (1 - rate) * (self.bits - lengths / self.bits)))
 
@@ -75,6 +77,6 @@ class Tally:
         right, dispersion = self.bits - self.errors, self.dispersion
         low = betaincinv(self.errors / dispersion, right / dispersion + 1, 0.025) if self.errors else 0.0
         burst = _LONG_BURST * dispersion - 1 if self.errors else 1.0
-        widened = (self.errors * dispersion + burst**2) / (self.errors + burst)
+        widened = (self.errors * dispersion + burst**2) / (self.errors + burst)  # the dispersion with that burst
         high = betaincinv((self.errors + burst) / widened, right / widened, 0.975) if right else 1.0
         return float(low), float(high)

@@ -53,8 +53,8 @@ class Dfe(Equalizer):
         length = self.settings.feedback
         return OnOffFeedbackLoop(length) if self._on_off else FeedbackLoop(length, self._levels[0])
 
-    def _soft(self, values: Floats, design: Filter) -> Array:
+    def _soft_values(self, values: Floats, design: Filter) -> Array:
         if isinstance(self._loop, OnOffFeedbackLoop) != self._on_off:  # a front end has learnt other levels
             self._loop = self._new_loop()
         self._loop.run(values, design.feedback, self._threshold_array, self._levels)
-        return super()._soft(values, design)
+        return super()._soft_values(values, design)

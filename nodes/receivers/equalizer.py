@@ -6,7 +6,7 @@ import numpy as np
 
 from nodes.base import Receiver
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.filtering import ForwardFilter, narrowed
+from nodes.dsp.filtering import ForwardFilter, to_float32
 from nodes.dsp.mmse import Filter, Window, closing_filters, mmse_filter
 from nodes.dsp.models import CountModel
 from nodes.dsp.theory.exact import exact_thresholds
@@ -70,12 +70,13 @@ class Equalizer(Receiver):
         idle = self.model.baseline + self.model.alphabet.shares[0] * self.model.taps.sum(axis=0)
         self._forward = ForwardFilter(self.filter.window.intervals, idle)
         self._held = 0
+        """Symbols that have arrived and are not yet decided, up to `delay`."""
 
     def process(self, block: Array) -> Array:
         values = self._forward.run(self._whitener.apply(block, self.model), self.filter.forward, self.filter.bias)
         too_early = min(self.delay - self._held, len(values))
         self._held += too_early
-        return self._soft(values[too_early:], self.filter)
+        return self._soft_values(values[too_early:], self.filter)
 
     def flush(self) -> Array:
         """The last symbols have less to look ahead to, and each gets the filter that is best for what it has."""
@@ -83,14 +84,15 @@ class Equalizer(Receiver):
         soft = [np.empty(0, np.float32)]
         for design in reversed(closing_filters(self.model, self.filter.window)[:held] if held else []):
             value = design.forward @ self._forward.latest(len(design.forward)) + design.bias
-            soft.append(self._soft(np.array([value]), design))
+            soft.append(self._soft_values(np.array([value]), design))
         return np.concatenate(soft)
 
-    def _soft(self, values: Floats, design: Filter) -> Array:
-        return narrowed(values, self._threshold_array)
+    def _soft_values(self, values: Floats, design: Filter) -> Array:
+        """From the forward filter's output."""
+        return to_float32(values, self._threshold_array)
 
     def _mmse(self, window: Window, key: str) -> Filter:
-        """The design for a window, whose size the setting `key` is to blame for."""
+        """The design for a window. If that is too large, the error names the setting `key`."""
         if (size := window.intervals * self.model.width) > MAX_WINDOW:
             raise SettingError(key, f"makes a window of {size} samples; the limit is {MAX_WINDOW}")
         return mmse_filter(self.model, window)

@@ -27,5 +27,5 @@ class Map(TrellisReceiver):
         if self.delay >= (limit := MAX_SMOOTHED_STATES // (states * levels // 2)):
             raise SettingError("delay", f"must be under {limit} for {states:,} states, as map stores every step")
 
-    def decoder(self, depth: int, stride: int, start: int) -> Smoother:
+    def new_trellis(self, depth: int, stride: int, start: int) -> Smoother:
         return Smoother(self.assumed, depth, stride, start)

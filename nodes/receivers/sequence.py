@@ -12,12 +12,14 @@ from nodes.settings import SettingError
 
 
 class SequenceDetector(TrellisReceiver, Detector):
+    """The Viterbi algorithm, and the prediction of its error rate."""
+
     @property
     def state_memory(self) -> int:
         """Symbols that the trellis spans."""
         return self.assumed.memory
 
-    def decoder(self, depth: int, stride: int, start: int) -> Trellis:
+    def new_trellis(self, depth: int, stride: int, start: int) -> Trellis:
         return Trellis(self.assumed, self.state_memory, depth, stride, start)
 
     def predict(self, threshold: float | None = None) -> float | None:

@@ -4,8 +4,7 @@ from pydantic import Field
 
 from nodes.base import Receiver
 from nodes.dsp.arrays import Array
-from nodes.dsp.models import ChannelModel
-from nodes.dsp.trellis.metric import shortened
+from nodes.dsp.models import ChannelModel, shortened
 from nodes.dsp.trellis.streaming import StreamingTrellis
 from nodes.limits import MAX_DELAY, MAX_MEMORY, MAX_STATES
 from nodes.settings import SettingError
@@ -28,7 +27,7 @@ class TrellisReceiver(Receiver):
     assumed: ChannelModel
     """The input's model, cut to the `memory` setting."""
 
-    def decoder(self, depth: int, stride: int, start: int) -> StreamingTrellis:
+    def new_trellis(self, depth: int, stride: int, start: int) -> StreamingTrellis:
         raise NotImplementedError
 
     def prepare(self) -> None:
@@ -55,12 +54,12 @@ class TrellisReceiver(Receiver):
             )
 
     def reset(self, start: int) -> None:
-        self._decoder = self.decoder(self.depth, self._stride, start)
+        self._trellis = self.new_trellis(self.depth, self._stride, start)
 
     def process(self, block: Array) -> Array:
-        if self._decoder.model is not self.assumed:
-            self._decoder.retune(self.assumed)
-        return self._decoder.advance(block)
+        if self._trellis.model is not self.assumed:
+            self._trellis.retune(self.assumed)
+        return self._trellis.advance(block)
 
     def flush(self) -> Array:
-        return self._decoder.flush()
+        return self._trellis.flush()

@@ -52,11 +52,9 @@ def design(
         claim_figure(plot, overwrite)
     summary = summarize(loaded, receiver)
     if target_ber is not None and molecules_per_bit is not None:
-        from pipeline.jobs.design.receiver import Choice
         from pipeline.jobs.design.throughput import fastest_links
 
-        fastest = fastest_links(loaded.link, Choice.of(loaded, receiver), target_ber, molecules_per_bit)
-        summary |= {"target_ber": target_ber, "fastest": fastest}
+        summary |= {"target_ber": target_ber, "fastest": fastest_links(loaded, receiver, target_ber, molecules_per_bit)}
     elif target_ber is not None:
         from pipeline.jobs.design.target import molecules_needed
 

@@ -34,7 +34,7 @@ class SweepResult(SweepTable):
             if not row["errors"] and "warning" not in row and row["stopped_by"] == "bits" and row["type"] in TILTABLE
         ]
         if unseen:
-            where = self._name(unseen[0]) + (f" and in {len(unseen) - 1} more rows" if len(unseen) > 1 else "")
+            where = self._name(unseen[0]) + (f" ({len(unseen)} rows in all)" if len(unseen) > 1 else "")
             notes.append(
                 f"No errors were seen for {where}, so there is only an upper bound."
                 " A sweep with --rare, in another folder, measures rates that are too low to count."

@@ -113,14 +113,8 @@ def test_the_threshold_node_repeats_a_close_call_at_every_threshold():
 def test_the_threshold_node_takes_lists_and_ratios():
     values = np.array([-1, 0.16, 0.17, 0.5, 0.84, 9])
     assert run_node(Threshold(), Stream("soft", levels=4), values).data.tolist() == [0, 0, 1, 2, 3, 3]
-    assert run_node(Threshold(threshold=[0, 0.6, 9]), Stream("soft", levels=4), values).data.tolist() == [
-        0,
-        1,
-        1,
-        1,
-        2,
-        3,
-    ]
+    uneven = Threshold(threshold=[0, 0.6, 9])
+    assert run_node(uneven, Stream("soft", levels=4), values).data.tolist() == [0, 1, 1, 1, 2, 3]
     ratios = np.array([[-2, -0.1], [-2, 0.1], [0.1, 3], [3, -3]])
     assert run_node(Threshold(), Stream("llr", levels=4, width=2), ratios).data.tolist() == [0, 1, 2, 3]
 
@@ -160,6 +154,12 @@ def test_a_channel_refuses_what_is_no_level(kind, wrong):
     channel.open(Stream("bits"))
     with pytest.raises(InputError, match=f"symbols 0 to 1, and got {wrong}"):
         channel.process(np.array([wrong]))
+
+
+@pytest.mark.parametrize("levels", ["four", 4.5, [0, np.nan]])
+def test_levels_that_are_neither_a_number_nor_a_list_are_explained(levels):
+    with pytest.raises(InputError, match="levels: must be 2, 4, 8 or 16, or a list of shares"):
+        Link(levels=levels)
 
 
 def test_nodes_refuse_another_number_of_levels():

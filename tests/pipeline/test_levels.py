@@ -10,7 +10,7 @@ from nodes.errors import InputError
 from nodes.link import Link
 from pipeline.config.schema import Config
 from pipeline.jobs.design import throughput
-from pipeline.jobs.design.receiver import Choice
+from pipeline.jobs.design.receiver import ReceiverChoice
 from pipeline.jobs.design.summary import summarize
 from pipeline.jobs.design.throughput import fastest_links
 from pipeline.runner.inline import run_inline
@@ -33,7 +33,7 @@ def test_the_best_levels_give_their_rate_in_a_run_and_no_nearby_levels_do_better
     assert best["ber"] < 0.8 * best["ber_as_given"]
     for level, step in itertools.product((1, 2), (-0.02, 0.02)):
         link = config.link.changed({"levels": list(best["shares"] + step * (np.arange(4) == level))})
-        assert Choice.of(config, "fse:threshold=best").error_rate(link.model()) > best["ber"]
+        assert ReceiverChoice.of(config, "fse:threshold=best").error_rate(link.model()) > best["ber"]
     print_design(summary)
     assert f"levels = {best['shares']}" in capsys.readouterr().out
     assert "4 levels" in design_figure(config.link, summary).get_suptitle()
@@ -42,7 +42,7 @@ def test_the_best_levels_give_their_rate_in_a_run_and_no_nearby_levels_do_better
 def test_the_fastest_link_keeps_its_budget_and_just_meets_its_target(capsys, monkeypatch):
     monkeypatch.setattr(throughput, "SIZES", (2, 4))
     config = Config.load("fse")
-    fastest = fastest_links(config.link, Choice.of(config), 2e-3, 50_000)
+    fastest = fastest_links(config, None, 2e-3, 50_000)
     assert fastest["best"]["bits_per_second"] == max(option["bits_per_second"] for option in fastest["options"])
     for option in fastest["options"]:
         link = Link(**option["link"])
@@ -56,7 +56,7 @@ def test_the_fastest_link_keeps_its_budget_and_just_meets_its_target(capsys, mon
 
 def test_a_budget_too_small_is_out_of_reach(capsys):
     config = Config.load("fse")
-    fastest = fastest_links(config.link, Choice.of(config), 1e-6, 2000)
+    fastest = fastest_links(config, None, 1e-6, 2000)
     assert [option["levels"] for option in fastest["options"] if not option["link"]] == [2, 4, 8, 16]
     print_design(summarize(config) | {"target_ber": 1e-6, "fastest": fastest})
     assert "No link meets the target" in capsys.readouterr().out
@@ -69,4 +69,4 @@ def test_a_budget_too_small_is_out_of_reach(capsys):
 def test_a_question_that_has_no_answer_is_refused(link, receiver, budget, cause):
     config = Config.from_dict({"link": link})
     with pytest.raises(InputError, match=cause):
-        fastest_links(config.link, Choice.of(config, receiver), 1e-3, budget)
+        fastest_links(config, receiver, 1e-3, budget)

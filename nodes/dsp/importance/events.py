@@ -115,7 +115,6 @@ def threshold_crossings(channel: CountModel, design: Filter, thresholds: Sequenc
 
 def rival_paths(channel: CountModel, assumed: CountModel, state_memory: int, depth: int) -> list[ErrorEvent]:
     """The likeliest rivals. Each is compared with the path sent when they reach one state, or a decision is due."""
-    state_memory = min(state_memory, assumed.memory)
     shares = Counter(error_patterns(assumed, state_memory))
     merged = [steps for steps, _ in shares.most_common(_MOST_RIVALS) if len(steps) + state_memory - 1 <= depth]
     return [

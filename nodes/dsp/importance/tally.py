@@ -65,10 +65,10 @@ class WeightedTally:
         return 1 / ((self.norm / self.total) ** 2 - 1 / (self.trials + 1))
 
     def interval(self) -> tuple[float, float]:
-        """From a gamma distribution with the estimate's mean and variance.
+        """From a gamma distribution with the estimate's mean and variance, whose shape is mean² / variance.
 
-        The upper end allows for one more term as large as the largest, since rare large terms are what a run misses.
-        Trials that gave no error say nothing of the rate.
+        Rare large terms are what a run misses, so the upper end allows for one more as large as the largest: it adds
+        max(x) to the mean of the sum, and max(x)² to its variance. With no error at all, nothing is known of the rate.
         """
         if not self.errors:
             return 0.0, 1.0

@@ -93,15 +93,15 @@ class Trials:
 
     def measure(self, bits: int, rng: np.random.Generator) -> tuple[WeightedTally, WeightedTally]:
         """The tallies of bits and of symbols, over trials that hold at least so many bits."""
-        width = self._channel.alphabet.bits_per_symbol
-        trials, most = math.ceil(bits / (width * self._length)), max(1, _BATCH_SYMBOLS // self._length)
+        per_symbol = self._channel.alphabet.bits_per_symbol
+        trials, most = math.ceil(bits / (per_symbol * self._length)), max(1, _BATCH_SYMBOLS // self._length)
         of_bits = of_symbols = WeightedTally()
         for done in range(0, trials, most):
             batch = self._draw(min(most, trials - done), rng)
             counted, cut_short = self._counted_errors(batch.wrong_bits)
             weights = batch.weights / (1 if self._tilts else self._length)
             symbols = batch.wrong_bits.size
-            of_bits += WeightedTally.of(symbols * width, counted.sum(axis=1), weights / width, cut_short)
+            of_bits += WeightedTally.of(symbols * per_symbol, counted.sum(axis=1), weights / per_symbol, cut_short)
             of_symbols += WeightedTally.of(symbols, np.count_nonzero(counted, axis=1), weights, cut_short)
         return of_bits, of_symbols
 
@@ -143,6 +143,10 @@ class Trials:
         return after * within, begins & ~over[:, -1]
 
     def _draw(self, trials: int, rng: np.random.Generator) -> _Batch:
+        """Draw symbols and counts `g`, and let the receiver decide them. A trial's weight is `p / q`, where
+
+        q / p = untilted share + sum over the tilts of share * (q / p of the symbols) * exp(t w'g - K(t))
+        """
         alphabet, shares = self._channel.alphabet, self._shares()
         chosen = rng.choice(len(shares), trials, p=shares)
         stream = rng.integers(alphabet.size, size=trials * self._length + 2 * _MARGIN)
@@ -162,7 +166,7 @@ class Trials:
             exponents = tilt.symbols.event.tilt(symbols[rows, places])[0].reshape(true_means.shape)
             factors, own = np.exp(exponents), chosen[rows] == number
             self._by_trial(tilted)[rows[own], intervals] *= factors[own]
-            # The Poisson likelihood ratio is exp(g' t w - K(t)). All but its first term is known before the draw.
+            # All of the term but t w'g is known before the counts are drawn.
             cumulant = (true_means * (factors - 1)).sum(axis=(1, 2))
             ratios.append((rows, intervals, exponents, math.log(shares[number]) + log_ratio[rows] - cumulant))
 

@@ -105,8 +105,10 @@ class Tail:
         growth = np.expm1(np.minimum(np.outer(self._tilts, self._weights), LARGEST_EXPONENT))
         self._terms = growth @ self._counts + np.outer(self._tilts, self._offsets)
         self._cumulants = self._log_mean_over_symbols(self._terms)
-        # With little noise the steepest step by far is silence, when no molecule is counted and only the lowest level
-        # is fed back. Its probability is known, so it is taken out of the transform and added afterwards.
+        """K(t) = ln E exp(t v), at each of the tilts."""
+        # Call it silence when no molecule is counted and only the lowest level is fed back. With little noise, that is
+        # by far the likeliest single value of v, and a step in the tail too steep for the transform. Its probability is
+        # known, so it is taken out of the transform and added afterwards.
         silent = -self._counts.sum(axis=0)
         silent[1:][self._offsets[1:] != 0] = -np.inf
         self._log_silence = float(self._log_mean_over_symbols(silent))
@@ -148,7 +150,12 @@ class Tail:
         return int((self._cumulants - threshold * self._tilts - np.log(self._tilts))[:-1].argmin())
 
     def _invert(self, threshold: float, points: int) -> tuple[Floats, Floats]:
-        """An even grid with `threshold` in the middle, and the log of the tail at each point, without silence."""
+        """An even grid with `threshold` in the middle, and the log of the tail at each point `y`, without silence.
+
+        With `z = t + i f` and `t` at the saddlepoint, one FFT gives for the whole grid
+
+            P(v >= y) = 1 / (2 pi) * integral over f of E exp(z (v - y)) / z
+        """
         exponents = self._cumulants - threshold * self._tilts
         saddle = self._saddle_index(threshold)
         tilt, exponent = self._tilts[saddle], exponents[saddle]
@@ -175,10 +182,10 @@ class Tail:
         exponents = decay + 1j * (np.sin(angles) @ counts + np.outer(frequencies, [0, *self._offsets[1:]]))
         # The tilt also changes how likely each interfering symbol is to be at each level above the lowest.
         log_odds = np.outer(self._rises, self._terms[saddle, 1:])
-        chances = np.exp(log_odds - np.logaddexp.reduce(log_odds, axis=0, initial=0))
+        probabilities = np.exp(log_odds - np.logaddexp.reduce(log_odds, axis=0, initial=0))
         factors = np.ones_like(exponents[:, 1:])
-        for rise, chance in zip(self._rises, chances, strict=True):
-            factors += chance * (np.exp(rise * exponents[:, 1:]) - 1)
+        for rise, probability in zip(self._rises, probabilities, strict=True):
+            factors += probability * (np.exp(rise * exponents[:, 1:]) - 1)
         whole = np.exp(exponents[:, 0]) * factors.prod(axis=1)
         silence = math.exp(min(self._log_silence + tilt * self._offsets[0] - self._cumulants[saddle], 0))
         return np.asarray((whole - silence) * np.exp(1j * frequencies * (self._offsets[0] - threshold)))

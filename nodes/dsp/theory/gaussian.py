@@ -20,12 +20,16 @@ _SEARCH_GRID = np.linspace(-1, 1, 25)
 
 
 def gaussian_rate(model: ChannelModel, design: Filter, thresholds: Sequence[float]) -> float:
-    """The share of bits that are wrong, with right decisions fed back."""
+    """The share of bits that are wrong, with right decisions fed back.
+
+    Under a pattern with mean counts `n`, the soft value has the mean `b'n + c` and the variance `sum(b² n)`. Each
+    threshold that it passes adds the difference in wrong bits between the levels on its two sides.
+    """
     alphabet, patterns = model.alphabet, _Patterns(model, design, _BITS_FOR_A_RATE)
-    cuts, wrong_bits = np.array(thresholds), 0.0
+    edges, wrong_bits = np.array(thresholds), 0.0
     for symbol, costs in enumerate(alphabet.bit_errors):
-        wrong_bits += patterns.above(symbol, cuts[symbol:]) @ np.diff(costs[symbol:])
-        wrong_bits += patterns.below(symbol, cuts[:symbol][::-1]) @ np.diff(costs[symbol::-1])
+        wrong_bits += patterns.above(symbol, edges[symbol:]) @ np.diff(costs[symbol:])
+        wrong_bits += patterns.below(symbol, edges[:symbol][::-1]) @ np.diff(costs[symbol::-1])
     return float(wrong_bits / (alphabet.size * alphabet.bits_per_symbol))
 
 

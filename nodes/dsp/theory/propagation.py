@@ -34,18 +34,18 @@ def feedback_rate(model: CountModel, design: Filter, thresholds: Sequence[float]
     if design.gain < NO_GAIN:
         return 0.5
     alphabet, tails = model.alphabet, error_tails(model, design)
-    chances, wrong_bits = np.array([tail.errors(thresholds) for tail in tails]).T
+    probabilities, wrong_bits = np.array([tail.errors(thresholds) for tail in tails]).T
     total = wrong_bits.sum()
     if total and design.feedback.any():
         rng, further, weights = np.random.default_rng(0), np.empty(0), np.empty(0)
         for _ in range(_MOST_BATCHES):
-            batch = _further_errors(model, design, thresholds, tails, chances / chances.sum(), rng)
+            batch = _further_errors(model, design, thresholds, tails, probabilities / probabilities.sum(), rng)
             further, weights = np.append(further, batch[0]), np.append(weights, batch[1])
             if not len(weights):  # no tilt reaches these thresholds
                 break
             mean = np.average(further, weights=weights)
-            total = wrong_bits.sum() + chances.sum() * mean
-            if chances.sum() * np.linalg.norm(weights * (further - mean)) / weights.sum() < _ACCURACY * total:
+            total = wrong_bits.sum() + probabilities.sum() * mean
+            if probabilities.sum() * np.linalg.norm(weights * (further - mean)) / weights.sum() < _ACCURACY * total:
                 break
     return min(float(total / (alphabet.size * alphabet.bits_per_symbol)), 0.5)
 

@@ -13,7 +13,7 @@ _NEAR_THE_MEAN = 1e-3
 
 
 def poisson_sum_tail(weights: ArrayLike, means: ArrayLike, threshold: ArrayLike) -> Floats:
-    """The chance that `sum(weights * Poisson(means)) >= threshold`, summed over the last axis. All three broadcast.
+    """P(sum(weights * Poisson(means)) >= threshold), with the sum over the last axis. All three broadcast.
 
     A count of mean 0 adds nothing, whatever its weight. A count of infinite weight decides alone, unless it is 0.
     The sum is taken as continuous, which is good to a few percent unless a handful of molecules decides it.

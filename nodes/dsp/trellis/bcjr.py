@@ -58,7 +58,7 @@ _UNNORMALISED = 64
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
 
-class _Shape(NamedTuple):
+class _SmootherShape(NamedTuple):
     levels: int
     lanes: int
     features: int
@@ -74,7 +74,7 @@ class Smoother(StreamingTrellis):
         super().__init__(model, depth, stride, start)
         levels = model.alphabet.size
         states = levels ** (self._memory - 1)
-        shape = _Shape(levels, min(states, LANES), self._metric.count)
+        shape = _SmootherShape(levels, min(states, LANES), self._metric.count)
         self._kernel, self._patterns = traced(_bcjr, shape), InGroups.patterns(levels, shape.lanes, self._memory)
         # Each of the first three has a row for even times and one for odd.
         scores, masses, self._posteriors = aligned_zeros(3, 2, states)
@@ -92,7 +92,7 @@ class Smoother(StreamingTrellis):
 
 
 def _bcjr(
-    shape: _Shape, features: Memory, out: Memory, start: Value, depth: Value, stride: Value, undecided: Value,
+    shape: _SmootherShape, features: Memory, out: Memory, start: Value, depth: Value, stride: Value, undecided: Value,
     scores: Memory, masses: Memory, shares: Memory, posteriors: Memory, *tables: Memory,
 ) -> Value:  # fmt: skip
     """The kernel behind `StreamingTrellis._run`."""
@@ -115,7 +115,13 @@ class _Passes:
     """Inside a kernel. States and their rivals are numbered as in `steps`."""
 
     def __init__(
-        self, shape: _Shape, metrics: BranchMetrics, scores: Memory, masses: Memory, shares: Memory, posteriors: Memory
+        self,
+        shape: _SmootherShape,
+        metrics: BranchMetrics,
+        scores: Memory,
+        masses: Memory,
+        shares: Memory,
+        posteriors: Memory,
     ) -> None:
         self.levels, self.lanes, self.states = shape.levels, shape.lanes, scores.size // 2
         self.scores, self.masses, self.shares, self.posteriors = scores, masses, shares, posteriors

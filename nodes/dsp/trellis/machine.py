@@ -46,17 +46,22 @@ def forward_backward(
     successors, likelihoods = _checked(successors, likelihoods, initial, final)
     posteriors, forward = np.empty(likelihoods.shape), np.zeros((len(likelihoods) + 1, len(successors)))
     forward[0], backward = initial, np.array([final, final], np.float64)
-    log_likelihood = run_forward_backward(successors, likelihoods, forward, backward, posteriors)
+    log_likelihood = _forward_backward(successors, likelihoods, forward, backward, posteriors)
     return posteriors, forward, log_likelihood + float(np.log(forward[-1] @ final))
 
 
 @kernel
-def run_forward_backward(
+def _forward_backward(
     successors: Successors, likelihoods: Floats, forward: Floats, backward: Floats, posteriors: Floats
 ) -> float:
-    """The same for other kernels, with an open end's log-likelihood. `forward` comes as `initial` and then zeros.
+    """For a branch from state `i` to state `j`, with every row then scaled to add up to 1:
 
-    `backward` holds beta for even and for odd steps, and comes as `final` twice.
+        alpha[k + 1, j]      = sum over the branches into j of alpha[k, i] gamma[k, branch]
+        beta[k, i]           = sum over the branches out of i of gamma[k, branch] beta[k + 1, j]
+        posterior[k, branch] = alpha[k, i] gamma[k, branch] beta[k + 1, j]
+
+    `forward` is alpha, and comes as `initial` and then zeros. `backward` is beta for even and for odd steps, and comes
+    as `final` twice. It returns the sum of the logs of alpha's scales, which is the log-likelihood with an open end.
     """
     steps, (states, inputs) = len(likelihoods), successors.shape
     log_likelihood = 0.0
@@ -99,14 +104,19 @@ def best_path(successors: Successors, metrics: Floats, initial: Floats, final: F
     successors, metrics = _checked(successors, metrics, initial, final)
     scores, path = np.array([initial, initial], np.float64), np.empty(len(metrics), np.int64)
     survivors = np.zeros((len(metrics), len(successors)), np.uint32)
-    return path, run_viterbi(successors, metrics, scores, np.array(final, np.float64), survivors, path)
+    return path, _best_path(successors, metrics, scores, np.array(final, np.float64), survivors, path)
 
 
 @kernel
-def run_viterbi(
+def _best_path(
     successors: Successors, metrics: Floats, scores: Floats, final: Floats, survivors: Array, path: Array
 ) -> float:
-    """The same for other kernels. `scores` has a row for even and for odd steps, and comes with `initial` first."""
+    """Add, compare and select, and then trace the survivors back. For a branch from state `i` to state `j`:
+
+        score[k + 1, j] = max over the branches into j of score[k, i] + metrics[k, branch]
+
+    `scores` has a row for even and for odd steps, and comes with `initial` first.
+    """
     steps, (states, inputs) = len(metrics), successors.shape
     for k in range(steps):
         old, new = k % 2, 1 - k % 2

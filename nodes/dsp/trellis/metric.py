@@ -9,7 +9,6 @@ So a branch is a constant and a weight for each feature, and the kernels never k
 *pattern* is its last L symbols as digits in base Q: digit `l` is the symbol sent `l` steps ago.
 """
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -32,27 +31,6 @@ _COUNT_TYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.uint32)))
 _OUTLIER = 1e3
 """Readings are clipped at this many times the signal's range. More lets one wild reading round all path scores away;
 less would clip a signal that has outgrown its model."""
-
-
-def shortened(model: ChannelModel, memory: int) -> ChannelModel:
-    """The model with at most `memory` taps. The later ones, the tail, count as noise. With s a random level:
-
-    the mean grows by       E[s] sum(tail)
-    the variance grows by   E[s] sum(tail of the variance taps) + Var[s] sum(tail²)   (for counts it is the mean)
-    """
-    if memory >= model.memory:
-        return model
-    tail, mean, variance = model.taps[memory:], model.alphabet.mean, model.alphabet.variance
-    if isinstance(model, CountModel):
-        noise = model.noise + mean * float(tail.sum()) / model.width
-        return dataclasses.replace(model, taps=model.taps[:memory], noise=noise)
-    return dataclasses.replace(
-        model,
-        taps=model.taps[:memory],
-        baseline=model.baseline + mean * tail.sum(axis=0),
-        variance_taps=model.variance_taps[:memory],
-        variance_floor=model.variance_floor + (mean * model.variance_taps[memory:] + variance * tail**2).sum(axis=0),
-    )
 
 
 class Moments(NamedTuple):
@@ -78,7 +56,7 @@ class Metric:
         """Features a symbol."""
         taps, levels = np.array(model.taps, np.float64, order="C"), model.alphabet.levels
         if self.of_counts:
-            typical = np.maximum(model.baseline + model.alphabet.mean * taps.sum(axis=0), _LEAST_MEAN)
+            typical = np.maximum(model.baseline + model.mean_effect(taps), _LEAST_MEAN)
             self.moments = Moments(np.maximum(model.baseline, _LEAST_MEAN), taps, levels, typical)
             return
         # From the baseline and in units of the noise, so that neither a sensor's offset nor its unit costs precision.

@@ -18,7 +18,7 @@ import numpy as np
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.models import CountModel
 from nodes.receivers.equalizer import Equalizer
-from pipeline.jobs.design.receiver import Choice
+from pipeline.jobs.design.receiver import ReceiverChoice
 
 _TOLERANCE = 0.01
 """Of the curvature. The error rate is flat around its least, so a finer search takes longer and gains nothing."""
@@ -42,7 +42,7 @@ def best_curvature(size: int, error_rate: Callable[[float], float]) -> float:
     return float(found.x) if found.fun < log_rate(0) else 0.0
 
 
-def best_levels(choice: Choice, model: CountModel) -> dict[str, Any]:
+def best_levels(choice: ReceiverChoice, model: CountModel) -> dict[str, Any]:
     """The `shares`, an equalizer's `thresholds` for them, and the `ber`; and the rate with the model's own levels."""
     tuned, size = choice.with_best_thresholds(), model.alphabet.size
 
@@ -53,7 +53,7 @@ def best_levels(choice: Choice, model: CountModel) -> dict[str, Any]:
     return {"receiver": choice.name, "ber_as_given": choice.error_rate(model)} | operating_point(tuned, best)
 
 
-def operating_point(choice: Choice, model: CountModel) -> dict[str, Any]:
+def operating_point(choice: ReceiverChoice, model: CountModel) -> dict[str, Any]:
     node = choice.designed(model)
     thresholds = list(node.thresholds) if isinstance(node, Equalizer) else None
     return {"shares": list(model.alphabet.shares), "thresholds": thresholds, "ber": choice.error_rate(model)}

@@ -13,7 +13,7 @@ from pipeline.config.registry import PAPER_RECEIVERS
 from pipeline.config.schema import Config
 
 
-class Choice(NamedTuple):
+class ReceiverChoice(NamedTuple):
     name: str
     kind: type[Receiver]
     settings: dict[str, Any]
@@ -21,7 +21,7 @@ class Choice(NamedTuple):
     """Where its settings come from, for an error message."""
 
     @staticmethod
-    def of(config: Config, receiver: str | None = None) -> "Choice":
+    def of(config: Config, receiver: str | None = None) -> "ReceiverChoice":
         """`receiver` is written as in "fse:span=2". Other settings are those of the config's first node of its type.
 
         Left out, it is the config's only receiver, or else fse, whose error rate is known exactly.
@@ -32,12 +32,13 @@ class Choice(NamedTuple):
         name, settings = parse_receiver(receiver)
         node = next((node for node, spec in config.nodes.items() if spec.type == name), None)
         own = config.nodes[node].settings if node else {}
-        return Choice(name, config.registry.find_receiver(name), own | settings, f"nodes.{node}" if node else name)
-
-    def with_best_thresholds(self) -> "Choice":
-        return (
-            self._replace(settings=self.settings | {"threshold": "best"}) if issubclass(self.kind, Equalizer) else self
+        return ReceiverChoice(
+            name, config.registry.find_receiver(name), own | settings, f"nodes.{node}" if node else name
         )
+
+    def with_best_thresholds(self) -> "ReceiverChoice":
+        best = {"threshold": "best"} if issubclass(self.kind, Equalizer) else {}
+        return self._replace(settings=self.settings | best)
 
     def designed(self, model: CountModel) -> Receiver:
         node = self.kind(**self.settings)

@@ -7,9 +7,6 @@ from statistics import NormalDist
 
 from nodes.errors import InputError
 
-Rate = Callable[[float], float]
-"""The error rate when a pulse is so many times the link's own."""
-
 LOWEST_TARGET = 1e-100
 
 _LONGEST_STEP = math.log(8)
@@ -23,12 +20,17 @@ def require_target(target: float) -> None:
 
 
 def signal_to_noise(rate: float) -> float:
-    """That of a Gaussian channel with this error rate. On a Poisson link it grows about as the molecules do."""
+    """The `x` of a Gaussian channel with the error rate Q(sqrt(x)). It grows about as the molecules do."""
     return NormalDist().inv_cdf(min(max(rate, 1e-300), 0.5 - 1e-9)) ** 2
 
 
-def crossing(rate: Rate, target: float, start: float, limit: float, tolerance: float) -> float | None:
-    """The strength of pulse that gives the target, to a relative tolerance, or None if none up to `limit` does."""
+def crossing(
+    rate: Callable[[float], float], target: float, start: float, limit: float, tolerance: float
+) -> float | None:
+    """The strength of pulse whose `rate` is the target, to a relative tolerance, or None if none up to `limit` will do.
+
+    It works on ln(signal-to-noise ratio) against ln(strength), which is nearly a straight line of slope 1.
+    """
     from scipy.optimize import brentq  # slow to import
 
     @cache

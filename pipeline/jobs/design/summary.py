@@ -13,7 +13,7 @@ from nodes.receivers.threshold import plain_thresholds
 from nodes.settings import SettingError
 from pipeline.config.schema import Config
 from pipeline.jobs.design.levels import best_levels
-from pipeline.jobs.design.receiver import Choice
+from pipeline.jobs.design.receiver import ReceiverChoice
 
 EQUALIZERS = ("symbol_rate", "matched", "fse", "dfe")
 SEQUENCE_DETECTORS = ("dfsd", "mlsd")
@@ -21,8 +21,10 @@ SEQUENCE_DETECTORS = ("dfsd", "mlsd")
 
 def summarize(config: Config, receiver: str | None = None) -> dict[str, Any]:
     """In plain JSON values. With more than two levels, it has the best ones for `receiver` too."""
-    model, chosen = config.link.model(), Choice.of(config, receiver)
-    choices = {name: Choice.of(config, name) for name in EQUALIZERS + SEQUENCE_DETECTORS} | {chosen.name: chosen}
+    model, chosen = config.link.model(), ReceiverChoice.of(config, receiver)
+    choices = {name: ReceiverChoice.of(config, name) for name in EQUALIZERS + SEQUENCE_DETECTORS} | {
+        chosen.name: chosen
+    }
     summary = _link_figures(config.link) | {"taps": model.taps.tolist()}
     for name in EQUALIZERS:
         with config.blame(choices[name].table):

@@ -3,19 +3,18 @@
 The searches vary a pulse's strength, a multiple of the link's own, which also serves a link given by its taps.
 """
 
-import math
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from nodes.limits import MAX_MEAN_COUNT
 from nodes.receivers.equalizer import Equalizer
 from nodes.receivers.linear import Linear
-from nodes.receivers.sequence import Dfsd, Mlsd
+from nodes.receivers.sequence import SequenceDetector
 from nodes.settings import SettingError
 from pipeline.config.receivers import receiver_tables
 from pipeline.config.registry import PAPER_RECEIVERS
 from pipeline.config.schema import Config
-from pipeline.jobs.design.receiver import Choice
+from pipeline.jobs.design.receiver import ReceiverChoice
 from pipeline.jobs.design.search import crossing, require_target, signal_to_noise
 from pipeline.runner.inline import run_inline
 
@@ -44,7 +43,7 @@ def molecules_needed(config: Config, target: float) -> dict[str, dict[str, Any]]
     needs = {}
     for receiver in PAPER_RECEIVERS:
         try:
-            strength, method, basis = _Study(config, receiver).need(target)
+            strength, method, basis = _StrengthSearch(config, receiver).need(target)
         except SettingError as error:
             strength, method, basis = None, None, error.cause
         molecules = strength * config.link.molecules if strength and config.link.taps is None else None
@@ -52,31 +51,28 @@ def molecules_needed(config: Config, target: float) -> dict[str, dict[str, Any]]
     return needs
 
 
-class _Study:
+class _StrengthSearch:
     """One receiver on a link whose pulse is made stronger or weaker."""
 
     def __init__(self, config: Config, receiver: str) -> None:
-        self._config, self._choice, self._model = config, Choice.of(config, receiver), config.link.model()
+        self._config, self._choice, self._model = config, ReceiverChoice.of(config, receiver), config.link.model()
         self._node = self._choice.designed(self._model)
         room = (MAX_MEAN_COUNT - self._model.noise) / 2  # clear of the limit on counts
         self._limit = max(1.0, room / float(self._model.taps.sum(axis=0).max()))
 
     def need(self, target: float) -> _Need:
-        if isinstance(self._node, Equalizer):
-            strength, linear = self._by_theory(target), isinstance(self._node, Linear)
-            if strength is None:
-                floor = f"the error rate levels off at {self._predicted(self._limit):.2g}"
-                return _Need(None, "exact", floor) if linear else _Need(None, "approximate", f"{floor} or so")
-            if linear:
-                return _Need(strength, "exact", "Poisson counts, all bit patterns")
+        strength, linear = self._by_theory(target), isinstance(self._node, Linear)
+        if strength is None and isinstance(self._node, Equalizer):
+            floor = f"the error rate levels off at {self._predicted(self._limit):.2g}"
+            return _Need(None, "exact", floor) if linear else _Need(None, "approximate", f"{floor} or so")
+        if linear:
+            return _Need(strength, "exact", "Poisson counts, all bit patterns")
         simulable = max(target, min(_ERRORS / self._most_bits(), 0.1))
-        guide = self._by_theory(target)
-        if target < simulable and guide:
-            basis = (
-                "exact rate with error propagation" if isinstance(self._node, Equalizer) else "sum over error events"
-            )
-            return _Need(guide, "approximate", basis)
-        return self._by_simulation(target, simulable, guide or 1)
+        if target < simulable and strength:
+            is_dfe = isinstance(self._node, Equalizer)
+            basis = "exact rate with error propagation" if is_dfe else "sum over error events"
+            return _Need(strength, "approximate", basis)
+        return self._by_simulation(target, simulable, strength or 1)
 
     def _by_simulation(self, target: float, simulable: float, start: float) -> _Need:
         """Simulate down to the rate that time allows, and go on from there as a Gaussian channel would."""
@@ -101,10 +97,8 @@ class _Study:
         return self._choice.error_rate(replace(self._model, taps=strength * self._model.taps))
 
     def _most_bits(self) -> float:
-        node, states, alphabet = self._node, 2, self._model.alphabet
-        if isinstance(node, Dfsd | Mlsd):
-            spanned = min(node.assumed.memory, node.settings.state_memory if isinstance(node, Dfsd) else math.inf)
-            states = alphabet.size ** (int(spanned) - 1)
+        node, alphabet = self._node, self._model.alphabet
+        states: int = alphabet.size ** (node.state_memory - 1) if isinstance(node, SequenceDetector) else 2
         return alphabet.bits_per_symbol * _WORK / (self._model.taps.size + states)
 
     def _simulated(self, strength: float, bits: int) -> float:
@@ -117,10 +111,7 @@ class _Study:
             **receiver_tables(config.registry, choice.name, "detector", "sampler", choice.settings),
             "meter": {"type": "ber_meter", "input": "detector", "reference": "tx"},
         }
-        link = {
-            "taps": (strength * self._model.taps).tolist(),
-            "noise": self._model.noise,
-            "levels": config.link.levels,
-        }
+        taps = (strength * self._model.taps).tolist()
+        link = {"taps": taps, "noise": self._model.noise, "levels": config.link.levels}
         errors: int = run_inline(Config.from_dict({"link": link, "nodes": nodes})).results["detector"]["errors"]
         return max(errors, 0.5) / bits

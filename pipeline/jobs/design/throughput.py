@@ -9,8 +9,9 @@ from nodes.dsp.alphabet import SIZES
 from nodes.errors import InputError
 from nodes.link import Link
 from nodes.settings import SettingError
+from pipeline.config.schema import Config
 from pipeline.jobs.design.levels import best_curvature, curved_levels, operating_point
-from pipeline.jobs.design.receiver import Choice
+from pipeline.jobs.design.receiver import ReceiverChoice
 from pipeline.jobs.design.search import require_target
 
 _FIRST_BETA, _LEAST_BETA, _MOST_BETA = 1.5, 0.05, 100.0
@@ -23,8 +24,9 @@ _TOLERANCE = 0.003
 """Of the period, relative. Each halving costs one more prediction."""
 
 
-def fastest_links(link: Link, choice: Choice, target: float, molecules_per_bit: float) -> dict[str, Any]:
+def fastest_links(config: Config, receiver: str | None, target: float, molecules_per_bit: float) -> dict[str, Any]:
     """The fastest link for each number of levels, in `options`. `best` is the fastest of all, or None."""
+    link, choice = config.link, ReceiverChoice.of(config, receiver)
     require_target(target)
     if not 0 < molecules_per_bit < math.inf:
         raise InputError(f"the molecules a bit must be a positive number, not {molecules_per_bit:g}")
@@ -36,15 +38,15 @@ def fastest_links(link: Link, choice: Choice, target: float, molecules_per_bit: 
         if options and not options[-1]["link"]:  # more levels lie closer together, and make more errors still
             options.append(options[-1] | {"levels": size, "note": None})
         else:
-            options.append(_Search(link, choice, size, molecules_per_bit).fastest(target))
+            options.append(_PeriodSearch(link, choice, size, molecules_per_bit).fastest(target))
     best = max((option for option in options if option["link"]), key=lambda o: o["bits_per_second"], default=None)
     return {"receiver": choice.name, "molecules_per_bit": molecules_per_bit, "options": options, "best": best}
 
 
-class _Search:
+class _PeriodSearch:
     """Links of one number of levels, which differ in their period and in the spacing of the levels."""
 
-    def __init__(self, link: Link, choice: Choice, size: int, molecules_per_bit: float) -> None:
+    def __init__(self, link: Link, choice: ReceiverChoice, size: int, molecules_per_bit: float) -> None:
         self._link, self._choice, self._size = link, choice.with_best_thresholds(), size
         self._molecules_per_bit = molecules_per_bit
         self._error_rate = cache(self._predicted)

@@ -10,7 +10,8 @@ from typing import Any
 
 from nodes.errors import InputError, RunError, import_extra
 from pipeline import __version__
-from pipeline.jobs.sweep.chunks import Chunk, Reply, measure
+from pipeline.jobs.sweep.chunks import Chunk, ChunkResult
+from pipeline.jobs.sweep.measure import measure
 from pipeline.jobs.sweep.workers import Workers
 
 _CONNECT_SECONDS = 10
@@ -69,9 +70,9 @@ class _Cluster:
             self._recount_at = time.monotonic() + _RECOUNT_SECONDS
         return self._threads
 
-    def submit(self, chunk: Chunk) -> Future[Reply]:
+    def submit(self, chunk: Chunk) -> Future[ChunkResult]:
         with self._connected():
-            future: Future[Reply] = self._executor.submit(measure, chunk)
+            future: Future[ChunkResult] = self._executor.submit(measure, chunk)
         return future
 
     @contextmanager

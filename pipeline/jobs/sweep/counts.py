@@ -11,23 +11,23 @@ AnyTally = Tally | WeightedTally
 
 
 @dataclass(frozen=True)
-class Counts:
+class ErrorCounts:
     bit: AnyTally = field(default_factory=Tally)
     further: Mapping[str, AnyTally | int] = field(default_factory=dict)
     """A tally under the name of its unit, such as "symbol" or "frame", or a plain number under its column's name."""
 
     @staticmethod
-    def of(by_name: Mapping[str, Any]) -> "Counts":
+    def of(by_name: Mapping[str, Any]) -> "ErrorCounts":
         """From what a meter's `count` gives."""
         further = {name: n if isinstance(n, AnyTally) else int(n) for name, n in by_name.items() if name != "bit"}
-        return Counts(by_name["bit"], further)
+        return ErrorCounts(by_name["bit"], further)
 
-    def __add__(self, other: "Counts") -> "Counts":
+    def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
         if not (self.bit.bits and other.bit.bits):
             return self if self.bit.bits else other
         ours: dict[str, Any] = {"bit": self.bit, **self.further}
         theirs = {"bit": other.bit, **other.further}
-        return Counts.of(ours | {name: ours[name] + n if name in ours else n for name, n in theirs.items()})
+        return ErrorCounts.of(ours | {name: ours[name] + n if name in ours else n for name, n in theirs.items()})
 
     def further_columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = {"warning": self.bit.warning} if isinstance(self.bit, WeightedTally) else {}
@@ -40,10 +40,10 @@ class Counts:
         return vars(self.bit) | ({"further": further} if further else {})
 
     @staticmethod
-    def from_plain(plain: Mapping[str, Any]) -> "Counts":
+    def from_plain(plain: Mapping[str, Any]) -> "ErrorCounts":
         bit = {key: value for key, value in plain.items() if key != "further"}
         further = plain.get("further", {})
-        return Counts(_tally(bit), {name: n if isinstance(n, int) else _tally(n) for name, n in further.items()})
+        return ErrorCounts(_tally(bit), {name: n if isinstance(n, int) else _tally(n) for name, n in further.items()})
 
 
 def effective_errors(tally: AnyTally) -> float:

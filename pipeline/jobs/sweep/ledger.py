@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pipeline.jobs.sweep import wiring
-from pipeline.jobs.sweep.counts import Counts
+from pipeline.jobs.sweep.counts import ErrorCounts
 from pipeline.jobs.sweep.study import Point
 
 
@@ -12,13 +12,13 @@ class Entry(NamedTuple):
     """How far one receiver has been measured."""
 
     chunks: int = 0
-    whole: Counts = Counts()
+    whole: ErrorCounts = ErrorCounts()
     """Of that many whole chunks."""
-    last: Counts = Counts()
+    last: ErrorCounts = ErrorCounts()
     """Of a chunk that the budget cut short. It is kept apart, because a larger budget measures it again in full."""
 
     @property
-    def counts(self) -> Counts:
+    def counts(self) -> ErrorCounts:
         return self.whole + self.last
 
 
@@ -30,7 +30,7 @@ class Ledger:
         self.entries = dict.fromkeys(point.probes, Entry())
         self.theory: dict[str, tuple[float | None, float | None]] = {}
         self._simulated = wiring.is_simulated(point.config)
-        self._out_of_order: dict[int, Mapping[str, Counts]] = {}
+        self._out_of_order: dict[int, Mapping[str, ErrorCounts]] = {}
         self._handed_out = 0
 
     def stopped_by(self, name: str) -> str | None:
@@ -66,7 +66,7 @@ class Ledger:
         self._handed_out = number + 1
         return number
 
-    def add(self, number: int, counts: Mapping[str, Counts]) -> None:
+    def add(self, number: int, counts: Mapping[str, ErrorCounts]) -> None:
         self._out_of_order[number] = counts
         while self.unfinished and (number := self._next_to_add) in self._out_of_order:
             counts = self._out_of_order.pop(number)
@@ -79,15 +79,15 @@ class Ledger:
     def restore(self, plain: Mapping[str, Any]) -> None:
         for name in self.entries:
             chunks, whole, last = plain[name]
-            entry = Entry(int(chunks), Counts.from_plain(whole), Counts.from_plain(last))
+            entry = Entry(int(chunks), ErrorCounts.from_plain(whole), ErrorCounts.from_plain(last))
             budget_raised = self._simulated and entry.counts.bit.bits < self.point.rule.bits
-            self.entries[name] = entry._replace(last=Counts()) if budget_raised else entry
+            self.entries[name] = entry._replace(last=ErrorCounts()) if budget_raised else entry
 
     @property
     def _next_to_add(self) -> int:
         return min(self.entries[name].chunks for name in self.unfinished)
 
-    def _extended(self, entry: Entry, counts: Counts) -> Entry:
+    def _extended(self, entry: Entry, counts: ErrorCounts) -> Entry:
         if self._simulated and self.point.chunk_start(entry.chunks + 1) <= self.point.rule.bits:
             return Entry(entry.chunks + 1, entry.whole + counts)
         return entry._replace(last=counts)

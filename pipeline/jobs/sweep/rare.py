@@ -11,12 +11,11 @@ from nodes.base import Node
 from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.importance.events import rival_paths, threshold_crossings
 from nodes.dsp.importance.trials import Trials
-from nodes.dsp.models import CountModel
 from nodes.errors import InputError
 from pipeline.config.plan import Plan
 from pipeline.config.receivers import receiver_head
 from pipeline.config.schema import Config
-from pipeline.jobs.sweep.counts import Counts
+from pipeline.jobs.sweep.counts import ErrorCounts
 from pipeline.jobs.sweep.wiring import Probe
 
 TILTABLE = ("fse", "dfe", "matched", "symbol_rate", "dfsd", "mlsd")
@@ -35,7 +34,7 @@ def _obstacle(config: Config, name: str, probe: Probe) -> str | None:
     head = receiver_head(config, name) or name
     if (kind := config.nodes[head].type) not in TILTABLE:
         return f"it can tilt the counts for {', '.join(TILTABLE)}, and not for {kind}"
-    chain = _feeding(config, head)
+    chain = _upstream(config, head)
     for node, wanted in zip(chain, _BEFORE_THE_RECEIVER, strict=False):
         if (found := config.nodes[node].type) != wanted:
             return f"it can tilt only the chain transmitter, channel, sampler, and {node!r} is a {found}"
@@ -49,37 +48,30 @@ def _obstacle(config: Config, name: str, probe: Probe) -> str | None:
     return None
 
 
-def _feeding(config: Config, name: str) -> list[str]:
+def _upstream(config: Config, name: str) -> list[str]:
     """The nodes before this one, the nearest first."""
     inputs = config.nodes[name].inputs
-    return [inputs[0], *_feeding(config, inputs[0])] if inputs else []
+    return [inputs[0], *_upstream(config, inputs[0])] if inputs else []
 
 
 def trials_for(config: Config, name: str) -> Trials:
     """The trials that measure one receiver, which `require_tiltable` has accepted."""
     head = receiver_head(config, name) or name
     nodes: dict[str, Any] = Plan(config).nodes
-    receiver, channel = nodes[head], _true_model(nodes[_feeding(config, head)[1]].settings)
+    receiver, settings = nodes[head], nodes[_upstream(config, head)[1]].settings
+    link = settings.dosed_link
+    channel = replace(link.model(), taps=link.response(settings.memory, link.width))  # longer, perhaps, than assumed
     if head == name:
-        state_memory = getattr(receiver.settings, "state_memory", receiver.assumed.memory)
-        events = rival_paths(channel, receiver.assumed, state_memory, receiver.depth)
+        events = rival_paths(channel, receiver.assumed, receiver.state_memory, receiver.depth)
         return Trials(events, receiver.assumed.memory, lambda samples: _output(receiver, samples))
     events = threshold_crossings(channel, receiver.filter, nodes[name].thresholds)
     gap = min(len(receiver.filter.feedback), receiver.model.memory - 1)
     return Trials(events, gap, lambda samples: _output(nodes[name], _output(receiver, samples)))
 
 
-def estimate(trials: Trials, bits: int, seed: int) -> Counts:
+def estimate(trials: Trials, bits: int, seed: int) -> ErrorCounts:
     of_bits, of_symbols = trials.measure(bits, np.random.default_rng(seed))
-    return Counts(of_bits, {"symbol": of_symbols} if of_symbols.bits < of_bits.bits else {})
-
-
-def _true_model(settings: Any) -> CountModel:
-    """The law of the samples, from the channel's settings. It may last longer than the receivers assume."""
-    link = settings.dosed_link
-    taps = np.array(link.taps, float) if link.taps else link.response(settings.memory, link.samples_per_symbol)
-    model: CountModel = link.model()
-    return replace(model, taps=taps)
+    return ErrorCounts(of_bits, {"symbol": of_symbols} if of_symbols.bits < of_bits.bits else {})
 
 
 def _output(designed: Node, items: Array) -> Bits:

@@ -15,7 +15,7 @@ from pipeline.config.schema import Config
 from pipeline.jobs.sweep import wiring
 from pipeline.jobs.sweep.chunks import seeds
 from pipeline.jobs.sweep.ledger import Ledger
-from pipeline.jobs.sweep.study import Rule, Study, method_name
+from pipeline.jobs.sweep.study import StoppingRule, Study, method_name
 
 FORMAT = "molstream sweep"
 FORMAT_VERSION = 1
@@ -76,7 +76,7 @@ class Record:
             yield f"it varied {', '.join(saved['vary'])}"
         for key, values in saved["vary"].items():
             yield from (f"it has {key}={value} too" for value in values if value not in header["vary"][key])
-        if not self._study.rule.covers(rule := Rule(**saved["rule"])):
+        if not self._study.rule.covers(rule := StoppingRule(**saved["rule"])):
             yield f"it went further, with --errors {rule.errors} --bits {rule.bits} --min-bits {rule.min_bits}"
 
 
@@ -101,7 +101,7 @@ def _is_file(value: Any) -> bool:
     return isinstance(value, str) and Path(value).is_absolute() and Path(value).is_file()
 
 
-def _portable(config: Config) -> wiring.Tables:
+def _portable(config: Config) -> wiring.ConfigTables:
     """The config with files by name alone, so that they can move, and without `tx.bits`, which the rule replaces."""
     tables = config.to_dict()
     if config.plugins:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nodes.errors import InputError, RunError
-from pipeline.jobs.sweep.chunks import Reply, make_chunk
+from pipeline.jobs.sweep.chunks import ChunkResult, make_chunk
 from pipeline.jobs.sweep.cluster import dask_workers
-from pipeline.jobs.sweep.counts import Counts
+from pipeline.jobs.sweep.counts import ErrorCounts
 from pipeline.jobs.sweep.folder import open_folder
 from pipeline.jobs.sweep.ledger import Ledger
 from pipeline.jobs.sweep.results import SweepTable, table_of
@@ -48,14 +48,14 @@ def run_study(
     with ExitStack() as stack:
         pool = stack.enter_context(dask_workers(scheduler) if scheduler else local_workers(workers))
         folder = stack.enter_context(open_folder(out, study, ledgers, overwrite)) if out else None
-        dispatcher, clock = _Dispatcher(study, ledgers, pool), _Clock(ledgers)
-        while dispatcher.hand_out():
-            if clock.due():
-                on_progress(clock.progress(pool.capacity()))
-            dispatcher.collect()
+        queue, time_left = _ChunkQueue(study, ledgers, pool), _TimeLeft(ledgers)
+        while queue.hand_out():
+            if time_left.due():
+                on_progress(time_left.progress(pool.capacity()))
+            queue.collect()
             if folder:
                 folder.save_if_due()
-        on_progress(clock.progress(pool.capacity()))
+        on_progress(time_left.progress(pool.capacity()))
         for ledger in ledgers:
             ledger.theory = ledger.theory or ledger.point.theory()
     return table_of(study.axes, ledgers)
@@ -67,27 +67,27 @@ class _Task(NamedTuple):
     attempt: int = 1
 
 
-class _Dispatcher:
+class _ChunkQueue:
     """Takes the points in turn, so that all of a curve grows more precise together."""
 
     def __init__(self, study: Study, ledgers: list[Ledger], workers: Workers) -> None:
         self._workers = workers
         self._plugins = {str(path): path.read_bytes().hex() for path in study.config.plugins}
-        self._queue = deque(ledgers)
+        self._waiting = deque(ledgers)
         self._paused: set[Ledger] = set()
         """Points that want no further chunk until one of theirs comes back."""
-        self._running: dict[Future[Reply], _Task] = {}
+        self._running: dict[Future[ChunkResult], _Task] = {}
 
     def hand_out(self) -> bool:
         """Give every worker a chunk to measure and one in reserve. Returns False once no point needs more."""
-        while self._queue and len(self._running) < 2 * max(1, self._workers.capacity()):
-            ledger = self._queue.popleft()
+        while self._waiting and len(self._running) < 2 * max(1, self._workers.capacity()):
+            ledger = self._waiting.popleft()
             if (number := ledger.next_chunk()) is None:
                 self._paused.add(ledger)
             else:
                 self._submit(_Task(ledger, number))
-                self._queue.append(ledger)
-        return bool(self._queue) or any(task.ledger.unfinished for task in self._running.values())
+                self._waiting.append(ledger)
+        return bool(self._waiting) or any(task.ledger.unfinished for task in self._running.values())
 
     def collect(self) -> None:
         """Wait a moment for chunks to come back."""
@@ -103,17 +103,17 @@ class _Dispatcher:
             ledger.theory = ledger.theory or ledger.point.theory()
             if ledger in self._paused:
                 self._paused.remove(ledger)
-                self._queue.append(ledger)
+                self._waiting.append(ledger)
 
     def _submit(self, task: _Task) -> None:
         chunk = make_chunk(task.ledger.point, task.ledger.unfinished, task.number, self._plugins)
         self._running[self._workers.submit(chunk)] = task
 
 
-def _counts(future: Future[Reply], label: str, attempt: int) -> dict[str, Counts] | None:
+def _counts(future: Future[ChunkResult], label: str, attempt: int) -> dict[str, ErrorCounts] | None:
     """None if a worker died, and the chunk deserves another attempt."""
     try:
-        reply = future.result()
+        result = future.result()
     except BrokenExecutor:
         if attempt < _ATTEMPTS:
             return None
@@ -122,13 +122,13 @@ def _counts(future: Future[Reply], label: str, attempt: int) -> dict[str, Counts
         raise RunError("lost the cluster's scheduler; the sweep can be resumed") from None
     except Exception as error:  # a process that cannot start, or a host without molstream
         raise RunError(f"at {label}: the workers failed: {type(error).__name__}: {error}") from error
-    if "failure" in reply:
-        message, bad_input = reply["failure"]
+    if "failure" in result:
+        message, bad_input = result["failure"]
         raise Failure(f"at {label}: {message}", bad_input).error()
-    return reply["counts"]
+    return result["counts"]
 
 
-class _Clock:
+class _TimeLeft:
     """Time left, from the pace of the last half minute: start-up and the first, short chunks soon stop counting."""
 
     def __init__(self, ledgers: list[Ledger]) -> None:

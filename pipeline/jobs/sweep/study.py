@@ -31,7 +31,7 @@ _FIRST_CHUNK_MARGINS, _DOUBLINGS = 8, 7
 to the target, and spend more time on margins. Stored sweeps depend on these two."""
 
 
-class Rule(NamedTuple):
+class StoppingRule(NamedTuple):
     """A receiver stops at `errors` errors (0 for never) once it has had `min_bits` bits, and at `bits` in any case."""
 
     errors: int
@@ -54,7 +54,7 @@ class Rule(NamedTuple):
             return self.bits
         return min(self.bits, max(self.min_bits, tally.bits * self.errors / effective_errors(tally)))
 
-    def covers(self, other: "Rule") -> bool:
+    def covers(self, other: "StoppingRule") -> bool:
         """It never stops before the other would."""
         enough_errors = (self.errors or math.inf) >= (other.errors or math.inf)
         return enough_errors and self.bits >= other.bits and self.min_bits >= other.min_bits
@@ -65,7 +65,7 @@ class Point:
     values: dict[str, Any]
     config: Config
     probes: dict[str, wiring.Probe]
-    rule: Rule
+    rule: StoppingRule
     rare: bool
     """It is measured by importance sampling."""
 
@@ -105,6 +105,8 @@ class Study:
         """`values` are set at every point. Whatever is empty or None takes its default."""
         errors, bits, min_bits = _count("errors", errors, 0), _count("bits", bits, 1), _count("min-bits", min_bits, 0)
         self.config = wiring.measured_part(config, receivers).with_values(values)
+        if not axes and self.config.link.taps:
+            raise InputError("a link with given taps has no molecules to vary: add --vary, such as link.noise=1,10")
         varied = axes or (RARE_AXES if rare else PAPER_AXES)
         self.axes = {key: _distinct(key, listed) for key, listed in varied.items()}
         self._check_axes(values, bits)
@@ -142,7 +144,7 @@ class Study:
             raise InputError(f"at {_label(values)}: {error}") from None
         return Point(values, config, probes, self._rule(config), self.rare)
 
-    def _rule(self, config: Config) -> Rule:
+    def _rule(self, config: Config) -> StoppingRule:
         errors, bits, min_bits = self._asked
         sent = _sent_bits(config)
         budget = bits or (max(PAPER_BITS, min_bits) if sent is None else max(sent, min_bits))
@@ -150,7 +152,7 @@ class Study:
             raise InputError(f"{config.origin}: the transmitter sends no bits; give a budget with --bits")
         if min_bits > budget:
             raise InputError(f"--min-bits ({min_bits:,}) is more than --bits ({budget:,})")
-        return Rule(errors, budget, min_bits)
+        return StoppingRule(errors, budget, min_bits)
 
 
 def method_name(rare: bool) -> str:

@@ -14,7 +14,7 @@ from pipeline.config.plan import Plan
 from pipeline.config.receivers import receiver_head, receiver_tables
 from pipeline.config.schema import Config
 
-Tables = dict[str, Any]
+ConfigTables = dict[str, Any]
 Receivers = Mapping[str, tuple[str, Mapping[str, Any]]]
 """For each name, a type and its settings."""
 
@@ -70,7 +70,7 @@ def probes(plan: Plan) -> dict[str, Probe]:
     return found
 
 
-def measuring(config: Config, chosen: Mapping[str, Probe]) -> Tables:
+def measuring(config: Config, chosen: Mapping[str, Probe]) -> ConfigTables:
     """The part of a config that measures the chosen nodes: their meters, and all that those then read."""
     tables = feeding(config, [*chosen, *(probe.reference for probe in chosen.values())])
     every = config.to_dict()["nodes"]
@@ -89,7 +89,7 @@ def is_simulated(config: Config) -> bool:
     return all(spec.type == "transmitter" and "file" not in spec.settings for spec in specs)
 
 
-def feeding(config: Config, names: Iterable[str]) -> Tables:
+def feeding(config: Config, names: Iterable[str]) -> ConfigTables:
     """The link and the plug-ins, with these nodes and all that they read."""
     needed = set(names)
     for name, spec in reversed(config.nodes.items()):
@@ -125,7 +125,7 @@ def _measured(config: Config) -> dict[str, str]:
     return found
 
 
-def _rewired(config: Config, receivers: Receivers) -> Tables:
+def _rewired(config: Config, receivers: Receivers) -> ConfigTables:
     meter, own = _meters(config)[0], _measured(config)
     heads = [head for name in own if (head := receiver_head(config, name))]
     if not heads:

@@ -19,7 +19,8 @@ import loky
 
 from nodes.errors import InputError
 from pipeline import ONE_THREAD
-from pipeline.jobs.sweep.chunks import Chunk, Reply, measure
+from pipeline.jobs.sweep.chunks import Chunk, ChunkResult
+from pipeline.jobs.sweep.measure import measure
 
 _MOST_PER_CORE = 16
 """More workers than this are surely a slip of the keyboard, and would use up the memory."""
@@ -31,7 +32,7 @@ class Workers(Protocol):
     def capacity(self) -> int:
         """How many chunks can be measured at once."""
 
-    def submit(self, chunk: Chunk) -> Future[Reply]:
+    def submit(self, chunk: Chunk) -> Future[ChunkResult]:
         """The future raises BrokenExecutor if a worker dies. The chunk may then be submitted again."""
 
 
@@ -63,9 +64,9 @@ class _Pool:
     def capacity(self) -> int:
         return self._count
 
-    def submit(self, chunk: Chunk) -> Future[Reply]:
+    def submit(self, chunk: Chunk) -> Future[ChunkResult]:
         try:
-            future: Future[Reply] = self.executor.submit(measure, chunk)
+            future: Future[ChunkResult] = self.executor.submit(measure, chunk)
         except BrokenExecutor:
             self.executor = loky.ProcessPoolExecutor(self._count, **self._options)
             future = self.executor.submit(measure, chunk)

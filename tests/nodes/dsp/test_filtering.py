@@ -5,18 +5,18 @@ import sys
 import numpy as np
 import pytest
 
-from nodes.dsp.filtering import ForwardFilter, narrowed
+from nodes.dsp.filtering import ForwardFilter, to_float32
 from tests.support import ROOT
 
 SOFT_VALUES = """
 import sys
 import numpy as np
-from nodes.dsp.filtering import ForwardFilter, OnOffFeedbackLoop, narrowed
+from nodes.dsp.filtering import ForwardFilter, OnOffFeedbackLoop, to_float32
 rng = np.random.default_rng(0)
 values = ForwardFilter(4, np.ones(3)).run(rng.poisson(9, (3001, 3)).astype(np.uint8), rng.normal(0, 0.1, 12), 0.1)
 level = float(np.median(values))
 OnOffFeedbackLoop(11).run(values, rng.normal(0, 0.1, 11), np.array([level]), np.arange(2.0))
-sys.stdout.buffer.write(values.tobytes() + narrowed(values, np.array([level])).tobytes())
+sys.stdout.buffer.write(values.tobytes() + to_float32(values, np.array([level])).tobytes())
 """
 
 
@@ -41,6 +41,6 @@ def test_blocks_off_the_wire_are_filtered_whatever_their_type_and_alignment(dtyp
 @pytest.mark.parametrize("level", [0.5, 0.43, 0.1, 0.0, -3.3, 12345.678])
 def test_narrowing_moves_no_value_across_the_threshold(level):
     values = level + np.array([-1, -1e-8, -1e-11, 0, 1e-11, 1e-8, 1])
-    soft = narrowed(values, np.array([level]))
+    soft = to_float32(values, np.array([level]))
     assert soft == pytest.approx(values, rel=3e-7, abs=1e-30)
     assert (soft >= level).tolist() == (soft.astype(float) >= level).tolist() == (values >= level).tolist()

@@ -6,7 +6,7 @@ from scipy.stats import binomtest
 
 import molstream
 from nodes.dsp.statistics import Tally
-from pipeline.jobs.sweep.study import Rule
+from pipeline.jobs.sweep.study import StoppingRule
 
 BURSTY = {
     "mlsd": ({"molecules": 30_000, "beta": 0.5, "memory": 8}, {}),
@@ -81,7 +81,7 @@ def test_many_errors_get_an_interval_no_wider_than_their_spread():
 @pytest.mark.parametrize("target", [10, 100])
 @pytest.mark.parametrize("receiver", BURSTY)
 def test_intervals_cover_under_the_stopping_rule(receiver, target):
-    wrong, rule = mistakes(receiver), Rule(target, 10**9, 0)
+    wrong, rule = mistakes(receiver), StoppingRule(target, 10**9, 0)
     intervals, start, tally, size = [], 0, Tally(), 512
     while start + size <= len(wrong):  # doubling chunks, as in a sweep, but shorter
         tally, start, size = tally + tally_of(wrong[start : start + size]), start + size, 2 * size

@@ -9,9 +9,10 @@ import molstream
 from nodes.dsp.statistics import Tally
 from nodes.errors import InputError, RunError
 from pipeline.config.schema import Config
-from pipeline.jobs.sweep.chunks import make_chunk, measure
-from pipeline.jobs.sweep.counts import Counts
+from pipeline.jobs.sweep.chunks import make_chunk
+from pipeline.jobs.sweep.counts import ErrorCounts
 from pipeline.jobs.sweep.ledger import Ledger
+from pipeline.jobs.sweep.measure import measure
 from pipeline.jobs.sweep.runner import run_study
 from tests.sweeps import read_results, study
 
@@ -74,7 +75,9 @@ def test_receivers_share_their_noise_and_stop_by_themselves(here):
 def test_the_order_in_which_chunks_return_decides_nothing():
     (point,) = study("link.noise=1", receivers=["fse", "mlsd"], errors=100, bits=1e9).points
     sizes = np.diff([chunk_start(number) for number in range(31)]).tolist()
-    replies = [(number, {"fse": Counts(Tally(n, 30)), "mlsd": Counts(Tally(n, 7))}) for number, n in enumerate(sizes)]
+    replies = [
+        (number, {"fse": ErrorCounts(Tally(n, 30)), "mlsd": ErrorCounts(Tally(n, 7))}) for number, n in enumerate(sizes)
+    ]
     for seed in range(20):
         ledger = Ledger(point)
         for number, tallies in random.Random(seed).sample(replies, len(replies)):
@@ -88,7 +91,7 @@ def test_the_order_in_which_chunks_return_decides_nothing():
 def test_one_point_can_keep_many_workers_busy():
     ledger = Ledger(study("link.noise=1", receivers=["fse"], errors=100, bits=1e12).points[0])
     assert (ledger.next_chunk(), ledger.next_chunk()) == (0, None)
-    ledger.add(0, {"fse": Counts(Tally(chunk_start(1), 0))})
+    ledger.add(0, {"fse": ErrorCounts(Tally(chunk_start(1), 0))})
     assert [ledger.next_chunk() for _ in range(500)] == list(range(1, 501))
 
 

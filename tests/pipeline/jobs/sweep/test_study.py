@@ -2,7 +2,7 @@ import pytest
 
 from nodes.errors import InputError
 from pipeline.config.schema import Config
-from pipeline.jobs.sweep.study import Rule
+from pipeline.jobs.sweep.study import StoppingRule
 from tests.sweeps import study
 
 
@@ -10,7 +10,7 @@ def test_the_default_is_the_papers_figure():
     paper = study()
     assert paper.axes == {"link.molecules": [5000, 10000, 15000, 20000, 25000, 30000, 35000, 40000]}
     assert list(paper.points[0].probes) == ["symbol_rate", "matched", "fse", "dfe", "dfsd", "mlsd"]
-    assert paper.rule == Rule(errors=1000, bits=2 * 10**8, min_bits=10**7)
+    assert paper.rule == StoppingRule(errors=1000, bits=2 * 10**8, min_bits=10**7)
 
 
 @pytest.mark.parametrize(
@@ -64,6 +64,7 @@ def test_theory():
         (["link.noise=1:101", "link.beta=1:100"], {}, "10,100 points"),
         (["link.noise=1"], {"receivers": ["msld"]}, "did you mean 'mlsd'"),
         (["link.noise=1"], {"receivers": ["fse:spam=1"]}, "did you mean 'span'"),
+        ([], {"config": Config.from_dict({"link": {"taps": [[5]]}})}, "no molecules to vary: add --vary"),
         (["link.noise=1"], {"bits": 0}, "--bits"),
         (["link.noise=1"], {"bits": float("nan")}, "--bits"),
         (["link.noise=1"], {"errors": 2.5}, "--errors"),

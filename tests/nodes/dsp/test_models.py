@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from nodes.dsp.trellis.metric import shortened
+from nodes.dsp.models import shortened
 from tests.trellises import digits, random_counts_model, random_sensor_model, with_levels
 
 
