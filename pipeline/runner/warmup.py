@@ -13,7 +13,8 @@ _ITEMS = 128
 
 
 def silence(stream: Stream, dtype: str | None = None) -> Block:
-    data = np.zeros((_ITEMS, *stream.item_shape), dtype or stream.empty().dtype)
+    count = 1 if stream.kind == "messages" else _ITEMS  # even an empty message becomes a frame of 192 symbols
+    data = np.zeros((count, *stream.item_shape), dtype or stream.empty().dtype)
     if stream.timed:
         data[:, 0] = np.arange(_ITEMS) * (stream.period or 1.0)
     return Block(0, data, stream)
