@@ -19,6 +19,13 @@ BEGINNINGS = [
     b"23:59:56,1\n23:59:57,3\n23:59:58,2\n23:59:59,1\n",
     b"2024-01-01T10:00:00Z,1\n2024-01-01T10:00:01Z,3\n",
     b"10:00:00.1 -> a: 1, b: 2\n10:00:00.2 -> a: 3, b: 2\n",
+    b"t=1 ch1=2.5 b: 3\nt=2 ch1=-1 b: 4\nt=3 ch1=7 b: 3\nt=4 ch1=2 b: 3\nt=5 ch1=2 b: 3\n",
+    b"(0.5, 1)\n(1.0, 3)\n(1.5, 2)\n(2.0, 2)\n(2.5, 1)\n",
+    b"I (10) a: raw: 1\nI (20) a: raw: 3\nI (30) a: raw: 2\nI (40) a: raw: 2\nI (50) a: raw: 1\n",
+    b"millis,v\n65100,1\n65200,3\n65300,2\n65400,2\n65500,1\n",
+    b"10:00:00.32,1\n10:00:00.390,3\n10:00:00.759,2\n10:00:01.7,2\n",
+    b"X,CH1,Start,Increment,\nSequence,Volt,-2,0.125\n0,1,\n1,3,\n",
+    b"LabVIEW Measurement\nX_Columns\tNo\nX0\t0\nDelta_X\t1\nX_Value\tV\n\t1\n\t3\nX0\t5\nDelta_X\t2\nX_Value\n\t2\n",
     b"LabVIEW Measurement\nX_Columns\tNo\nDelta_X\t0,5\nX_Value\tV\n\t1,5\n",
 ]
 OPTIONS = [

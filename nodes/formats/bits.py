@@ -12,7 +12,7 @@ from nodes.errors import InputError
 from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import FileOptions
 from nodes.formats.readers import TEXT, format_of, read_file
-from nodes.formats.text.cells import is_missing, tidy
+from nodes.formats.text.cells import is_hedged, is_missing, tidy
 from nodes.formats.text.encoding import decode
 from nodes.limits import MAX_BIT_FILE_BYTES
 
@@ -25,7 +25,6 @@ _AS_REAL = re.compile(r"(?<![\d.])([01])(?:[.]0+(?:e[+-]?0+)?|e[+-]0+)(?![\d.])"
 _AS_WORD = re.compile(r"\b(?:(true)|false)\b", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]")
 _MISTYPED = re.compile(r"[01]{8}|(?:[01][ ,;\t]{1,4}){4}|\A[01]+\w[01]+\Z")
-_HEDGED = re.compile(r'"?(?:about|around|approx\w*|ca|circa|roughly|maybe|perhaps|probably)\.? ?[01]\b', re.IGNORECASE)
 _EMPTY_CELL = re.compile(r'(?<=[01]) ?[,;] ?[,;]+ ?(?=[01])|^""$(?=\s*[01"])|\A[,;](?=[01][,;][01])', re.MULTILINE)
 _STRAY = re.compile(rf"[^01{re.escape(_SEPARATORS)}]")
 _COLUMN_NAMES = {"bit", "bits", "sent", "truth"}
@@ -131,7 +130,7 @@ def _split_header(text: str) -> tuple[str, str, int]:
 
 def _begins_bits(line: str, following: str) -> bool:
     """Faulty bits too, which must be refused and not be passed over as a header."""
-    if not _WORD.search(line) or _MISTYPED.search(line) or _HEDGED.match(line) or is_missing(line):
+    if not _WORD.search(line) or _MISTYPED.search(line) or is_hedged(line) or is_missing(line):
         return True
     own, next_ones = ([cell in ("0", "1") for cell in _cells(each[:200])] for each in (line, following))
     is_table_row = any(own) and own[-1:] == next_ones[-1:] and len(own) == len(next_ones)

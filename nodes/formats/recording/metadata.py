@@ -98,9 +98,9 @@ def _is_mark(entry: Any) -> bool:
 
 def whole_number(table: dict[str, Any], key: str, default: int = 0) -> int:
     value = table.get(key, default)
-    if type(value) is not int or not default <= value < 1 << 62:
+    if type(value) not in (int, float) or not default <= value < 1 << 62 or value % 1:
         raise InputError(f"{key} cannot be {value!r:.40}")
-    return value
+    return int(value)
 
 
 def storable(dtype: np.dtype[Any]) -> np.dtype[Any]:

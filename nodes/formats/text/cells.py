@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 UNCOMPUTED = "(a formula with no stored value)"
@@ -20,6 +20,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _DAMAGED = re.compile(r"(?:[\W_]*|\S)\d[^\s]*(?: [\d\W]+)*(?: \S{1,3})?")
+_HEDGED = re.compile(r'"?(?:about|around|approx\w*|ca|circa|roughly|maybe|perhaps|probably)\.? ?[-+]?\d', re.IGNORECASE)
 _TYPOGRAPHY = {
     **{code + 0xFEE0: code for code in range(0x21, 0x7F)},  # full-width forms
     **str.maketrans("\u2212\u2013\u2019\u00a0\u2009\u202f\u3000", "--'    ", "\u200b"),
@@ -92,6 +93,11 @@ def is_damaged(cell: str) -> bool:
     return bool(_DAMAGED.fullmatch(cell[:60]))
 
 
+def is_hedged(cell: str) -> bool:
+    """As "about 12": it stands where a value should, so it is neither a header nor a message."""
+    return bool(_HEDGED.match(cell))
+
+
 def is_words(cell: str) -> bool:
     if is_missing(cell) or is_number(cell):
         return False
@@ -106,3 +112,8 @@ def evident_mark(cells: Iterable[str]) -> str | None:
             number = split_unit(cell)[0]
             votes += bool(_under(".", number)) - bool(_under(",", number))
     return "." if votes > 0 else "," if votes < 0 else None
+
+
+def has_thousands_points(cells: Sequence[str]) -> bool:
+    """As in 950, 1.000, 1.050: whatever writes the zeros of 1.000 as decimals would also write 950.000."""
+    return any(re.fullmatch(r"\d{3}", cell) for cell in cells) and any(re.search(r"\.\d\d0$", cell) for cell in cells)

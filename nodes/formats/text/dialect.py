@@ -11,7 +11,7 @@ from nodes.errors import InputError
 from nodes.formats.common.findings import shown
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.times import STAMP, is_stamp
-from nodes.formats.text.cells import is_missing, is_number, is_words, tidy
+from nodes.formats.text.cells import Notation, is_missing, is_number, is_words, tidy
 
 COMMENT_MARKS = ("#", "//", "%")
 
@@ -25,7 +25,8 @@ _LABELLED = re.compile(
 _ESP_LOG = re.compile(r"(?<!\S)[EWIDV] \(([^()\s]+)\) ([^:]{1,40}):(.*)")
 """ESP-IDF's log line: a level, milliseconds since boot or a clock time, a tag, and a message."""
 _FREE_NUMBER = re.compile(r"(?<![^\s,;|:=(])(?:[-+]?\d[^\s,;|:=)]*+|-?nan\b|-?inf\b)(?![:=])")
-_TUPLE = re.compile(r"\s*[(\[](?=\s*[-+\d]|[^,]*,)([^()\[\]]*?),?\s*[)\]],?\s*")
+_TUPLE = re.compile(r"\s*(?:\((?=.*,)|\[)([^()\[\]]*?),?\s*[)\]],?\s*")
+"""A Python tuple or list. Without a comma, round brackets may be a spreadsheet's way to write a negative number."""
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]|(?:\u241b|\^\[)?\[[01](?:;3\d)?m|\x1a")
 """Some terminals save the escape character as a picture, or leave it out."""
 _TRAILING_COMMENT = re.compile(r"\s(?:#\s|//).*")
@@ -48,6 +49,8 @@ class Dialect:
     """A serial monitor has put its clock before each line, and that is the first cell."""
     labels: tuple[str, ...] = ()
     """Cells are written `label: value`, and these are the columns."""
+    bracketed: bool = False
+    """Each line is a tuple, as CircuitPython prints them for a plotter."""
     is_esp_log: bool = False
     """The labels are those of ESP-IDF's log lines, and the first is that of the log's own time."""
     worded_headers: bool = False
@@ -75,8 +78,8 @@ class Dialect:
         return stamp + [found.get(label, ABSENT) for label in self.labels]
 
     def _divide(self, line: str) -> list[str]:
-        if "(" in line or "[" in line:
-            line = match[1] if (match := _TUPLE.fullmatch(line)) else line
+        if self.bracketed and (match := _TUPLE.fullmatch(line)):
+            line = match[1]
         if self.separator is None:
             return [cell.strip('"') for cell in line.split()]
         if '"' in line:
@@ -130,10 +133,11 @@ def find_dialect(lines: Sequence[str], options: TableOptions) -> Dialect:
     separators = [mark for mark in "\t;|," if any(mark in line.strip(" ") for line in sample)]
     if options.decimal == "," and "," in separators and not any('"' in line for line in sample):
         separators.remove(",")
-    dialects = [Dialect(mark, stamped) for mark in (*separators, LONE.separator, None)]
+    bracketed = 2 * sum(bool(_TUPLE.fullmatch(_MONITOR_STAMP.sub("", line))) for line in sample) > len(sample)
+    dialects = [Dialect(mark, stamped, bracketed=bracketed) for mark in (*separators, LONE.separator, None)]
     candidates = _labelled(sample) + [dialect for dialect in dialects if _divides_many(dialect, sample)]
     best = max(candidates, key=lambda dialect: _digits_read(dialect, sample))
-    if best.separator == "," and _commas_are_decimal(best, lines, options):
+    if best.separator == "," and not bracketed and _commas_are_inside_numbers(best, lines, options):
         return Dialect(LONE.separator, stamped)
     return best
 
@@ -167,12 +171,12 @@ def _digits_read(dialect: Dialect, lines: Sequence[str]) -> int:
     return total
 
 
-def _commas_are_decimal(dialect: Dialect, lines: Sequence[str], options: TableOptions) -> bool:
+def _commas_are_inside_numbers(dialect: Dialect, lines: Sequence[str], options: TableOptions) -> bool:
     """Whether lines such as 3,25 hold one number each and not two."""
     rows = [dialect.split(line)[dialect.stamped :] for line in lines]
     data = [row for row in rows if row and is_number(row[0])]
     whole = [",".join(row) for row in data]
-    if not data or options.decimal == "." or any("." in text or not is_number(text) for text in whole):
+    if not data or any("." in text or not is_number(text) for text in whole):
         return False
     if any(", " in line for line in lines[-2:]):
         return False
@@ -185,6 +189,8 @@ def _commas_are_decimal(dialect: Dialect, lines: Sequence[str], options: TableOp
     if 10 * sum(a < b for a, b in pairwise(firsts)) >= 7 * (len(firsts) - 1):
         return False
     has_one_name = bool(header) and len(header[0]) == 1 and is_words(header[0][0])
+    if options.decimal == ".":
+        return has_one_name and all(map(Notation(".").plain, whole))
     if has_one_name or any(re.fullmatch(r"0\d+|\d+[eE].*", row[1]) for row in pairs):
         return True
     if options.column is not None:

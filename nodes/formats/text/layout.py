@@ -14,7 +14,15 @@ from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.rates import StatedRate, find_rate
 from nodes.formats.common.times import is_stamp, parse_stamp, unpadded_digits
-from nodes.formats.text.cells import Notation, evident_mark, is_number, is_words, split_unit
+from nodes.formats.text.cells import (
+    Notation,
+    evident_mark,
+    has_thousands_points,
+    is_hedged,
+    is_number,
+    is_words,
+    split_unit,
+)
 from nodes.formats.text.dialect import LONE, Dialect
 from nodes.limits import MAX_COLUMNS
 
@@ -76,16 +84,20 @@ def find_layout(
     width = max(widths, key=lambda count: (widths[count], count))
     if width > MAX_COLUMNS:
         raise InputError(f"has {width:,} columns; the limit is {MAX_COLUMNS:,}")
-    numeric = _numeric_columns([row for row in data if len(row) >= width], width)
+    full = [row for row in data if len(row) >= width]
+    numeric = _numeric_columns(full, width)
+    if options.column is None:
+        numeric = [index for index in numeric if not _holds_settings(full, index)] or numeric
     settings = _rows_of_settings(rows) if numeric[:1] == [1] and not data[-1][0] else 0
     first = settings + _first_reading(rows[settings:], numeric, dialect)
+    first -= bool(first and width == 1 and is_hedged("".join(rows[first - 1])))
     body = [row for row in rows[first:] if has_data(row)]
     if dialect.separator == "," and options.column is None:
         _require_a_name_each(rows[:first], numeric)
     header = [] if dialect.labels else _header(rows[:first], numeric, width, dialect)
     header = header or ([names] if names and (len(names) == width or dialect.worded_headers) else [])
     cells = {index: [row[index] for row in body if index < len(row)] for index in numeric}
-    mark = evident_mark(cell for column in cells.values() for cell in column)
+    mark = options.decimal or _mark_of_table(list(cells.values()), dialect, findings)
     notations = {index: _notation(cells[index], options.decimal, mark, dialect) for index in numeric}
     rate = rate or _stated_rate(rows)
     columns = [_column(index, header, cells[index], notations[index], rate) for index in numeric]
@@ -95,6 +107,18 @@ def find_layout(
         _remark_on_top(rows[:first], rows[first], findings)
     room = max([width, *map(len, header)])
     return Layout(choice, notations[choice.readings.number - 1], time_notation, width, room, first)
+
+
+def _mark_of_table(columns: list[Cells], dialect: Dialect, findings: Findings) -> str | None:
+    """Between semicolons, 1.234 is as likely to be over a thousand."""
+    mark = evident_mark(cell for column in columns for cell in column)
+    if mark or dialect.separator != ";" or not any("." in cell and is_number(cell) for c in columns for cell in c):
+        return mark
+    mark, other, meaning = (
+        (",", ".", "thousands") if any(map(has_thousands_points, columns)) else (".", ",", "decimals")
+    )
+    findings.notes.append(f"Points are taken to set off {meaning}; --set source.decimal={other} says otherwise.")
+    return mark
 
 
 def _stated_rate(rows: Sequence[Cells]) -> StatedRate | None:
@@ -145,15 +169,17 @@ def _numeric_columns(rows: Sequence[Cells], width: int) -> list[int]:
         words = sum(is_words(row[index]) and not is_stamp(row[index]) for row in late)
         if 3 * data > words or (not words and any(_is_datum(row[index]) for row in rows)):
             found.append(index)
-    return [index for index in found if not _holds_settings(rows, index)] or found
+    return found
 
 
 def _holds_settings(rows: Sequence[Cells], index: int) -> bool:
-    """An oscilloscope may put its settings beside the first readings, each after a name of its own."""
-    if not index or rows[-1][index - 1] or rows[-1][index]:
-        return False
-    names = [row[index - 1] for row in rows if _is_datum(row[index])]
-    return all(map(is_words, names)) and len(set(names)) == len(names)
+    """An oscilloscope may put its settings beside the first readings: a few numbers, or each after its own name."""
+    filled = [number for number, row in enumerate(rows) if _is_datum(row[index])]
+    if 4 * (filled[-1] + 1) < len(rows):
+        return True
+    names = [rows[number][index - 1] for number in filled]
+    is_over = index > 0 and not (rows[-1][index - 1] or rows[-1][index])
+    return is_over and all(map(is_words, names)) and len(set(names)) == len(names)
 
 
 def _rows_of_settings(rows: Sequence[Cells]) -> int:

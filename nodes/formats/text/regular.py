@@ -18,7 +18,7 @@ from nodes.formats.text.template import DATE, TIME_OF_DAY, cells_by_template
 Load = Callable[[type], Any]
 """Gives the arrays "reading" and, where there are times, "time" in the type asked for."""
 
-_IRREGULAR = ("#", "%", "//", "\0", "\x1a", "\x1b", "(", "[")
+_IRREGULAR = ("#", "%", "//", "\0", "\x1a", "\x1b")
 _TIMES_OF_DAY = re.compile(rf"(?:{TIME_OF_DAY}\n)++")
 _DATES = re.compile(rf"(?:{DATE}{TIME_OF_DAY}Z?\n)++")
 _EXACT = 1 << 53
@@ -55,7 +55,13 @@ def _convert(cells: dict[str, list[str]], time_type: type) -> dict[str, Array]:
 def _plain(lines: list[str], dialect: Dialect, parser: RowParser) -> list[str] | None:
     """The lines without quotes and with decimal points, where that is a matter of replacing characters."""
     layout, text = parser.layout, "\n".join(lines)
-    if dialect.stamped or dialect.labels or not text.isascii() or any(mark in text for mark in _IRREGULAR):
+    if (
+        dialect.stamped
+        or dialect.labels
+        or dialect.bracketed
+        or not text.isascii()
+        or any(mark in text for mark in _IRREGULAR)
+    ):
         return None
     if dialect.worded_headers and any(map(dialect.is_comment, lines)):
         return None

@@ -14,7 +14,7 @@ from nodes.formats.common.findings import CHUNK, Chunks, Findings, shown
 from nodes.formats.common.numbers import count_fault
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.times import Stamp, parse_stamp
-from nodes.formats.text.cells import UNCOMPUTED, is_damaged, is_missing, is_number, is_words
+from nodes.formats.text.cells import UNCOMPUTED, is_damaged, is_hedged, is_missing, is_number, is_words
 from nodes.formats.text.dialect import ABSENT
 from nodes.formats.text.layout import Cells, Layout, find_layout, has_data
 from nodes.limits import MAX_GAP
@@ -75,7 +75,14 @@ class RowParser:
             raise fault
 
     def finish(self) -> None:
-        """No further row will come to explain a suspect."""
+        self._reject_suspect()
+        if not self.count and (times := self.layout.choice.times):
+            raise InputError(
+                f"holds no readings: no {self._place} has both a time in column {times.label} and a reading in column"
+                f" {self.layout.choice.readings.label}; choose others with --column and --time-column"
+            )
+
+    def _reject_suspect(self) -> None:
         suspect, self.suspect = self.suspect, None
         if suspect:
             self._damaged(suspect.row, backwards(self.clock.fall(suspect.stamp)))
@@ -102,7 +109,9 @@ class RowParser:
             return self._take_timed(row, layout.choice.times.number - 1, value)
         if value is None and self.options.counts and cell and any(map(str.isdigit, cell)) and len(cell.split()) < 3:
             return self._damaged(row, f"{shown(cell)} is not a count")
-        if value is None and not self._is_incomplete(row):
+        if value is None and cell and is_hedged(cell):
+            self.findings.tally("Not a number, and taken as missing", f"{self._name(row)} ({shown(cell)})")
+        elif value is None and not self._is_incomplete(row):
             return self._skip(row)
         return self._add(row, math.nan if value is None else value)
 
@@ -124,7 +133,7 @@ class RowParser:
             return self._damaged(row, f"{shown(cell)} is too large for a time")
         if seconds < self.clock.latest:
             return self._went_back(row, stamp, value)
-        self.finish()
+        self._reject_suspect()
         self.clock.latest = seconds
         return self._add(row, value, seconds)
 
@@ -192,10 +201,10 @@ class RowParser:
     def _went_back(self, row: Row, stamp: Stamp, value: float) -> None:
         first = self.suspect
         if first is None or stamp.value <= first.stamp.value:
-            self.finish()
+            self._reject_suspect()
             self.suspect = _Suspect(row, stamp, value)
             if not self._may_restart(stamp):
-                self.finish()
+                self._reject_suspect()
             return
         self.suspect = None
         self.clock.restart(first.stamp, self.count, self._name(first.row), self._pause_before(first.row))

@@ -6,6 +6,8 @@ import gzip
 import io
 import json
 import lzma
+import os
+import subprocess
 import sys
 import tarfile
 import tempfile
@@ -24,6 +26,7 @@ from scipy.io import wavfile
 from nodes.errors import InputError
 from nodes.formats.containers import matlab, packed
 from tests.nodes.formats.support import read_file
+from tests.support import ROOT
 
 TIMES, VALUES = np.array([0, 0.5, 1.25, 2]), np.array([1.5, -2.25, 7, 4])
 TIMED = np.column_stack([TIMES, VALUES])
@@ -192,6 +195,19 @@ def test_what_is_not_unpacked(tmp_path, scratch, monkeypatch, data, message):
     (tmp_path / "a").write_bytes(data)
     with pytest.raises(InputError, match=message):
         read_file(tmp_path / "a")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
+def test_unpacking_stops_at_the_limit_in_less_memory_than_that(tmp_path):
+    megabyte = gzip.compress(bytes(1 << 20))
+    (tmp_path / "a").write_bytes(gzip.compress(b"TDSm") + megabyte * (packed.MAX_UNPACKED_BYTES >> 19))
+    script = (
+        "import resource; resource.setrlimit(resource.RLIMIT_DATA, (400 << 20, 400 << 20))\n"
+        f"from tests.nodes.formats.support import read_file; read_file({str(tmp_path / 'a')!r})"
+    )
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=environment, capture_output=True, text=True)
+    assert "unpacks to more than 1,024 MiB" in done.stderr
 
 
 def test_a_large_matlab_variable_is_refused_before_it_is_unpacked_even_in_a_struct(tmp_path, monkeypatch):
