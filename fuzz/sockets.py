@@ -11,7 +11,7 @@ with atheris.instrument_imports(include=["nodes.formats"]):
     from nodes.formats.common.findings import Findings
     from nodes.formats.common.placeholders import without_placeholders
     from nodes.formats.sockets.reader import MessageOptions, MessageReader
-    from nodes.formats.sockets.zmtp import GREETING, Sender
+    from nodes.formats.sockets.zmtp import GREETING, ZmtpPeer
 
 READY = GREETING + b"\x04\x1a\x05READY\x0bSocket-Type\0\0\0\x04PUSH"
 BEGINNINGS = [b"", GREETING, READY, READY + b"\0\x0a\x93\x92\x64\x01\x92\x6e\x02\x92\x78\x01"]
@@ -26,7 +26,7 @@ OPTIONS = [
 
 
 def messages(data: bytes, size: int) -> list[bytes]:
-    sender, found = Sender(lambda _: None, b"k", None), []
+    sender, found = ZmtpPeer(lambda _: None, b"k", None), []
     with contextlib.suppress(InputError):
         for start in range(0, len(data), size):
             found.extend(sender.messages(data[start : start + size]))

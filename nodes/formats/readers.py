@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from nodes.errors import InputError
 from nodes.formats.common.findings import Chunks, Findings, shown
-from nodes.formats.common.live import Listener, Pieces, until_idle
+from nodes.formats.common.live import InputThread, Pieces, until_idle
 from nodes.formats.common.options import FileOptions
 from nodes.formats.containers import matlab, npy, packed, tdms, wav, workbook
 from nodes.formats.recording import reader as recording
@@ -135,11 +135,11 @@ def _was_replaced(path: Path, descriptor: int, position: int) -> bool:
 
 def _piped(path: Path) -> Pieces:
     """Through a thread, since only some systems can ask a pipe whether it has data."""
-    listener = Listener(_blocking(path), backlog_bytes=16 * _PIECE)
+    thread = InputThread(_blocking(path), backlog_bytes=16 * _PIECE)
     try:
-        yield from listener.pieces()
+        yield from thread.pieces()
     finally:
-        listener.close(wait=False)  # its read may never return
+        thread.close(wait=False)  # its read may never return
 
 
 def _blocking(path: Path) -> Pieces:

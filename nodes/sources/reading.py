@@ -11,7 +11,7 @@ from nodes.base import Source
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError, RunError
 from nodes.formats.common.findings import CHUNK, Chunks, Findings
-from nodes.formats.common.live import Listener
+from nodes.formats.common.live import InputThread
 from nodes.formats.common.options import ReadingOptions
 from nodes.formats.common.placeholders import without_placeholders
 from nodes.stream import Mark, Stream
@@ -29,7 +29,7 @@ class ReadingSource(Source):
     gives = "trace"
 
     settings: ReadingOptions
-    listener: Listener | None = None
+    input_thread: InputThread | None = None
     """The thread that reads a live input. It is closed with the source."""
     is_disconnected = False
     _findings: Findings | None = None
@@ -81,8 +81,8 @@ class ReadingSource(Source):
     def close(self) -> None:
         if self._chunks:
             self._chunks.close()
-        if self.listener:
-            self.listener.close()
+        if self.input_thread:
+            self.input_thread.close()
 
     def report(self) -> dict[str, Any]:
         if self._findings is None:

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from nodes.errors import InputError, RunError
 from nodes.formats.common.findings import Chunks, Findings
-from nodes.formats.common.live import LONGEST_WAIT, Listener, Pieces, until_idle
+from nodes.formats.common.live import LONGEST_WAIT, InputThread, Pieces, until_idle
 from nodes.formats.common.options import TableOptions
 from nodes.formats.text.device import DeviceReader, Heard
 from nodes.sources.reading import ReadingSource
@@ -65,12 +65,12 @@ class SerialSource(ReadingSource):
 
     def open_reader(self, findings: Findings) -> Chunks:
         port, opened = open_port(self.settings.port, self.settings.baud), time.monotonic()
-        self.listener = Listener(self._listen(port))
-        pieces = until_idle(self.listener.pieces(), self.settings.idle_timeout)
+        self.input_thread = InputThread(self._listen(port))
+        pieces = until_idle(self.input_thread.pieces(), self.settings.idle_timeout)
         return DeviceReader(pieces, self.settings, findings, opened).chunks()
 
     def _listen(self, port: serial.Serial) -> Pieces:
-        """Runs in the listener's thread, so that bytes are stamped when they arrive."""
+        """Runs in the input's own thread, so that bytes are stamped when they arrive."""
         # A pseudo-terminal never returns: its number is given to the next terminal that anyone opens.
         can_return = self.settings.reconnect_timeout and not self.settings.port.startswith("/dev/pts/")
         reopened = None

@@ -14,9 +14,9 @@ from pydantic import Field, model_validator
 
 from nodes.errors import InputError
 from nodes.formats.common.findings import Chunks, Findings
-from nodes.formats.common.live import LONGEST_WAIT, Listener, Pieces, until_idle
+from nodes.formats.common.live import LONGEST_WAIT, InputThread, Pieces, until_idle
 from nodes.formats.sockets.reader import MessageOptions, MessageReader
-from nodes.formats.sockets.zmtp import Sender, Unsuitable
+from nodes.formats.sockets.zmtp import Unsuitable, ZmtpPeer
 from nodes.settings import SettingError
 from nodes.sources.reading import ReadingSource
 from nodes.stream import Stream
@@ -62,7 +62,7 @@ class SocketSource(ReadingSource):
     settings: Settings
     _context: zmq.Context[zmq.Socket[bytes]] | None = None
     _socket_file: Path | None = None
-    _senders: dict[bytes, Sender | None]
+    _senders: dict[bytes, ZmtpPeer | None]
     """By connection. None for one that is not listened to."""
 
     @property
@@ -92,8 +92,8 @@ class SocketSource(ReadingSource):
         except (InputError, OSError):
             self.close()
             raise
-        self.listener = Listener(self._messages(socket, findings))
-        messages = until_idle(self.listener.pieces(), self.settings.idle_timeout)
+        self.input_thread = InputThread(self._messages(socket, findings))
+        messages = until_idle(self.input_thread.pieces(), self.settings.idle_timeout)
         return MessageReader(messages, self.settings, findings).chunks()
 
     def close(self) -> None:
@@ -132,7 +132,7 @@ class SocketSource(ReadingSource):
                 yield from self._take(connection, data, findings)
             elif connection not in self._senders:
                 reply = partial(_reply, socket, connection)
-                self._senders[connection] = Sender(reply, self.settings.key.encode(), self.settings.socket)
+                self._senders[connection] = ZmtpPeer(reply, self.settings.key.encode(), self.settings.socket)
             elif (sender := self._senders.pop(connection)) and sender.is_in_mid_message:
                 findings.tally("A sender left in mid-message, which is lost", f"after message {self._received:,}")
 

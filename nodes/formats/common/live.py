@@ -10,7 +10,7 @@ Pieces = Generator[bytes, None, None]
 """Bytes as they come. An empty piece means that a live input has nothing yet."""
 
 LONGEST_WAIT = 0.05
-"""Seconds that a listener waits for data at a time. Shorter closes sooner, and wakes the processor more often."""
+"""Seconds that an input's thread waits for data at a time. Shorter closes sooner, and wakes the processor more often."""
 
 _BACKLOG_BYTES = 64 << 20
 """More rides out a longer stall downstream, and takes more memory. Beyond it, the sender is made to wait."""
@@ -32,7 +32,7 @@ def until_idle(pieces: Pieces, timeout: float | None) -> Pieces:
             heard = time.monotonic() if piece else heard
 
 
-class Listener:
+class InputThread:
     """Takes pieces from an input that blocks, in a thread of its own, however busy the receivers are."""
 
     def __init__(self, blocking: Pieces, backlog_bytes: int = _BACKLOG_BYTES) -> None:

@@ -19,7 +19,7 @@ from nodes.limits import MAX_COUNT
 from nodes.stream import Stream
 
 
-class Variable(NamedTuple):
+class Series(NamedTuple):
     name: str
     """Empty where it has none."""
     values: Array
@@ -27,7 +27,7 @@ class Variable(NamedTuple):
     rate: StatedRate | None = None
 
 
-def read_numbers(variables: Sequence[Variable], options: TableOptions, findings: Findings) -> Chunks:
+def read_numbers(variables: Sequence[Series], options: TableOptions, findings: Findings) -> Chunks:
     columns = [_column(number, variable) for number, variable in enumerate(variables, 1)]
     choice = choose(columns, options, findings)
     values = variables[choice.readings.number - 1].values
@@ -48,7 +48,7 @@ def read_numbers(variables: Sequence[Variable], options: TableOptions, findings:
         yield from checker.passed(items)
 
 
-def _column(number: int, variable: Variable) -> Column:
+def _column(number: int, variable: Series) -> Column:
     stored = variable.values[:HEAD_ROWS]
     is_clock = stored.dtype.kind in "Mm"
     head = _elapsed(stored, stored[:1]) if is_clock else _floats(stored)

@@ -4,7 +4,7 @@ from contextlib import closing
 from typing import Any
 
 from nodes.formats.common.findings import Chunks, Findings
-from nodes.formats.common.numbers import Variable, read_numbers
+from nodes.formats.common.numbers import Series, read_numbers
 from nodes.formats.common.options import FileOptions
 from nodes.formats.common.rates import StatedRate
 from nodes.formats.common.sheets import Sheet, choose_sheet
@@ -33,7 +33,7 @@ def _read(options: FileOptions, findings: Findings) -> Chunks:
         groups = [[c for c in group.channels() if len(c) and c.dtype.kind in "biufM"] for group in file.groups()]
         sheets = [Sheet(group.name, sum(map(len, each))) for group, each in zip(file.groups(), groups, strict=True)]
         channels = groups[choose_sheet(sheets, options.sheet, findings, "group")]
-        yield from read_numbers([Variable(c.name, c, _rate(c.properties)) for c in channels], options, findings)
+        yield from read_numbers([Series(c.name, c, _rate(c.properties)) for c in channels], options, findings)
 
 
 def _rate(properties: dict[str, Any]) -> StatedRate | None:

@@ -9,7 +9,7 @@ import numpy as np
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError
 from nodes.formats.common.findings import Chunks, Findings
-from nodes.formats.common.numbers import Variable, read_numbers
+from nodes.formats.common.numbers import Series, read_numbers
 from nodes.formats.common.options import FileOptions
 from nodes.formats.common.rates import find_rate
 from nodes.formats.common.times import words_of
@@ -23,14 +23,14 @@ _DEEPEST = 16
 _MOST_VARIABLES = 16 * MAX_COLUMNS
 
 
-def columns_in(named: Named) -> list[Variable]:
+def columns_in(named: Named) -> list[Series]:
     found = list(islice((column for name, value in named for column in _columns(name, value, 0)), _MOST_VARIABLES + 1))
     if len(found) > _MOST_VARIABLES:
         raise InputError(f"holds over {_MOST_VARIABLES:,} vectors; save the one with the readings by itself")
     return found
 
 
-def read_variables(variables: list[Variable], options: FileOptions, findings: Findings) -> Chunks:
+def read_variables(variables: list[Series], options: FileOptions, findings: Findings) -> Chunks:
     if not variables:
         raise InputError("holds no readings: no vector or matrix of real numbers was found")
     settings = [each for each in variables if len(each.values) == 1]
@@ -41,7 +41,7 @@ def read_variables(variables: list[Variable], options: FileOptions, findings: Fi
     return read_numbers(rated or variables, options, findings)
 
 
-def _likely(vectors: list[Variable]) -> list[Variable]:
+def _likely(vectors: list[Series]) -> list[Series]:
     """Without the short ones, which are settings or bits, and without those that fit no vector of times."""
     longest = max(len(each.values) for each in vectors)
     vectors = [each for each in vectors if 4 * len(each.values) > longest]
@@ -50,7 +50,7 @@ def _likely(vectors: list[Variable]) -> list[Variable]:
     return fitting if len(fitting) > len(times) else vectors
 
 
-def _statements(settings: list[Variable], vector: Variable) -> list[str]:
+def _statements(settings: list[Series], vector: Series) -> list[str]:
     """Lone numbers as `name = value`, from the vector's own struct and from those around it, the nearest first."""
     near = [each for each in settings[:MAX_COLUMNS] if vector.name.startswith(each.name.rpartition(".")[0])]
     lines = []
@@ -60,7 +60,7 @@ def _statements(settings: list[Variable], vector: Variable) -> list[str]:
     return lines
 
 
-def _columns(name: str, value: Any, depth: int) -> Iterator[Variable]:
+def _columns(name: str, value: Any, depth: int) -> Iterator[Series]:
     if isinstance(value, np.ndarray) and value.dtype.kind in _USABLE:
         yield from _matrix_columns(name, value)
     elif depth < _DEEPEST:
@@ -68,13 +68,13 @@ def _columns(name: str, value: Any, depth: int) -> Iterator[Variable]:
             yield from _columns(part_name.lstrip("."), part, depth + 1)
 
 
-def _matrix_columns(name: str, array: Array) -> Iterator[Variable]:
+def _matrix_columns(name: str, array: Array) -> Iterator[Series]:
     matrix = np.atleast_1d(array.squeeze())
     if matrix.size and matrix.ndim == 1:
-        yield Variable(name, matrix)
+        yield Series(name, matrix)
     elif matrix.size and matrix.ndim == 2 and min(matrix.shape) <= MAX_COLUMNS:
         for number, column in enumerate(matrix.T if len(matrix) >= matrix.shape[1] else matrix, 1):
-            yield Variable(f"{name}({number})" if name else "", column)
+            yield Series(f"{name}({number})" if name else "", column)
 
 
 def _parts(name: str, value: Any) -> Named:

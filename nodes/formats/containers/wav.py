@@ -2,7 +2,7 @@
 
 from nodes.errors import InputError
 from nodes.formats.common.findings import Chunks, Findings
-from nodes.formats.common.numbers import Variable, read_numbers
+from nodes.formats.common.numbers import Series, read_numbers
 from nodes.formats.common.options import FileOptions
 from nodes.formats.common.rates import StatedRate
 from nodes.formats.containers.faults import reading_as
@@ -22,5 +22,5 @@ def read(options: FileOptions, findings: Findings) -> Chunks:
     if not len(samples):
         raise InputError("holds no readings")
     channels = samples.reshape(len(samples), -1).T
-    variables = [Variable("", channel, StatedRate(rate) if rate else None) for channel in channels]
+    variables = [Series("", channel, StatedRate(rate) if rate else None) for channel in channels]
     yield from read_numbers(variables, options.model_copy(update={"time_column": options.time_column or 0}), findings)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nodes.errors import InputError
 from nodes.formats.common.findings import Chunks, Findings
-from nodes.formats.common.numbers import Variable, read_numbers
+from nodes.formats.common.numbers import Series, read_numbers
 from nodes.formats.common.options import FileOptions
 from nodes.formats.common.rates import StatedRate
 from nodes.formats.common.segments import Segments
@@ -36,7 +36,7 @@ def read_trace(meta: dict[str, Any], dataset: Dataset, options: FileOptions, fin
         yield items
 
 
-def _channels(meta: dict[str, Any], dataset: Dataset, rate: StatedRate | None, findings: Findings) -> list[Variable]:
+def _channels(meta: dict[str, Any], dataset: Dataset, rate: StatedRate | None, findings: Findings) -> list[Series]:
     from sigmf.hashing import calculate_sha512
 
     fields = meta["global"]
@@ -57,7 +57,7 @@ def _channels(meta: dict[str, Any], dataset: Dataset, rate: StatedRate | None, f
     ):
         findings.suspicion = "The data does not match core:sha512, so it was changed or cut short after recording."
     table = np.memmap(dataset.path, dtype, "r", dataset.offset + header, (count, len(names)))
-    return [Variable(name, column, rate) for name, column in zip(names, table.T, strict=True)]
+    return [Series(name, column, rate) for name, column in zip(names, table.T, strict=True)]
 
 
 def _place_captures(meta: dict[str, Any], rate: float | None, segments: Segments) -> None:

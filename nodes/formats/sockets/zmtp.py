@@ -21,7 +21,7 @@ class Unsuitable(InputError):
     """The other end is no sender that can be listened to."""
 
 
-class Sender:
+class ZmtpPeer:
     """`reply` sends bytes to it. `socket` is "pull" or "sub" to accept only the one kind of sender."""
 
     def __init__(self, reply: Callable[[bytes], None], key: bytes, socket: str | None) -> None:

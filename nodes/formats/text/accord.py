@@ -9,7 +9,7 @@ import numpy as np
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
 from nodes.formats.common.findings import Chunks, Findings, shown
-from nodes.formats.common.numbers import Variable, read_numbers
+from nodes.formats.common.numbers import Series, read_numbers
 from nodes.formats.common.options import FileOptions
 from nodes.formats.common.rates import StatedRate
 from nodes.formats.text.encoding import lines_of
@@ -43,9 +43,9 @@ def read_lines(lines: Iterable[str], options: FileOptions, findings: Findings) -
     if times is not None and len(times) != len(counts):
         raise InputError(f"PassiveActor {actor} has {len(counts):,} counts but {len(times):,} times; is it cut short?")
     step = None if times is None else _even_step(times)
-    variables = [Variable(f"PassiveActor {actor}, MolID {molecule}", counts, StatedRate(1 / step) if step else None)]
+    variables = [Series(f"PassiveActor {actor}, MolID {molecule}", counts, StatedRate(1 / step) if step else None)]
     if times is not None and not step:
-        variables.append(Variable("Time (s)", times))
+        variables.append(Series("Time (s)", times))
     chosen = {"column": 1, "time_column": 2 if len(variables) == 2 else 0}
     yield from read_numbers(variables, options.model_copy(update=chosen), findings)
 

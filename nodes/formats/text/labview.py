@@ -20,7 +20,7 @@ _TAGS = ("decimal_separator", "x_columns", "multi_headings", "x0", "delta_x", "d
 
 
 @dataclass(frozen=True)
-class Header:
+class FileHeader:
     dialect: Dialect
     decimal: str | None
     rate: StatedRate | None
@@ -33,7 +33,7 @@ def is_labview(lines: Sequence[str]) -> bool:
     return next((line for line in lines if line.strip()), "").strip().lower().startswith(_SIGNATURE)
 
 
-def read_header(lines: Sequence[str]) -> Header:
+def read_header(lines: Sequence[str]) -> FileHeader:
     comma = any(line.lower().split()[:1] == ["separator,comma"] for line in lines)
     dialect = Dialect("," if comma else "\t", worded_headers=True)
     tags: dict[str, str] = {}
@@ -43,7 +43,7 @@ def read_header(lines: Sequence[str]) -> Header:
             decimal = decimal if decimal in (".", ",") else None
             step = _step(tags, decimal) if tags.get("x_columns", "").lower() == "no" else None
             may_recur = tags.get("multi_headings", "").lower() != "no"
-            return Header(dialect, decimal, StatedRate(1 / step) if step else None, cells, may_recur)
+            return FileHeader(dialect, decimal, StatedRate(1 / step) if step else None, cells, may_recur)
     raise InputError("begins as a LabVIEW file, but has no X_Value row to name its columns")
 
 
@@ -68,7 +68,7 @@ def _step(tags: dict[str, str], decimal: str | None) -> float | None:
 class _SegmentHeaders:
     """Turns the lines of each segment's header into a start and a step, for the channel in one column."""
 
-    def __init__(self, header: Header, column: int, findings: Findings) -> None:
+    def __init__(self, header: FileHeader, column: int, findings: Findings) -> None:
         self.segments = Segments(findings)
         self.step = 1 / header.rate.rate if header.rate else 0.0
         self.start = 0.0
@@ -100,7 +100,7 @@ class Timing:
     The trace is even where one rate describes it. That takes a look at `all_lines`, which a pipe does not allow.
     """
 
-    def __init__(self, header: Header, parser: RowParser, all_lines: Callable[[], Iterable[str]] | None) -> None:
+    def __init__(self, header: FileHeader, parser: RowParser, all_lines: Callable[[], Iterable[str]] | None) -> None:
         self._parser, column = parser, parser.layout.choice.readings.number - 1
         self._headers = _SegmentHeaders(header, column, parser.findings)
         self._adds_times = False
@@ -120,7 +120,7 @@ class Timing:
         return self._headers.segments.timed(items) if self._adds_times and len(items) else items
 
 
-def _even_step(header: Header, column: int, lines: Iterable[str]) -> float | None:
+def _even_step(header: FileHeader, column: int, lines: Iterable[str]) -> float | None:
     """None if there is a pause or a change of rate."""
     headers, readings = _SegmentHeaders(header, column, Findings()), 0
     for line in lines:

@@ -53,7 +53,7 @@ class TextReader:
         self._dialect = Dialect()
         self._names: Cells = []
         self._rate: StatedRate | None = None
-        self._labview: labview.Header | None = None
+        self._labview: labview.FileHeader | None = None
         self._timing: labview.Timing | None = None
         self._done = 0
         """Lines parsed."""

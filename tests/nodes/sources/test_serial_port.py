@@ -173,7 +173,7 @@ def test_lines_are_stamped_when_they_arrive_and_not_when_they_are_read(plug):
     for count in range(1, 21):
         before = time.monotonic()
         device.send(b"512\n")
-        wait_for(lambda: device.source._bytes_heard == 4 * count and len(device.source.listener._backlog) >= count)  # noqa: B023
+        wait_for(lambda: device.source._bytes_heard == 4 * count and len(device.source.input_thread._backlog) >= count)  # noqa: B023
         bounds.append((before, time.monotonic()))
     times, (earliest, latest) = drain(device.source, 20)[:, 0], np.transpose(bounds)
     assert (times >= earliest - latest[0]).all()
