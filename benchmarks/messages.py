@@ -7,7 +7,6 @@ The decoder alone is told where each frame begins, and has no turbo equalization
 Gaussian, or come from a linear equalizer on the recording's channel.
 """
 
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -25,6 +24,7 @@ from nodes.dsp.coding.message import from_rows
 from nodes.formats.bits import bits_from
 from nodes.stream import Block, Stream
 from nodes.testing import run_node
+from pipeline.jobs.decode.arrays import with_input
 from pipeline.jobs.decode.request import Request
 from pipeline.jobs.messages.receiving import MessageSession
 from pipeline.runner.inline import run_inline
@@ -122,10 +122,8 @@ def whole_receiver(channel: Channel, count: int, seed: int = 11, silent: bool = 
 def _received(log: Floats) -> tuple[list[Block], list[Block]]:
     """The output of the detector and of the deframer."""
     blocks: dict[str, list[Block]] = {"map": [], "deframer": []}
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(path := Path(folder, "log.csv"), log, delimiter=",", header="time_s,reading", comments="")
-        config = MessageSession(Request(str(path), period=1.0)).plan.config
-        run_inline(config, lambda node, block: blocks.get(node, []).append(block))
+    with with_input(Request("", period=1.0), log) as request:
+        run_inline(MessageSession(request).plan.config, lambda node, block: blocks.get(node, []).append(block))
     return blocks["map"], blocks["deframer"]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nodes.dsp.arrays import Bits
+from pipeline.jobs.decode.arrays import with_input
 from pipeline.jobs.decode.request import Request
 from pipeline.jobs.messages.receiving import Inbox, MessageSession, OnArrival
 from pipeline.jobs.messages.sending import payload_of, send_symbols, symbols_of
@@ -40,22 +41,25 @@ def send(
 
 
 def receive(
-    source: str | Path,
+    source: Any,
     *,
     period: float | None = None,
     on_arrival: OnArrival = lambda arrival: None,
     set: Mapping[str, Any] | None = None,
     **reading: Any,
 ) -> Inbox:
-    """The `messages` and `damaged` frames in any input that the command takes. It returns when the input ends.
+    """The `messages` and `damaged` frames in a sensor's readings. It returns when the input ends.
 
-    `on_arrival` is called with each as it completes. Further keywords are settings of the source, such as `rate`,
-    `time_unit`, `column` or `idle_timeout`. `set` has settings of the other nodes, such as `{"decoder.turbo": 0}`.
+    `source` is any input that the command takes, an array of values (with `rate`), or a pair `(times, values)`.
+    `on_arrival` is called with each message or damaged frame as it completes. Further keywords are settings of the
+    source, such as `time_unit` or `idle_timeout`. `set` has those of other nodes, such as `{"decoder.turbo": 0}`.
     """
     overrides = tuple(f"{key}={json.dumps(value)}" for key, value in (set or {}).items())
-    session = MessageSession(Request(str(source), period=period, reading=reading, overrides=overrides))
-    inbox = session.run(on_arrival=on_arrival)
-    if session.failure and not (inbox.messages or inbox.damaged):
-        raise session.failure
-    inbox.notes += [f"The input ended early: {session.failure}"] if session.failure else []
+    with with_input(Request("", period=period, reading=reading, overrides=overrides), source) as request:
+        session = MessageSession(request)
+        inbox = session.run(on_arrival=on_arrival)
+        if session.failure and not (inbox.messages or inbox.damaged):
+            raise session.failure
+    if session.failure:
+        inbox.notes.append(f"The input ended early: {session.failure}")
     return inbox

@@ -39,7 +39,7 @@ def test_frames_back_to_back_broken_off_and_at_the_very_end(tmp_path):
 
 
 def test_finding_nothing_is_no_error_and_a_missing_file_is(tmp_path):
-    inbox = molstream.receive(log_of(tmp_path, 200), period=1)
+    inbox = molstream.receive(np.random.default_rng(1).normal(size=600), period=1, rate=4)
     assert (inbox.messages, inbox.damaged) == ([], [])
     assert "the preamble was not found" in " ".join(inbox.notes)
     with pytest.raises(InputError, match=r"absent\.csv"):
