@@ -19,20 +19,8 @@ HEAD_ROWS = 500
 """Rows of numbers from which a layout is learnt."""
 
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "epoch", "clock", "zeit", "temps"}
-_TIME_NAMES = {
-    "t",
-    "ts",
-    "ms",
-    "millis",
-    "micros",
-    "milliseconds",
-    "microseconds",
-    "sec",
-    "secs",
-    "second",
-    "seconds",
-    "ticks",
-}
+_TIME_NAMES = {"t", "ts", "tick", "ticks", "uptime", "monotonic", "ms", "millis", "micros"}
+_TIME_NAMES |= {"milliseconds", "microseconds", "sec", "secs", "second", "seconds"}
 _INDEX_WORDS = {"index", "idx", "i", "n", "k", "no", "nr", "id", "row", "line", "sample", "number", "unnamed"}
 _READING_WORDS = {"reading", "readings", "value", "values", "signal", "count", "counts", "sensor", "adc"}
 _ENOUGH_TO_TELL = 8

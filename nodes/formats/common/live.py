@@ -10,7 +10,7 @@ Pieces = Generator[bytes, None, None]
 """Bytes as they come. An empty piece means that a live input has nothing yet."""
 
 LONGEST_WAIT = 0.05
-"""Seconds that an input's thread waits for data at a time. Shorter closes sooner, and wakes the processor more often."""
+"""Seconds that a thread waits for data at a time. Shorter closes sooner, and wakes the processor more often."""
 
 _BACKLOG_BYTES = 64 << 20
 """More rides out a longer stall downstream, and takes more memory. Beyond it, the sender is made to wait."""

@@ -25,7 +25,7 @@ class TableOptions(ReadingOptions):
     """The readings' column: its name in any letter case, or its number from 1. Found by itself where left out."""
     time_column: int | str | None = None
     """The times' column: a name or a number from 1, or 0 where there is none. Found by itself where left out."""
-    time_unit: Literal["s", "ms", "us"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
     """Of times that are plain numbers. Left out, it is the unit in the header, or else seconds."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the numbers leave it open (1,234)."""

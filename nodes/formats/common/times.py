@@ -89,6 +89,29 @@ def unpadded_digits(cells: Sequence[str]) -> int:
     return digits if unevenness(digits) < unevenness(0) else 0
 
 
+def with_milliseconds_restored(cells: Sequence[str]) -> list[str] | None:
+    """For unpadded times that a spreadsheet has parsed, in which .300 may stand for 300, 30 or 3 ms.
+
+    None unless they have no fraction under .1, run backwards as they are, and run forwards once restored.
+    """
+    parts = [cell.partition(".") for cell in cells]
+    if not all(re.fullmatch(r"([1-9]\d\d000)?", fraction) for _, _, fraction in parts):
+        return None
+    seconds = [int(stamp.value) for whole, _, _ in parts if (stamp := parse_stamp(whole))]
+    shown = [int(fraction or 0) // 1000 for _, _, fraction in parts]
+    if len(seconds) < len(cells) or (np.diff(1000 * np.array(seconds) + shown) >= 0).all():
+        return None
+    choices = [[1000 * s + ms // n for n in (1, 10, 100) if ms % n == 0] for s, ms in zip(seconds, shown, strict=True)]
+    step, times = (choices[-1][0] - choices[0][-1]) / (len(cells) - 1), [choices[-1][0]]
+    for index in reversed(range(len(cells) - 1)):
+        earliest = choices[index - 1][-1] if index else 0
+        fitting = [time for time in choices[index] if earliest <= time <= times[-1]]
+        if not fitting:
+            return None
+        times.append(min(fitting, key=lambda time: abs(times[-1] - step - time)))
+    return [f"{whole}.{time % 1000:03}" for (whole, _, _), time in zip(parts, reversed(times), strict=True)]
+
+
 def words_of(name: str) -> list[str]:
     """A column's name in small words: "elapsedTime (ms)" has three."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())

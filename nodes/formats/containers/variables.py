@@ -56,7 +56,8 @@ def _statements(settings: list[Series], vector: Series) -> list[str]:
     lines = []
     for name, values, _ in sorted(near, key=lambda each: -each.name.count(".")):
         value = values[0] / np.timedelta64(1, "s") if values.dtype.kind == "m" else values[0]
-        lines.append(f"{name.rpartition('.')[2]} = {value}")
+        own_name = name.rpartition(".")[2]
+        lines.append(f"{'sample rate' if own_name in ('rate', 'sr') else own_name} = {value}")
     return lines
 
 

@@ -14,6 +14,7 @@ from nodes.formats.common.columns import HEAD_ROWS
 from nodes.formats.common.findings import Chunks, Findings
 from nodes.formats.common.options import FileOptions
 from nodes.formats.common.sheets import Sheet, choose_sheet
+from nodes.formats.common.times import is_stamp, with_milliseconds_restored
 from nodes.formats.containers import ods
 from nodes.formats.containers.faults import reading_as
 from nodes.formats.text.cells import UNCOMPUTED, is_number, tidy
@@ -44,6 +45,7 @@ def read(options: FileOptions, findings: Findings) -> Chunks:
             raise InputError(_TOO_LARGE)
         rows = [row + [""] * (width - len(row)) for row in rows]
     _require_values(rows, options, findings)
+    _restore_milliseconds(rows, findings)
     yield from read_cells(findings, rows, options, "column" if is_across else "row")
 
 
@@ -54,10 +56,22 @@ def _require_values(rows: list[Cells], options: FileOptions, findings: Findings)
     if uncomputed and 2 * max(uncomputed.values()) >= len(rows) and not is_told:
         raise InputError(
             f"has {uncomputed.total():,} formulas with no stored value, as when a script wrote them. Open it in Excel"
-            " or LibreOffice and save it again, or name columns of plain numbers with --column and --time-column"
+            " or LibreOffice and save it again, or read its plain numbers with --column, and --time-column or --rate"
         )
     if uncomputed:
         findings.notes.append(f"{uncomputed.total():,} formulas have no stored value, and are not read.")
+
+
+def _restore_milliseconds(rows: list[Cells], findings: Findings) -> None:
+    for index in (index for index, cell in enumerate(rows[len(rows) // 2] if rows else ()) if is_stamp(cell)):
+        stamped = [row for row in rows if is_stamp(row[index])]
+        if restored := with_milliseconds_restored([row[index] for row in stamped]):
+            findings.notes.append(
+                f"The times in column {index + 1} lacked the leading zeros of their milliseconds when the spreadsheet"
+                " took them in, so that 32 ms became .320. They are restored by their order."
+            )
+            for row, cell in zip(stamped, restored, strict=True):
+                row[index] = cell
 
 
 @lru_cache(maxsize=1)

@@ -27,8 +27,8 @@ _ESP_LOG = re.compile(r"(?<!\S)[EWIDV] \(([^()\s]+)\) ([^:]{1,40}):(.*)")
 _FREE_NUMBER = re.compile(r"(?<![^\s,;|:=(])(?:[-+]?\d[^\s,;|:=)]*+|-?nan\b|-?inf\b)(?![:=])")
 _TUPLE = re.compile(r"\s*(?:\((?=.*,)|\[)([^()\[\]]*?),?\s*[)\]],?\s*")
 """A Python tuple or list. Without a comma, round brackets may be a spreadsheet's way to write a negative number."""
-_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]|(?:\u241b|\^\[)?\[[01](?:;3\d)?m|\x1a")
-"""Some terminals save the escape character as a picture, or leave it out."""
+_TERMINAL_CODE = re.compile(r"\x1b\[[\d;]*[A-Za-z]|\x1b\][^\x1b]*\x1b\\|(?:\u241b|\^\[)?\[[01](?:;3\d)?m|\x1a")
+"""Colours and window titles. Some terminals save the escape character as a picture, or leave it out."""
 _TRAILING_COMMENT = re.compile(r"\s(?:#\s|//).*")
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _SAMPLE_LINES = 60
@@ -100,8 +100,8 @@ LONE = Dialect("\n")
 
 
 def _cleaned(line: str) -> str:
-    if "[" in line or "\x1a" in line:
-        line = _COLOUR.sub("", line)
+    if "[" in line or "\x1b" in line or "\x1a" in line:
+        line = _TERMINAL_CODE.sub("", line)
     if "#" in line or "//" in line:
         line = _TRAILING_COMMENT.sub("", line)
     return tidy(line)

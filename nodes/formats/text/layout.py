@@ -92,6 +92,7 @@ def find_layout(
     first = settings + _first_reading(rows[settings:], numeric, dialect)
     first -= bool(first and width == 1 and is_hedged("".join(rows[first - 1])))
     body = [row for row in rows[first:] if has_data(row)]
+    numeric = [index for index in numeric if any(index < len(row) and row[index] for row in body)] or numeric
     if dialect.separator == "," and options.column is None:
         _require_a_name_each(rows[:first], numeric)
     header = [] if dialect.labels else _header(rows[:first], numeric, width, dialect)

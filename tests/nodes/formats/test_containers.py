@@ -104,11 +104,12 @@ def tdms(path, **properties):
         lambda path: scipy.io.savemat(path, {"A": VALUES, "Tinterval": 0.25, "Length": 4}, False, format="4"),
         lambda path: scipy.io.savemat(path, {"other": {"fs": 9}, "run": {"v": VALUES, "Fs": 4}}, False),
         lambda path: np.savez_compressed(path, v=VALUES, dt_ms=250, about={"by": "me"}, name="run"),
+        lambda path: np.savez(path, v=VALUES, rate=4),
         lambda path: wavfile.write(path, 4, np.column_stack([VALUES, TIMES]).astype("f4")),
         lambda path: tdms(path, wf_increment=0.25),
         lambda path: tdms(path, wf_increment=250.0, wf_xunit_string="ms"),
     ],
-    ids=["version 4", "struct", "npz", "wav", "tdms", "tdms in ms"],
+    ids=["version 4", "struct", "npz", "npz with a rate", "wav", "tdms", "tdms in ms"],
 )
 def test_an_even_trace_brings_its_rate(tmp_path, save):
     save(tmp_path / "a.npz")
@@ -288,6 +289,14 @@ def test_times_of_day_may_pass_midnight_in_either_date_system(tmp_path, is_1904)
     np.testing.assert_array_equal(read_file(path)[0], TIMED)
     dates = zip(DATES.astype(datetime.datetime), VALUES.tolist(), strict=True)
     np.testing.assert_array_equal(read_file(workbook(tmp_path / "b.xlsx", dates, is_1904))[0], TIMED)
+
+
+def test_unpadded_milliseconds_that_the_spreadsheet_has_parsed(tmp_path):
+    ticks, noon = 7 + 133 * np.arange(50), datetime.datetime(2024, 1, 2, 12)
+    rows = [[noon + datetime.timedelta(seconds=float(f"{t // 1000}.{t % 1000}")), t % 7] for t in ticks.tolist()]
+    items, report = read_file(workbook(tmp_path / "a.xlsx", rows))
+    np.testing.assert_allclose(items[:, 0], (ticks - 7) / 1000)
+    assert "restored by their order" in report["notes"][0]
 
 
 def test_formulas_with_no_stored_value_are_named_unless_they_do_not_matter(tmp_path):

@@ -87,7 +87,7 @@ SAVED = {
     "labels": table(TIMES, "t={} level={}\nPump 2 is on\n"),
     "plotter labels": table(TIMES, "time:{},level:{}\n"),
     "json lines": table(TIMES, '{{"t": {}, "level": {}}}\n'),
-    "tuples": table(TIMES, "({}, {})\n", "code.py output:\n"),
+    "tuples": table(TIMES, "({}, {})\n", "code.py output:\n\x1b]0;code.py | 8.2.6\x1b\\"),
     "lists": table(TIMES, "[{}, {}, 7]\n"),
     "tuples in a monitor": table(["10:00:00.000", "10:00:00.500", "10:00:01.250", "10:00:02.000"], "{} -> ({},)\n"),
     "esp-idf": table([312, 812, 1562, 2312], "I ({}) adc1: Channel[2] Raw Data: {}\n", "I (29) boot: chip rev 3\n"),

@@ -37,6 +37,11 @@ def test_a_rate_in_the_header_is_used_and_noted(tmp_path, content, rate):
     assert ("is taken from the file's" in str(report["notes"])) == bool(rate)
 
 
+def test_an_oscilloscopes_channel_is_chosen_by_the_name_above_its_unit(tmp_path):
+    (tmp_path / "a").write_text("X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,0,0.5\n" + NUMBERED)
+    assert read_file(tmp_path / "a", column="CH2")[0].tolist() == [value + 1 for value in VALUES]
+
+
 def test_the_rate_asked_for_wins_and_counts_take_none_by_guess(tmp_path):
     (tmp_path / "a").write_text("# dt = 0.25\n" + LONE)
     report = read_file(tmp_path / "a", rate=10)[1]
