@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import molstream
+from benchmarks import senders
 from benchmarks.recordings_data import FOLDER, Recording, disturbed, packet_log, recordings
 from benchmarks.report import table
 from nodes.dsp.arrays import Bits, Floats
@@ -42,14 +43,14 @@ class Run(NamedTuple):
 
 
 def measure(rounds: int) -> str:
-    """Nothing here is random or timed, so it is measured once."""
+    """Nothing here is random, so only the speed of decoding several senders is measured more than once."""
     simulated = table(["Simulated sensor", "Result"], list(_simulated()))
     if not FOLDER.exists():
         return f"{simulated}\n\nThe recordings belong to their authors, and ../shared/recordings is absent."
     began = time.process_time()
     runs = [run for recording in recordings() for run in runs_of(recording)]
     cost = f"{len(runs)} decodes took {(time.process_time() - began) / len(runs):.2f} CPU seconds each."
-    return "\n\n".join((each_recording(runs), totals(runs), cost, simulated))
+    return "\n\n".join((each_recording(runs), totals(runs), cost, simulated, senders.measure(rounds)))
 
 
 def runs_of(recording: Recording) -> Iterator[Run]:
