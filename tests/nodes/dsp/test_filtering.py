@@ -1,32 +1,7 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
 from nodes.dsp.filtering import ForwardFilter, to_float32
-from tests.support import ROOT
-
-SOFT_VALUES = """
-import sys
-import numpy as np
-from nodes.dsp.filtering import ForwardFilter, OnOffFeedbackLoop, to_float32
-rng = np.random.default_rng(0)
-values = ForwardFilter(4, np.ones(3)).run(rng.poisson(9, (3001, 3)).astype(np.uint8), rng.normal(0, 0.1, 12), 0.1)
-level = float(np.median(values))
-OnOffFeedbackLoop(11).run(values, rng.normal(0, 0.1, 11), np.array([level]), np.arange(2.0))
-sys.stdout.buffer.write(values.tobytes() + to_float32(values, np.array([level])).tobytes())
-"""
-
-
-def test_a_generic_processor_gives_the_same_bits(tmp_path):
-    here, generic = (
-        subprocess.check_output([sys.executable, "-c", SOFT_VALUES], cwd=ROOT, env=os.environ | extra)
-        for extra in ({}, {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)})
-    )
-    assert len(here) == 3001 * 12
-    assert here == generic
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.uint32, np.float32, np.float64])

@@ -3,7 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from tests.support import ROOT, molstream, molstream_json
+from nodes.errors import InputError
+from pipeline.cli.design import design
+from tests.support import ROOT, molstream_json
 
 ROUNDED = {"ber_exact", "best_threshold", "ber_at_best_threshold", "threshold"}
 
@@ -18,10 +20,12 @@ def test_json_holds_the_reference_entry():
     assert found["mlsd"]["ber_predicted"] == pytest.approx(5.14e-6, rel=0.2)
 
 
-def test_it_shows_tables_and_draws_a_figure_but_never_over_a_file(tmp_path):
+def test_it_shows_tables_and_draws_a_figure_but_never_over_a_file(tmp_path, capsys):
     figure = tmp_path / "design.svg"
-    shown = molstream("design", "fse", "--plot", figure).stdout
+    design("fse", plot=figure)
+    shown = capsys.readouterr().out
     assert all(text in shown for text in ("66.26 µs", "15.59", "0.026093", "2.77e-03", "1.97e-03"))
     assert "sampling instants" in (drawn := figure.read_text())
-    assert "--overwrite" in molstream("design", "--plot", figure, status=2).stderr
+    with pytest.raises(InputError, match="--overwrite"):
+        design(plot=figure)
     assert figure.read_text() == drawn

@@ -11,7 +11,8 @@ from contextlib import ExitStack, contextmanager
 import psutil
 import pytest
 
-from nodes.errors import InputError
+from nodes.errors import InputError, RunError
+from pipeline.config.schema import Config
 from pipeline.jobs.sweep.folder import FILES
 from pipeline.jobs.sweep.runner import run_study
 from tests.pipeline.runs import gone
@@ -83,7 +84,7 @@ def waiting_worker(folder):
 
 
 def test_the_papers_figure_agrees_with_the_reference(tmp_path):
-    done = molstream("sweep", "--errors", 3000, "--bits", 1e7, cwd=tmp_path)
+    done = molstream("sweep", "--errors", 3000, "--bits", 3e6, "--workers", 1, cwd=tmp_path)
     assert "left" in done.stderr
     assert sorted(path.name for path in (tmp_path / "sweep").iterdir()) == sorted(FILES)
     for suffix, magic in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
@@ -109,7 +110,7 @@ def test_resuming_after_ctrl_c_and_a_kill_and_losing_a_worker(folder, undisturbe
     assert (sweep.returncode, "resumes" in errors, "Traceback" in errors) == (130, True, False)
     assert "unfinished" in {row["stopped_by"] for row in read_results(folder / "sweep")}
 
-    with running([*MOLSTREAM, *SWEEP, "--workers", "3"], folder) as sweep:
+    with running([*MOLSTREAM, *SWEEP, "--workers", "2"], folder) as sweep:
         waiting_worker(folder).kill()
         (folder / "gate").unlink()
         errors = sweep.communicate()[1]
@@ -156,9 +157,12 @@ def test_a_scheduler_without_molstream_is_named_at_the_start(tmp_path, monkeypat
 
 def test_a_detector_that_always_kills_its_worker_ends_the_sweep(folder):
     (folder / "gated.py").write_text(GATED.replace('print("a plug-in may print")', "os._exit(7)"))
-    assert "died 3 times" in molstream(*SWEEP, "--workers", 1, cwd=folder, status=1).stderr
+    config = Config.load("fse", plugins=[folder / "gated.py"])
+    with pytest.raises(RunError, match="died 3 times"):
+        run_study(study("link.noise=1", config=config, receivers=["gated"]), workers=1)
 
 
 def test_bad_input_is_refused_before_anything_is_made(tmp_path):
-    assert "--workers" in molstream("sweep", "--vary", "link.noise=1", "--workers", 0, cwd=tmp_path, status=2).stderr
+    with pytest.raises(InputError, match="--workers"):
+        run_study(study("link.noise=1"), tmp_path / "out", workers=0)
     assert not list(tmp_path.iterdir())

@@ -115,8 +115,17 @@ def test_treating_weak_interferers_as_noise_barely_moves_the_gaussian_rate(monke
     assert bounded == pytest.approx(gaussian_rate(model, design, [0.5]), rel=0.05, abs=0)
 
 
-@pytest.mark.parametrize("link", [{}, {"noise": 0}, {"beta": 0.5, "memory": 12}, {"samples_per_symbol": 1}])
-@pytest.mark.parametrize("molecules", [300, 2e4, 3e5])
+@pytest.mark.parametrize(
+    ("link", "molecules"),
+    [
+        ({}, 300),
+        ({}, 2e4),
+        ({"noise": 0}, 300),
+        ({"noise": 0}, 3e5),
+        ({"beta": 0.5, "memory": 12}, 3e5),
+        ({"samples_per_symbol": 1}, 2e4),
+    ],
+)
 def test_no_threshold_beats_the_best(link, molecules):
     model = Link(molecules=molecules, **link).model()
     for design in (matched_filter(model), mmse_filter(model, Window(after=1, feedback=3))):

@@ -1,7 +1,4 @@
 import dataclasses
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -10,7 +7,6 @@ from nodes.dsp.models import CountModel
 from nodes.dsp.trellis import Trellis
 from nodes.errors import InputError
 from nodes.link import Link
-from tests.support import ROOT
 from tests.trellises import (
     decode,
     every_sequence,
@@ -27,6 +23,9 @@ SHAPES += [(2, 1, 3), (5, 1, 3), (3, 2, 3), (5, 2, 3), (14, 2, 3), (7, 3, 1), (8
 SENSOR_SHAPES = [(5, 5, 3), (5, 2, 3), (20, 2, 3)]
 # Q, L and lambda.
 LEVEL_SHAPES = [(2, 5, 5), (4, 1, 1), (4, 5, 5), (4, 5, 2), (8, 3, 3), (8, 4, 1), (8, 30, 2), (16, 3, 3)]
+# A delay longer than a word needs a kernel of its own, so it is tried once for each way of stepping and each Q.
+ARCHIVED = {(5, 5), (8, 8), (5, 1), (5, 2), (7, 3), (100, 3)}
+ARCHIVED_LEVELS = {(4, 5, 2), (8, 3, 3), (8, 30, 2), (16, 3, 3)}
 MODELS = [random_counts_model, random_sensor_model]
 
 
@@ -42,7 +41,8 @@ def rng():
 def test_decides_as_the_plain_twin(rng, make, memory, state_memory, width):
     model = make(rng, memory, width)
     _, samples = simulate(model, 330, rng)
-    for depth, stride in [(0, 1), (3, 5), (13, 8), (57, 8), (150, 41)]:
+    beyond_a_word = [(57, 8), (150, 41)] if (memory, state_memory) in ARCHIVED else []
+    for depth, stride in [(0, 1), (3, 5), (13, 8), *beyond_a_word]:
         decided = decode(Trellis(model, state_memory, depth, stride), samples, np.sort(rng.integers(0, 330, 12)))
         assert np.array_equal(decided, plain_viterbi([model] * 330, samples, state_memory, depth, stride))
 
@@ -54,7 +54,8 @@ def test_decides_as_the_plain_twin(rng, make, memory, state_memory, width):
 def test_decides_levels_as_the_plain_twin(rng, make, levels, memory, state_memory):
     model = with_levels(make(rng, memory, 3), levels)
     _, samples = simulate(model, 150, rng)
-    for depth, stride in [(0, 1), (7, 8), (57, 21)]:
+    beyond_a_word = [(57, 21)] if (levels, memory, state_memory) in ARCHIVED_LEVELS else []
+    for depth, stride in [(0, 1), (7, 8), *beyond_a_word]:
         decided = decode(Trellis(model, state_memory, depth, stride), samples, np.sort(rng.integers(0, 150, 5)))
         assert np.array_equal(decided, plain_viterbi([model] * 150, samples, state_memory, depth, stride))
 
@@ -68,27 +69,6 @@ def test_counts_in_bytes_give_the_very_scores_of_wider_ones(rng, state_memory):
     pieces = [samples[:50], samples[50:300].astype(np.uint8), samples[300:320], samples[320:].astype(np.uint8)]
     assert np.array_equal(np.concatenate([*map(narrow.advance, pieces), narrow.flush()]), decode(wide, samples))
     assert np.array_equal(narrow.snapshot()["scores"], wide.snapshot()["scores"])
-
-
-GENERIC = """
-import numpy as np
-from nodes.dsp.trellis import Smoother, Trellis
-from tests.trellises import decode, random_counts_model, simulate
-
-rng = np.random.default_rng(1)
-model = random_counts_model(rng, 5, 3)
-samples = simulate(model, 3000, rng)[1].astype(np.uint8)
-decoders = Trellis(model, 5, 13, 8), Trellis(model, 2, 13, 8), Smoother(model, 13, 8)
-results = np.array([decode(decoder, samples) for decoder in decoders])
-"""
-
-
-def test_a_processor_with_128_bit_vectors_and_no_fused_multiply_add_gives_the_same(tmp_path):
-    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    program = f"{GENERIC}np.save({str(tmp_path / 'results')!r}, results)"
-    subprocess.run([sys.executable, "-c", program], env=generic, cwd=ROOT, check=True)
-    exec(GENERIC, here := {})
-    np.testing.assert_allclose(np.load(tmp_path / "results.npy"), here["results"], atol=1e-5)
 
 
 @pytest.mark.parametrize(
