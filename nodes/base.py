@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -13,7 +13,7 @@ from nodes.dsp.arrays import Array
 from nodes.dsp.models import ChannelModel
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_BLOCK, WARMUP
-from nodes.ports import VARIES, Inputs, Port, Rate
+from nodes.ports import VARIES, Inputs, Port, Rate, checked_rate
 from nodes.settings import SettingError
 from nodes.stream import Block, Kind, Mark, Stream
 
@@ -67,9 +67,15 @@ class Node:
 
         Called again whenever either changes, so it leaves the running state alone and touches nothing outside.
         """
-        rate = self.item_rate
-        if (rate or self.input_ports) and self.gives not in (None, stream.kind):
-            stream = Stream(self.gives or stream.kind, period=stream.period, length=stream.length)
+        rate, has_ports = checked_rate(self.item_rate), bool(type(self).input_ports)
+        if has_ports:
+            ports = (port for port in self.input_ports if not port.reference)
+            lengths = [other.length for port in ports for other in self.input_streams[port.name].values()]
+            stream = stream.but(length=None if None in lengths else max(filter(None, lengths), default=0))
+        if not self.gives:
+            return stream
+        if (rate or has_ports) and self.gives != stream.kind:
+            stream = Stream(self.gives, period=stream.period, length=stream.length)
         if isinstance(rate, Rate):
             length = None if stream.length is None else rate.output_index(stream.length)
             return stream.but(length=length, rate=stream.rate and stream.rate * rate.gives / rate.takes)
@@ -90,8 +96,8 @@ class Node:
 
         At a fixed rate the mark goes on the output of that item, and otherwise on the next item to come out.
         """
-        rate = self.fixed_rate
-        self.add_mark(rate.output_index(mark.index) if rate else self.index, mark.name, **mark.values)
+        rate = fixed_rate(self)
+        Node.add_mark(self, rate.output_index(mark.index) if rate else self.index, mark.name, **mark.values)
 
     def flush(self) -> Array:
         """Give what was held back, now that the input has ended."""
@@ -111,7 +117,7 @@ class Node:
 
     def rewind(self, index: int) -> int:
         """Where in the input a fresh copy must start to give the same output from `index` on."""
-        rate = self.fixed_rate or Rate()
+        rate = fixed_rate(self) or Rate()
         return max(0, rate.input_index(index) - math.ceil(WARMUP / rate.takes) * rate.takes)
 
     def snapshot(self) -> State | None:
@@ -127,9 +133,10 @@ class Node:
     def add_mark(self, index: int, name: str, /, **values: Any) -> None:
         """Tie plain JSON values to output item `index`. If that item is out already, they go on the next."""
         mark = Mark.checked(max(index, self.index), name, values)
-        if self.gives and mark not in self.waiting_marks:
-            place = bisect.bisect_right(self.waiting_marks, mark.index, key=lambda other: other.index)
-            self.waiting_marks = (*self.waiting_marks[:place], mark, *self.waiting_marks[place:])
+        waiting = self.waiting_marks
+        first, last = (bisect.bisect_left(waiting, at, key=lambda m: m.index) for at in (mark.index, mark.index + 1))
+        if self.gives and mark not in waiting[first:last]:  # a restart may make one again that its snapshot holds
+            self.waiting_marks = (*waiting[:last], mark, *waiting[last:])
 
     # What runs it.
 
@@ -137,27 +144,24 @@ class Node:
     def declared_ports(cls) -> tuple[Port, ...]:
         return cls.input_ports or (Port("input", cls.takes),)
 
-    @property
-    def fixed_rate(self) -> Rate | None:
-        if self.item_rate is None:
-            return None if "trace" in (self.input.kind, self.output.kind) else Rate()
-        return self.item_rate if isinstance(self.item_rate, Rate) else None
-
     def describe(self, stream: Stream) -> Stream:
         """Adopt a description of the input, and return that of the output."""
         port = Port("input", self.takes)
         if self.takes and not port.accepts(stream.kind):
             raise InputError(f"{self.name} takes {' or '.join(self.takes)}, not {stream.kind}")
         self.input = port.sees(stream)
-        every = [s for port in self.input_streams.values() for s in port.values()] if self.input_ports else [stream]
-        self.output = self.design(self.input).but(revision=sum(s.revision for s in every) + self.revision)
+        ports = self.input_streams.values() if type(self).input_ports else [{"input": stream}]
+        upstream = sum(other.revision for streams in ports for other in streams.values())
+        self.output = self.design(self.input).but(revision=upstream + self.revision)
+        checked_rate(self.item_rate)
         return self.output
 
     def open(self, stream: Stream, start: int = 0) -> Stream:
         """Get ready for `process`, with input that begins at index `start`."""
         self.describe(stream)
         rate = self.item_rate
-        self.index, self.waiting_marks = rate.output_index(start) if isinstance(rate, Rate) else start, ()
+        self.index = rate.output_index(start) if isinstance(rate, Rate) and self.gives else start
+        self.waiting_marks = ()
         self.reset(start)
         return self.output
 
@@ -182,16 +186,7 @@ class Node:
 
     def feed_ports(self, inputs: Inputs) -> list[Block]:
         """The same for a node with `input_ports`. A stream that ends before the others goes on as zeros."""
-        count = next(len(block.data) for port in inputs.values() for block in port.values())
-        arguments: list[Any] = []
-        for port in self.input_ports:
-            blocks = inputs.get(port.name, {})
-            arrays = [
-                blocks[key].data if key in blocks else np.zeros((count, *stream.item_shape), stream.empty().dtype)
-                for key, stream in self.input_streams[port.name].items()
-            ]
-            arguments.append(arrays if port.many else next(iter(arrays), None))
-        return self.emit(self.process(*arguments))
+        return self.emit(self.process(*_by_port(self, inputs, lambda block: block.data)))
 
     def finish(self) -> list[Block]:
         """`flush` with indices and descriptions."""
@@ -203,10 +198,40 @@ class Node:
             return []
         block = Block(self.index, np.asarray(data, np.uint8 if self.gives == "bits" else None), self.output)
         self.index += len(data)
-        if self.waiting_marks and self.waiting_marks[0].index < self.index:
-            block = block.with_marks(self.waiting_marks)
-            self.waiting_marks = self.waiting_marks[len(block.marks) :]
-        return [block]
+        return [attach_marks(self, block) if self.waiting_marks else block]
+
+
+def fixed_rate(node: Node) -> Rate | None:
+    """The rate that a described node declares or implies. None if it varies, or is left out on a trace."""
+    if rate := checked_rate(node.item_rate):
+        return rate if isinstance(rate, Rate) else None
+    return None if "trace" in (node.input.kind, node.output.kind) else Rate()
+
+
+def attach_marks(node: Node, block: Block) -> Block:
+    """A block of a node's output, with the marks that have been waiting for its items."""
+    count = bisect.bisect_left(node.waiting_marks, block.end, key=lambda mark: mark.index)
+    due, node.waiting_marks = node.waiting_marks[:count], node.waiting_marks[count:]
+    return block.with_marks(due) if due else block
+
+
+def _by_port(node: Node, inputs: Inputs, value: Callable[[Block], Any]) -> list[Any]:
+    """One argument for each port: the `value` of its block, a list of them, or None for a port that is left out."""
+    some = next(block for port in inputs.values() for block in port.values())
+    arguments = []
+    for port in node.input_ports:
+        blocks = inputs.get(port.name, {})
+        values = [
+            value(blocks[producer] if producer in blocks else zeros(stream, some.start, some.end))
+            for producer, stream in node.input_streams[port.name].items()
+        ]
+        arguments.append(values if port.many else next(iter(values), None))
+    return arguments
+
+
+def zeros(stream: Stream, start: int, end: int) -> Block:
+    """What stands for a stream after its end."""
+    return Block(start, np.zeros((end - start, *stream.item_shape), stream.empty().dtype), stream)
 
 
 class Source(Node):
@@ -251,6 +276,12 @@ class Sink(Node):
             self.describe(block.stream)
         self.write(block)
         self.index = block.end
+        return []
+
+    def feed_ports(self, inputs: Inputs) -> list[Block]:
+        """With `input_ports`, `write` gets one argument a port: a block, or a list of them."""
+        self.write(*_by_port(self, inputs, lambda block: block))
+        self.index = next(block.end for port in inputs.values() for block in port.values())
         return []
 
     def rewind(self, index: int) -> int:

@@ -1,8 +1,10 @@
 """What a node may declare about its streams: named input ports, and the rate of its output."""
 
 from collections.abc import Mapping
-from typing import Final, NamedTuple
+from numbers import Integral
+from typing import Final, Literal, NamedTuple
 
+from nodes.errors import InputError
 from nodes.stream import Block, Kind, Stream
 
 
@@ -51,3 +53,14 @@ class Rate(NamedTuple):
 
 VARIES: Final = "varies"
 """The rate of a node whose amount of output depends on its data."""
+
+
+def checked_rate(value: object) -> Rate | Literal["varies"] | None:
+    """What a node's `item_rate` declares. A number or the like is the node's own attribute, and declares nothing."""
+    if not isinstance(value, str | tuple):
+        return None
+    if isinstance(value, Rate) and all(isinstance(count, Integral) and count > 0 for count in value):
+        return value
+    if value != VARIES:
+        raise InputError(f'item_rate must be "varies" or a Rate of two positive whole numbers, not {value!r}')
+    return VARIES

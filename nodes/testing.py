@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from nodes.base import Node
+from nodes.base import Node, fixed_rate
 from nodes.dsp.arrays import Array
-from nodes.errors import InputError
+from nodes.errors import InputError, suggestion
 from nodes.feeding import Feeder
-from nodes.ports import VARIES, Rate
+from nodes.ports import VARIES
 from nodes.stream import Block, Mark, Stream
 
 Streams = Stream | Mapping[str, Stream]
 Data = Array | Mapping[str, Any]
+
+_EXTRA_RESTARTS = 8
+"""For a varying rate without a snapshot. Each halves the chance that a bit of state passes, and costs one run."""
 
 
 def joined(blocks: Sequence[Block], stream: Stream) -> Array:
@@ -37,17 +40,21 @@ def check_node(
     For a node with `input_ports`, `data` maps each port's name to an array, or to a list of arrays if the port takes
     many. `stream` describes them all, or maps each name to its own description. `marks` are put on the first input.
     """
-    whole = _Input(make(), stream, data, marks)
-    expected, _ = whole.drive(make(), ())
+    node, rng = make(), np.random.default_rng(seed)
+    whole = _Input(node, stream, data, marks)
+    expected, _ = whole.drive(node, ())
     ready: dict[int, int] = {}
-    random_sizes = np.random.default_rng(seed).choice([0, 1, 2, 5, 31, 64, 333, 1500], whole.length + 1).tolist()
+    random_sizes = rng.choice([0, 1, 2, 5, 31, 64, 333, 1500], whole.length + 1).tolist()
     for label, sizes in {"1": [1] * 600, "7": [7] * 600, "4096": [4096] * 600, "random": random_sizes}.items():
         output, progress = whole.drive(make(), sizes)
         _require_same(output, expected, f"blocks of {label} items change the {{}}")
         for taken, given in progress:
             if ready.setdefault(taken, given) != given:
                 raise AssertionError(f"how much is out after {taken} items depends on the cuts")
-    _check_restart(make, whole, expected)
+    _check_restart(make, whole, expected, whole.length * 3 // 4)
+    if node.item_rate == VARIES and node.snapshot() is None:
+        for resume in rng.integers(whole.length + 1, size=_EXTRA_RESTARTS).tolist():
+            _check_restart(make, whole, expected, resume)
     return expected.data
 
 
@@ -59,6 +66,8 @@ class _Input:
         by_port = data if isinstance(data, Mapping) else {ports[0].name: [data] if ports[0].many else data}
         if missing := [port.name for port in ports if port.name not in by_port and not port.optional]:
             raise InputError(f"data must map each port of {node.name} to its items; {missing[0]!r} is missing")
+        for name in by_port.keys() - (names := [port.name for port in ports]):
+            raise InputError(f"{node.name} has no port {name!r}; {suggestion(name, names)}")
         self._blocks: dict[str, dict[str, Block]] = {port.name: {} for port in ports}
         unplaced = sorted(marks, key=lambda mark: mark.index)
         for port in (port for port in ports if port.name in by_port):
@@ -70,7 +79,7 @@ class _Input:
                 self._blocks[port.name][f"{port.name}_{number}"], unplaced = block.with_marks(unplaced), []
         every = [block for port in self._blocks.values() for block in port.values()]
         self._first, self._ends = every[0], sorted({block.end for block in every})
-        self.length = self._ends[-1]
+        self.length = max(block.end for p in ports if not p.reference for block in self._blocks[p.name].values())
 
     def feeder(self, node: Node) -> Feeder:
         feeder = Feeder(node)
@@ -78,7 +87,7 @@ class _Input:
         return feeder
 
     def push(self, feeder: Feeder, start: int, end: int) -> list[Block]:
-        if not feeder.node.input_ports:
+        if not feeder.has_ports:
             return feeder.push(self._first.between(start, end))
         output: list[Block] = []
         for stop in [*(stop for stop in self._ends if start < stop < end), end]:
@@ -99,8 +108,8 @@ class _Input:
             progress.append((end, node.index))
             if node.index < (owed := _owed(node, end)):
                 raise AssertionError(f"{node.index} items are out where a delay of {node.delay} promises {owed}")
-        blocks += node.finish()
-        if (rate := node.fixed_rate) and node.index != (due := rate.output_index(self.length)):
+        blocks += feeder.finish()
+        if (rate := fixed_rate(node)) and node.index != (due := rate.output_index(self.length)):
             raise AssertionError(
                 f"{self.length} symbols went in and {node.index} came out, not {due}:"
                 " does flush give the rest, and is its item_rate declared?"
@@ -120,18 +129,17 @@ def _cuts(length: int, sizes: Iterable[int]) -> Iterator[tuple[int, int]]:
 
 def _owed(node: Node, taken: int) -> int:
     """Items that must be out by now. It is 0 where the node's rate and its input's description do not tell."""
-    rate, stream, period = node.fixed_rate, node.input, node.output.period
-    if isinstance(rate, Rate):
+    rate, stream, period = fixed_rate(node), node.input, node.output.period
+    if rate:
         return rate.output_index(taken - node.delay)
     if node.item_rate != VARIES and node.output.kind != "trace" and stream.rate and period and stream.model:
         return int(taken / (stream.rate * period)) - node.delay
     return 0
 
 
-def _check_restart(make: Callable[[], Node], whole: _Input, expected: Block) -> None:
+def _check_restart(make: Callable[[], Node], whole: _Input, expected: Block, resume: int) -> None:
     first, second = whole.feeder(make()), whole.feeder(make())
     first.node.open(first.node.input)
-    resume = whole.length * 3 // 4
     whole.push(first, 0, resume)
     index, snapshot = first.node.index, first.snapshot()
     whole.push(first, resume, whole.length)  # must not reach into the snapshot
@@ -140,7 +148,7 @@ def _check_restart(make: Callable[[], Node], whole: _Input, expected: Block) -> 
         second.node.open(second.node.input, resume)
     else:
         second.restore(snapshot, resume, index)
-    output = _as_one(whole.push(second, resume, whole.length) + second.node.finish(), index, second.node.output)
+    output = _as_one(whole.push(second, resume, whole.length) + second.finish(), index, second.node.output)
     _require_same(output, expected.between(index, expected.end), "a restart changes the {}: does it need a snapshot?")
 
 

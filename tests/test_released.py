@@ -12,10 +12,10 @@ import sys
 import numpy as np
 import pytest
 from typer.main import get_command
-from typer.testing import CliRunner
 
 import molstream
 from pipeline.cli.app import app
+from tests.pipeline import runs
 from tests.support import ROOT
 from tests.sweeps import measure_here, read_results
 
@@ -33,10 +33,7 @@ def release(request, tmp_path, monkeypatch):
 
 
 def command(line):
-    """Run a command in this process, and give its JSON."""
-    result = CliRunner().invoke(app, [*line.split(), "--json"], catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return json.loads(result.stdout)
+    return runs.command(*line.split())
 
 
 def stored(path):

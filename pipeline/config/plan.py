@@ -6,7 +6,7 @@ from nodes.base import Node, Receiver, Sink, Source
 from nodes.dsp.models import CountModel
 from nodes.errors import InputError
 from nodes.feeding import Feeder
-from nodes.ports import VARIES, Rate
+from nodes.ports import VARIES, Rate, checked_rate
 from nodes.settings import SettingError
 from nodes.stream import Kind, Stream
 from pipeline.config.external import External
@@ -14,6 +14,7 @@ from pipeline.config.receivers import receiver_head
 from pipeline.config.schema import Config
 
 _READINGS_IN_BLOCK = 1 << 19
+"""Larger blocks cost less for each item, and take more memory."""
 
 _MISSING_STEP = {
     ("bits", "trace"): "channel",
@@ -54,9 +55,16 @@ class Plan:
 
     def symbol_clock(self, name: str) -> str:
         """The node whose numbering of symbols this one keeps: a source, or the last node to change their number."""
-        node, inputs = self.nodes[name], self.config.nodes[name].inputs
-        resamples = "trace" in (self.gives(name), *map(self.gives, inputs)) and node.item_rate != VARIES
-        return self.symbol_clock(inputs[0]) if inputs and (resamples or node.item_rate in (None, Rate())) else name
+        inputs = self.config.nodes[name].inputs
+        return self.symbol_clock(inputs[0]) if inputs and self.symbol_rate(name) == Rate() else name
+
+    def symbol_rate(self, name: str) -> Rate | None:
+        """A node's symbols out for symbols in, or None if that varies. A trace's readings are not symbols."""
+        rate = checked_rate(self.nodes[name].item_rate)
+        if rate == VARIES:
+            return None
+        on_trace = "trace" in map(self.gives, (name, *self.config.nodes[name].inputs))
+        return rate if isinstance(rate, Rate) and not on_trace else Rate()
 
     def predicted(self, name: str, exact: bool = False) -> float | None:
         """The error rate that theory expects of this node's decisions, where the channel is known and fixed.

@@ -33,6 +33,8 @@ class NodeSpec:
             raise SettingError("type", str(error)) from None
         listed = {port: table.pop(port.name, None) for port in kind.declared_ports()}
         known, names = kind.Settings.accepted_keys() - {"link"}, [port.name for port in listed]
+        for name in (name for name in names if kind.input_ports and name in {*known, *Wiring.model_fields}):
+            raise SettingError("type", f"{wiring.type} has a port named {name!r}, which is also the key of a setting")
         for key in table.keys() - known:
             if key in ("input", "reference"):
                 raise SettingError(key, f"a {wiring.type} takes {'only ' + ' and '.join(names) if names else 'none'}")

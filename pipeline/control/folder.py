@@ -59,7 +59,7 @@ class RunFolder:
     def remove(self) -> None:
         self._lock.release()
         with _locked_root(self.path.parent):
-            pass  # which sweeps up what is no longer locked
+            pass  # entering removes every folder that is not locked
 
 
 def _lock_of(folder: Path) -> BaseFileLock:
@@ -68,7 +68,7 @@ def _lock_of(folder: Path) -> BaseFileLock:
 
 @contextlib.contextmanager
 def _locked_root(root: Path) -> Iterator[list[str]]:
-    """The names of the live runs, with nobody else at work in the root. Dead runs, and an empty root, are removed."""
+    """The names of the live runs, with nobody else at work in the root. The folders of dead runs are removed."""
     lock = _lock_root(root)
     try:
         runs = {path: _is_live(path) for path in root.iterdir() if path.is_dir()}
@@ -79,8 +79,9 @@ def _locked_root(root: Path) -> Iterator[list[str]]:
         if has_fcntl:  # other kinds of lock remove their own file
             (root / _LOCK).unlink(missing_ok=True)
         lock.release()
-        with contextlib.suppress(OSError):
-            root.rmdir()
+        if sys.platform != "win32":  # there, a folder that is being removed refuses others as if it were not theirs
+            with contextlib.suppress(OSError):
+                root.rmdir()
 
 
 def _lock_root(root: Path) -> BaseFileLock:

@@ -12,9 +12,10 @@ from nodes.errors import InputError, RunError
 from pipeline.config.schema import Config
 from pipeline.launcher.starter import Starter
 from pipeline.transport.pipe import Pipe, PipeMessage
-from pipeline.worker.orders import Changed, Checkpointed, History, Order, Reached, Reply, Request, Status
+from pipeline.worker.orders import Changed, Checkpointed, Ended, History, Order, Reached, Reply, Request, Status
 
 _SPEED_SECONDS = 2.0
+"""The span over which speed is averaged. A longer one is steadier, and slower to show a change."""
 
 
 class Child:
@@ -24,10 +25,12 @@ class Child:
         """Its name to its producers. A replacement inherits it, and with it what they have kept."""
         self.history = History()
         self.standing: list[Order] = []
-        """Orders that hold for its later lives too."""
+        """Orders that hold for it after a restart too."""
         self.status: dict[str, Any] = {"state": "starting", "index": 0, "backlog": 0, "report": {}}
         self.deaths: list[float] = []
-        self.complete = self.silent = False
+        self.complete = False
+        self.silent = False
+        """It let a viewer's request go unanswered, and has said nothing since."""
         self.pid = 0
         self.gone = threading.Event()
         self._replies: dict[int, Future[Any]] = {}
@@ -46,8 +49,8 @@ class Child:
         if not self.gone.is_set():
             self._starter.kill(self.pid)
 
-    def bury(self) -> str:
-        """Its pipe has closed. Returns how it ended."""
+    def reap(self) -> str:
+        """Wait for a process whose pipe has closed. Returns how it ended, in words."""
         self.gone.set()
         with self._sending:
             self.pipe.socket.close()
@@ -84,17 +87,21 @@ class Child:
         except TimeoutError:
             raise RunError(f"node {self.name!r} did not answer within {seconds:g} s, so nothing was changed") from None
 
-    def hear(self, message: PipeMessage) -> None:
+    def handle(self, message: PipeMessage) -> None:
         self.silent = False
         match message:
             case Status(figures):
                 self.status = self.status | figures
                 if "index" in figures:
                     self._progress.append((time.monotonic(), figures["index"]))
-            case Checkpointed(checkpoint):
+            case Checkpointed(checkpoint, output):
                 self.history.checkpoint = checkpoint
+                if output is not None:
+                    self.history.handover = output
             case Reached(index):
                 self.history.reached = index
+            case Ended(index):
+                self.history.end = index
             case Changed(change):
                 self.history.changes.append(change)
             case Reply(number, value, refusal, late) if reply := self._replies.pop(number, None):

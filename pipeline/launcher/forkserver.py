@@ -20,7 +20,7 @@ from typing import NoReturn
 
 from nodes.dsp.randomness import random_word, stream_key
 from pipeline.config.registry import BUILT_IN_RECEIVERS, Registry
-from pipeline.launcher.starter import run_afresh
+from pipeline.launcher.starter import ORPHAN_SECONDS, run_afresh
 from pipeline.transport.pipe import Pipe
 from pipeline.worker.process import serve_launcher
 
@@ -29,11 +29,10 @@ assert sys.platform == "linux"
 _NUMBER = struct.Struct("i")
 _FORK = 0
 """The request for a worker. Any other number is the id of one to wait for."""
-_ORPHAN_SECONDS = 2.0
 
 
 class ForkServer:
-    """With `fork`, for a caller that has nothing open, it is a copy of this process if that has one thread."""
+    """The server is a new interpreter. With `fork` it is a copy of this process, which must have nothing open."""
 
     def __init__(self, fork: bool = False) -> None:
         self._socket, theirs = socket.socketpair()
@@ -113,7 +112,7 @@ def _serve(launcher: socket.socket) -> None:
                 answer = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
                 children.remove(pid)
             launcher.sendall(_NUMBER.pack(answer))
-    _see_off(children)
+    _reap_orphans(children)
 
 
 def _fork_worker(launcher: socket.socket, end: socket.socket) -> int:
@@ -125,9 +124,9 @@ def _fork_worker(launcher: socket.socket, end: socket.socket) -> int:
     return pid
 
 
-def _see_off(children: set[int]) -> None:
+def _reap_orphans(children: set[int]) -> None:
     """Workers leave when they see that the launcher has gone, unless they are stopped or stuck."""
-    deadline = time.monotonic() + _ORPHAN_SECONDS
+    deadline = time.monotonic() + ORPHAN_SECONDS
     for pid in children:
         while not os.waitpid(pid, os.WNOHANG)[0]:
             if time.monotonic() > deadline:

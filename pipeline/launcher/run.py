@@ -1,7 +1,9 @@
 """Starting a config as one process a node, and the handle with which a program steers it."""
 
 import contextlib
+import math
 import threading
+import time
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -30,6 +32,8 @@ from pipeline.worker.network import check_network
 
 _LONG_RUN = 10**8
 """Symbols: a second or more at full speed."""
+_INTERRUPT_SECONDS = 0.2
+"""On Windows, Ctrl-C cannot break into a wait for another thread, so no single wait is longer than this."""
 
 
 def nodes_of_host(config: Config, host: str) -> list[str]:
@@ -78,8 +82,8 @@ class Run:
             self._control = ControlServer(self._folder.path, key, self)
             self._supervisor.begin()
             undo.pop_all()
-        self._closer = threading.Thread(target=self._serve_until_finished, name="control", daemon=True)
-        self._closer.start()
+        self._closed = threading.Event()
+        threading.Thread(target=self._serve_until_finished, name="control", daemon=True).start()
 
     @property
     def name(self) -> str:
@@ -153,7 +157,8 @@ class Run:
 
     def last_status(self) -> dict[str, Any]:
         """Wait until the run has ended, and return its status."""
-        self._supervisor.finished.wait()
+        while not self._supervisor.finished.wait(_INTERRUPT_SECONDS):
+            pass
         return self.status()
 
     def begin_stop(self) -> None:
@@ -165,9 +170,10 @@ class Run:
 
     def wait(self, timeout: float | None = None) -> Outcome | None:
         """The outcome once the run has ended, or None if `timeout` seconds pass first."""
-        self._closer.join(timeout)
-        if self._closer.is_alive():
-            return None
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        while not self._closed.wait(min(_INTERRUPT_SECONDS, deadline - time.monotonic())):
+            if time.monotonic() >= deadline:
+                return None
         supervisor = self._supervisor
         reports = {name: child.status["report"] for name, child in supervisor.children.items()}
         return Outcome(supervisor.plan.config, reports, supervisor.seconds, supervisor.failure)
@@ -184,12 +190,14 @@ class Run:
             raise InputError(f"run {self.name!r} is ending")
 
     def _serve_until_finished(self) -> None:
-        with self._control:
+        with contextlib.ExitStack() as cleanup:
+            cleanup.callback(self._closed.set)
+            cleanup.callback(self._folder.remove)
+            cleanup.enter_context(self._control)
             if self._detector and not self._supervisor.finished.wait(0.5):
                 with self._steering, contextlib.suppress(InputError, RunError):
                     self._compiler = steering.precompile(self._supervisor, self._detector)
             self._supervisor.finished.wait()
-        self._folder.remove()
 
 
 def _likely_to_be_swapped(plan: Plan) -> str | None:

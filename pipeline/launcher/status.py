@@ -1,8 +1,10 @@
 """A run as `status`, the live table and the web page see it: plain JSON values."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+from nodes.ports import Rate
 from pipeline.config.plan import Plan
 from pipeline.runner.outcome import meter_results
 
@@ -21,7 +23,7 @@ def describe_run(plan: Plan, live: Mapping[str, Mapping[str, Any]]) -> dict[str,
     for figures in results.values():
         name = figures["node"]
         figures |= {"predicted": plan.predicted(name), "predicted_best": plan.best_prediction(name)}
-        figures["delay"] = _delay(nodes, name)
+        figures["delay"] = _delay(plan, nodes, name)
     for node in nodes.values():
         if node["reference"]:
             node["report"] = {}  # it is all in `results`
@@ -35,9 +37,11 @@ def describe_run(plan: Plan, live: Mapping[str, Mapping[str, Any]]) -> dict[str,
     }
 
 
-def _delay(nodes: Mapping[str, Mapping[str, Any]], name: str) -> int:
-    """Symbols from the source to this node's output."""
-    return int(nodes[name]["delay"] + max((_delay(nodes, other) for other in nodes[name]["input"]), default=0))
+def _delay(plan: Plan, nodes: Mapping[str, Mapping[str, Any]], name: str) -> int:
+    """From the source to this node's output, counted in the symbols of that output."""
+    before = max((_delay(plan, nodes, other) for other in nodes[name]["input"]), default=0)
+    rate = plan.symbol_rate(name) or Rate()
+    return math.ceil(int(nodes[name]["delay"] + before) / rate.takes) * rate.gives
 
 
 def _progress(plan: Plan, nodes: Mapping[str, Mapping[str, Any]], sources: list[str]) -> float | None:

@@ -1,10 +1,13 @@
-"""Changing a live run: swapping a receiver, and setting a value. Both are tried on paper first."""
+"""Changing a live run: swapping a receiver, and setting a value. Both are checked before they begin."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from nodes.base import Node
 from nodes.errors import InputError, suggestion
+from nodes.feeding import Feeder
+from nodes.ports import Rate, checked_rate
 from nodes.stream import Stream
 from pipeline.config.plan import Plan
 from pipeline.config.receivers import receiver_head, receiver_tables
@@ -23,7 +26,8 @@ _ADJUSTABLE_LINK = ("molecules", "noise")
 
 def swappable(config: Config) -> list[str]:
     """The nodes that give a receiver's decisions."""
-    return [name for name, spec in config.nodes.items() if spec.kind.gives == "bits" and receiver_head(config, name)]
+    heads = {name: receiver_head(config, name) for name, spec in config.nodes.items() if spec.kind.gives == "bits"}
+    return [name for name, head in heads.items() if head and len(config.nodes[head].producers) == 1]
 
 
 def swap(
@@ -41,7 +45,9 @@ def swap(
     config, names = _swapped(old, [child.name for child in leaving], source, receiver, settings)
     plain, dtype = _local(supervisor, head).ask(DescribeInput())
     stream = Stream.from_plain(plain)
-    _try_on_paper(config, names, stream)
+    _check_replacement(config, names, stream)
+    for child in leaving:
+        _require_one_for_one(supervisor.plan.nodes[child.name])
     plan = Plan(config, local=())
 
     arriving = [Child(node, config) for node in names]
@@ -105,10 +111,18 @@ def _swapped(
     return Config.from_dict(tables | {"nodes": nodes}, config.origin), list(new)
 
 
-def _try_on_paper(config: Config, names: list[str], stream: Stream) -> None:
+def _check_replacement(config: Config, names: list[str], stream: Stream) -> None:
+    """Design the new nodes for the stream as it is now, which may differ from the plan's."""
     for name in names:
+        node = config.build(name)
         with config.blame(f"nodes.{name}"):
-            stream = config.build(name).describe(stream)
+            stream = Feeder(node).describe(config.nodes[name].by_port(dict.fromkeys(config.nodes, stream)))
+        _require_one_for_one(node)
+
+
+def _require_one_for_one(node: Node) -> None:
+    if checked_rate(node.item_rate) not in (None, Rate()):
+        raise InputError(f"{node.name} does not give one item for each symbol, so it cannot be swapped in or out")
 
 
 def _replace(supervisor: Supervisor, plan: Plan, leaving: list[Child], arriving: list[Child]) -> None:

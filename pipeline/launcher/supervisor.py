@@ -19,9 +19,11 @@ from pipeline.worker.orders import Completed, Cut, Failed, Leave, Release, Start
 MAX_DEATHS, DEATH_SECONDS = 5, 30.0
 """A node that dies this often within this time keeps failing."""
 _DRAIN_SECONDS = 3.0
+"""How long the other nodes may drain after a failure. Longer saves more results, and delays the error."""
 _FAREWELL_SECONDS = 10.0
 """How long finished nodes may take to tell other hosts so."""
 _LEAVE_SECONDS = 1.5
+"""How long a node that is told to leave may take to close its files, before it is killed."""
 
 
 def choose_starter(fork: bool = False) -> Starter:
@@ -33,7 +35,7 @@ def choose_starter(fork: bool = False) -> Starter:
 
 
 class Supervisor:
-    """Its thread hears every process. Other threads take `lock` before they change the set of processes."""
+    """Its thread reads every pipe. Other threads take `lock` before they change the set of processes."""
 
     def __init__(self, plan: Plan, folder: Path, key: bytes | None, starter: Starter) -> None:
         self.plan, self._folder, self._key, self._starter = plan, folder, key, starter
@@ -110,7 +112,7 @@ class Supervisor:
                 events = self._selector.select(0.05)
                 with self.lock:
                     for key, _ in events:
-                        self._hear(key.data)
+                        self._receive(key.data)
                     self._enforce_deadlines()
         except Exception as error:
             self.failure = self.failure or Failure(f"the launcher failed: {type(error).__name__}: {error}")
@@ -122,25 +124,25 @@ class Supervisor:
                 self._starter.close()
                 self.finished.set()
 
-    def _hear(self, child: Child) -> None:
+    def _receive(self, child: Child) -> None:
         messages = child.pipe.receive()
         if messages is None:
             self._selector.unregister(child.pipe.socket)
-            fate = child.bury()
+            fate = child.reap()
             if self.children.get(child.name) is child and not child.complete:
-                self._mourn(child, fate)
+                self._restart_or_fail(child, fate)
         for message in messages or ():
-            child.hear(message)
+            child.handle(message)
             if self.children.get(child.name) is not child:
                 continue
             if isinstance(message, Failed):
                 self._fail(Failure(message.message, message.bad_input))
             elif isinstance(message, Completed):
-                self._retire(child)
+                self._release_producers(child)
             elif self._began is None and child.status["state"] == "running":
                 self._began = time.monotonic()
 
-    def _mourn(self, child: Child, fate: str) -> None:
+    def _restart_or_fail(self, child: Child, fate: str) -> None:
         now, node = time.monotonic(), self.plan.nodes[child.name]
         child.deaths.append(now)
         if isinstance(node, Source) and node.live:
@@ -158,15 +160,15 @@ class Supervisor:
         for name in self.plan.config.consumers(child.name):
             if name in self.children:
                 self.children[name].order(Cut(child.name))
-        self._retire(child)
+        self._release_producers(child)
 
-    def _retire(self, child: Child) -> None:
-        """It wants nothing more, which its producers must know even if they or it die before it has told them."""
+    def _release_producers(self, child: Child) -> None:
+        """A node wants no more input. Standing orders say so, since its own `done` is lost if either end dies."""
         child.complete = True
         for name in self.plan.config.nodes[child.name].producers:
             if name in self.children:
                 self.children[name].order(Release(child.asks_as))
-                child.order(Cut(name))  # which may now leave without a reply
+                child.order(Cut(name))  # so that it does not wait for that producer's `bye`
         if all(other.complete for other in self.children.values()):
             self._ended = time.monotonic()
             alone = self.children.keys() == self.plan.config.nodes.keys()

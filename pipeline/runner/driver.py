@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nodes.base import Node, Source, State
+from nodes.errors import InputError, RunError
 from nodes.feeding import Feeder
+from nodes.ports import Rate
 from nodes.stream import Block, Stream
 from pipeline.config.schema import Config
 
 _SMALL_BLOCK = 1024
+"""Shorter blocks are joined while they queue. Joining saves a step for each block, and costs a copy."""
 
 
 class Change(NamedTuple):
@@ -43,7 +46,7 @@ class Driver:
         """The next input index to be taken; for a source, the next to be read."""
         self.opened = self.finished = False
         self.input_dtype: np.dtype[Any] = np.dtype(np.uint8)
-        self._fresh = True
+        self._unfed = True
 
     def describe(self, streams: Mapping[str, Stream]) -> Stream:
         return self.feeder.describe(self._spec.by_port(streams))
@@ -58,14 +61,17 @@ class Driver:
         self.position, index, state = checkpoint
         self._apply_past_changes()
         self.feeder.restore(state or {}, self.position, index)
-        self.opened, self._fresh = True, False
+        self.opened, self._unfed = True, False
 
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self.position, self.node.index, self.feeder.snapshot())
 
     def apply(self, change: Change) -> None:
         self.node.change(change.values or {})
-        self.node.add_mark(self.node.index, "set", **change.asked or {})
+        try:
+            Node.add_mark(self.node, self.node.index, "set", **change.asked or {})
+        except InputError:  # the values are more than a mark can hold, which must not undo the change
+            Node.add_mark(self.node, self.node.index, "set")
 
     def stop(self) -> None:
         """End a source where it stands."""
@@ -73,7 +79,7 @@ class Driver:
 
     @property
     def replaying(self) -> bool:
-        """Changes that an earlier life of this node made are still ahead."""
+        """Changes that were made before this node was restarted are still ahead."""
         return bool(self._changes)
 
     @property
@@ -102,9 +108,17 @@ class Driver:
             self.position += len(data)
             return self.node.emit(data)
         if self.ended and not any(self.queues[name] for name in self._spec.inputs):
-            self.finished = True
-            return self.node.finish()
+            return self._finish()
         return self._feed(self._take(limit))
+
+    def _finish(self) -> list[Block]:
+        node, rate = self.node, self.node.item_rate
+        blocks = self.feeder.finish()
+        if isinstance(rate, Rate) and node.gives and node.index != (due := rate.output_index(self.position)):
+            # A restart would have put its output at other indices.
+            raise RunError(f"{self.position} items went in and {node.index} came out, but its item_rate says {due}")
+        self.finished = True
+        return blocks
 
     def _take(self, limit: int) -> dict[str, Block]:
         end = self.position + limit
@@ -123,14 +137,14 @@ class Driver:
         return taken
 
     def _feed(self, blocks: dict[str, Block]) -> list[Block]:
-        if self.node.input_ports:
+        if self.feeder.has_ports:
             return self.feeder.push_ports(self._spec.by_port(blocks))
         (block,) = blocks.values()
-        if self._fresh and block.stream.item_shape != self.node.input.item_shape:
+        if self._unfed and block.stream.item_shape != self.node.input.item_shape:
             # A live source learns only from its first lines whether they carry times.
             self.node.close()
             self.node.open(block.stream, block.start)
-        self._fresh, self.input_dtype = False, block.data.dtype
+        self._unfed, self.input_dtype = False, block.data.dtype
         return self.feeder.push(block)
 
     def _apply_changes(self) -> bool:
@@ -142,7 +156,7 @@ class Driver:
         return False
 
     def _apply_past_changes(self) -> None:
-        """Those before the place at which this life starts. Their marks are out already, or in its snapshot."""
+        """Those from before the index at which it starts. Their marks are out already, or in its snapshot."""
         while self._changes and self._changes[0].position < self.position and self._changes[0].values is not None:
             self.node.change(self._changes.popleft().values or {})
 

@@ -84,15 +84,30 @@ class InlineRun:
         """Seconds until it is worth reading again, or None if nobody is waiting for it."""
         if driver.finished:
             return None
-        readers = [self.drivers[c] for c in self._consumers[name] if not self.drivers[c].finished]
-        unwanted = bool(self._consumers[name]) and not readers
+        unwanted = bool(self._consumers[name]) and not self._readers(name)
         if unwanted or ((self._stopping or self._failure) and not self.plan.config.is_only_reference(name)):
             driver.stop()
-        elif readers and all(reader.queues[name] for reader in readers):
+        elif not self._is_awaited(name, further=not source.live):
             return None
         blocks = driver.step(self._block)
         self._deliver(name, blocks)
         return 0.0 if blocks or driver.finished else source.patience()
+
+    def _readers(self, name: str) -> list[str]:
+        return [consumer for consumer in self._consumers[name] if not self.drivers[consumer].finished]
+
+    def _is_awaited(self, name: str, further: bool) -> bool:
+        """Whether a consumer has used up this node's output and, with `further`, is awaited in its turn.
+
+        Reading any other source would only fill the queue of a node that is waiting for its other input.
+        """
+        awaited = {name}
+        for node in self.drivers:  # each comes after those that it reads
+            if node in awaited:
+                if not (readers := self._readers(node)) or (node != name and not further):
+                    return True
+                awaited.update(reader for reader in readers if not self.drivers[reader].queues[node])
+        return False
 
     def _deliver(self, name: str, blocks: list[Block]) -> None:
         if self._on_block:

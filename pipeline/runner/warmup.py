@@ -37,7 +37,7 @@ def warm_up(config: Config, names: Iterable[str], known: Mapping[str, Block]) ->
                 driver.open()
                 for producer, block in blocks.items():
                     driver.queues[producer].append(block)
-                if given := driver.step(count) + driver.node.finish():
+                if given := driver.step(count) + driver.feeder.finish():
                     outputs[name] = given[0]
             except Exception as error:
                 failure = failure or Failure.of(name, error)

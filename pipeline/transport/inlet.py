@@ -13,6 +13,7 @@ from pipeline.transport import wire
 
 _NOBLOCK = int(zmq.NOBLOCK)
 _SMALLEST_WINDOW = 256
+"""Items that one block of credit stands for, until a larger block has come."""
 _REFUSED: dict[int, str] = {
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it refused our key; is this host under `allow` in its [security] table?",
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "the handshake failed; do both ends have the same [security] table and keys?",
@@ -39,9 +40,11 @@ class Inlet:
         self.ended = self.closed = self.connected = False
         self.peer_error: str | None = None
         self._next: int | None = None
+        """The index that is due; None until it has asked."""
+        self._received = False
         self._until = self._keep = 0
-        self._largest = _SMALLEST_WINDOW
-        self._last_word: bytes | None = None
+        self._largest_block = _SMALLEST_WINDOW
+        self._done_message: bytes | None = None
         self._stopping = False
         self._connect()
 
@@ -72,16 +75,16 @@ class Inlet:
             self.socket.close(linger=0)
 
     def ask(self, start: int, keep: int) -> None:
-        self._next, self._keep, self._until = start, keep, start + self._credit * self._largest
+        self._next, self._keep, self._until = start, keep, start + self._credit * self._largest_block
         self._send("ask", start=start, until=self._until, keep=keep)
 
     def owes_credit(self, position: int) -> bool:
-        return position + (self._credit - 0.5) * self._largest >= self._until
+        return position + (self._credit - 0.5) * self._largest_block >= self._until
 
     def acknowledge(self, position: int, keep: int) -> None:
         """Everything before `position` is taken from the queue, and nothing before `keep` will be asked for again."""
-        until, keep = max(self._until, position + self._credit * self._largest), max(self._keep, keep)
-        if (until, keep) != (self._until, self._keep) and self._last_word is None:
+        until, keep = max(self._until, position + self._credit * self._largest_block), max(self._keep, keep)
+        if (until, keep) != (self._until, self._keep) and self._done_message is None:
             self._until, self._keep = until, keep
             self._send("ack", until=until, keep=keep)
 
@@ -93,20 +96,20 @@ class Inlet:
 
     def finish(self, error: str | None) -> None:
         """Say that no more is wanted. `closed` turns true when the producer has heard."""
-        if self._last_word is None and not self.closed:
-            self._last_word, self.ended = wire.encode("done", error=error), True
+        if self._done_message is None and not self.closed:
+            self._done_message, self.ended = wire.encode("done", error=error), True
             if self.connected:
-                self.socket.send(self._last_word)
+                self.socket.send(self._done_message)
 
     def receive(self) -> bool:
         """Handle one message, if there is one."""
         try:
             # Copying is the quicker way for small messages.
-            small = self._largest == _SMALLEST_WINDOW
+            small = self._largest_block == _SMALLEST_WINDOW
             raw = self.socket.recv(_NOBLOCK) if small else self.socket.recv(_NOBLOCK, copy=False).buffer
         except zmq.Again:
             return False
-        if self._last_word is None:
+        if self._done_message is None:
             self._handle(wire.decode(raw))
         elif _is_bye(raw):
             self.close()
@@ -120,8 +123,10 @@ class Inlet:
             self._adopt(wire.decode_stream(message))
         elif kind == "end":
             self.ended, self.peer_error = True, message.get("error")
-            if not self.peer_error and message["index"] != (self._next or 0):
-                raise wire.WireError(f"the stream ended at index {message['index']}, but {self._next or 0} came")
+            end, due = message["index"], self._next or 0
+            # A restarted node with several inputs may well ask beyond the end of a shorter one.
+            if not self.peer_error and (end > due or (end < due and self._received)):
+                raise wire.WireError(f"the stream ended at index {end}, but {due} came")
         elif kind == "error":
             raise RunError(message["error"])
         else:
@@ -138,8 +143,8 @@ class Inlet:
         if block.stream is not self.stream:
             self._adopt(block.stream)
         if count := len(block.data):
-            self._next += count
-            self._largest = max(self._largest, count)
+            self._next, self._received = block.end, True
+            self._largest_block = max(self._largest_block, count)
             self.queue.append(block)
 
     def _adopt(self, stream: Stream) -> None:
@@ -173,8 +178,8 @@ class Inlet:
     def _introduce(self) -> None:
         self.connected = True
         self._send("hello", name=self._name, packed=True)
-        if self._last_word is not None:
-            self.socket.send(self._last_word)
+        if self._done_message is not None:
+            self.socket.send(self._done_message)
             return
         if self._next is not None:
             self._send("ask", start=self._next, until=self._until, keep=self._keep)

@@ -14,6 +14,7 @@ from pipeline.transport.outbox import Outbox
 _MAX_LEAD = 1 << 20
 """Items by which one consumer may run ahead of another. Far above any delay, or a fork that rejoins would lock."""
 _MAX_HELD_BYTES = 256 << 20
+"""More lets a live source outlast a longer stall downstream, and takes that memory."""
 _NOBLOCK, _MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
 
 
@@ -130,7 +131,7 @@ class Outlet:
             return
         name = self._names.get(identity)
         if name is None:
-            return  # meant for an earlier life of this node; the sender will connect again
+            return  # sent to this node before its restart; the sender will connect again
         consumer = self.consumers.get(name)
         if kind == "done":
             self.peer_error = self.peer_error or message.get("error")

@@ -1,6 +1,5 @@
 """Where each node listens, who may connect, and the sockets that follow from that."""
 
-import errno
 import hashlib
 import hmac
 import time
@@ -16,7 +15,7 @@ from nodes.settings import SettingError
 from pipeline.config.schema import Config
 from pipeline.transport import loopback
 from pipeline.transport.addresses import bindable, is_loopback, tcp_host
-from pipeline.transport.keys import key_pair, public_key
+from pipeline.transport.keys import admit_only, key_pair, public_key
 
 _LARGEST_REQUEST = 1 << 16
 _BIND_SECONDS = 1.0
@@ -69,7 +68,6 @@ class Network:
         self._config, self._name, self._folder, self._key = config, name, folder, key
         self._host = config.nodes[name].wiring.host
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._allowed: set[bytes] = set()
 
     def address(self, name: str) -> str | None:
         """None until a node that takes a free port has noted which."""
@@ -78,7 +76,7 @@ class Network:
         if self._key is None:
             return f"ipc://{self._path(name)}"
         noted = self._path(name).read_text(encoding="ascii") if self._path(name).exists() else ""
-        return next(reversed(noted.split("\n")[:-1]), None)  # one whole line for each life of the node
+        return next(reversed(noted.split("\n")[:-1]), None)  # one whole line for each start of the node
 
     def _path(self, name: str) -> Path:
         # By hash, since a name may be long or hold a slash.
@@ -96,13 +94,7 @@ class Network:
         address = wiring.listen or self.address(self._name) or ""
         socket = self._socket(zmq.ROUTER, address, _LARGEST_REQUEST)
         if wiring.endpoint and (security := self._config.security):
-            from zmq.auth.thread import ThreadAuthenticator  # brings in asyncio, which other runs do without
-
-            self._allowed = {public_key(security.keys, host) for host in security.allow}
-            # Without a running authenticator CURVE would admit anyone who knows our public key.
-            self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.configure_curve_callback(credentials_provider=self)
-            self._authenticator.start()
+            admit_only(self._context, {public_key(security.keys, host) for host in security.allow})
             socket.curve_publickey, socket.curve_secretkey = key_pair(security.keys, self._host)
             socket.curve_server = True
         self._bind(socket, address)
@@ -116,10 +108,6 @@ class Network:
         with self._path(self._name).open("a", encoding="ascii") as note:
             note.write(socket.getsockopt_string(zmq.LAST_ENDPOINT) + "\n")
         return socket
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        """The authenticator's question: may this client connect?"""
-        return key in self._allowed
 
     def dial(self, producer: str) -> zmq.Socket[bytes]:
         """A socket for reading `producer`, not yet connected."""
@@ -136,9 +124,7 @@ class Network:
         return socket
 
     def close(self) -> None:
-        """Give last words a moment to leave."""
-        if self._allowed:
-            self._authenticator.stop()
+        """Give the last messages a moment to leave."""
         self._context.destroy(linger=500)
 
     def _socket(self, kind: int, address: str, largest: int) -> zmq.Socket[bytes]:
@@ -157,7 +143,8 @@ class Network:
                 socket.bind(bindable(address))
                 return
             except (zmq.ZMQError, OSError) as error:
-                if error.errno != errno.EADDRINUSE or time.monotonic() > deadline:
-                    cause = "the address is in use" if error.errno == errno.EADDRINUSE else error
+                in_use = error.errno == zmq.EADDRINUSE  # on Windows, not the number in Python's errno
+                if not in_use or time.monotonic() > deadline:
+                    cause = "the address is in use" if in_use else error
                     raise RunError(f"cannot listen at {address}: {cause}") from error
                 time.sleep(0.02)

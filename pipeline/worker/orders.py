@@ -24,17 +24,19 @@ class Request(PipeMessage):
 
 @dataclass
 class History(PipeMessage):
-    """What a node has told the launcher, which hands it to the node's next life."""
+    """What a node has told the launcher, and is given back when it is restarted."""
 
     revision: int = 0
     changes: list[Any] = field(default_factory=list)
     checkpoint: bytes | None = None
     reached: int = 0
-    """For a source: no earlier life gave out anything beyond this index."""
+    """For a source: nothing beyond this index was given out before the restart."""
+    end: int | None = None
+    """The length of its output, once that has ended. A consumer with a longer input may ask beyond it."""
     takes_over_at: int | None = None
     """For a node that was swapped in: the index of its first item."""
     handover: list[Any] = field(default_factory=list)
-    """Blocks of its predecessor, up to `takes_over_at`, that a consumer may still ask for."""
+    """Blocks from before `takes_over_at` or the checkpoint, which it cannot make but a consumer may ask for."""
 
 
 @dataclass(frozen=True)
@@ -146,10 +148,17 @@ class Status(PipeMessage):
 @dataclass(frozen=True)
 class Checkpointed(PipeMessage):
     checkpoint: bytes
+    output: list[Any] | None
+    """Blocks from before the checkpoint that a consumer may still ask for."""
 
 
 @dataclass(frozen=True)
 class Reached(PipeMessage):
+    index: int
+
+
+@dataclass(frozen=True)
+class Ended(PipeMessage):
     index: int
 
 

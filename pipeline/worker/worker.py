@@ -19,7 +19,9 @@ from pipeline.worker.orders import Completed, Failed, Start, Status
 from pipeline.worker.recovery import Recovery
 
 _TICK_SECONDS = 0.1
+"""Between reports to the launcher. Shorter keeps `status` fresher, and takes time from the stream."""
 _CHECKPOINT_ITEMS = 1 << 19
+"""Between checkpoints of a fast node. Fewer leaves less to hold and to replay, and takes more snapshots."""
 _ABSENT_SECONDS = 3.0
 """How long a stop waits for a peer on another host that is not there."""
 
@@ -125,8 +127,8 @@ class Worker:
             return 0.0
         if source:
             return 0.0 if blocks and len(blocks[0].data) == limit else source.patience()
-        self._pace(time.monotonic() - began)
-        self.recovery.note(_CHECKPOINT_ITEMS)
+        self._adapt_step_limit(time.monotonic() - began)
+        self.recovery.take_checkpoint(_CHECKPOINT_ITEMS)
         if any(inlet.owes_credit(driver.position) for inlet in self.inlets.values()):
             self._acknowledge()
         return 0.0 if driver.ready else _TICK_SECONDS
@@ -136,7 +138,7 @@ class Worker:
         """Ending takes no credit."""
         return self.driver.stopped if self._source else not any(self.driver.queues.values())
 
-    def _pace(self, seconds: float) -> None:
+    def _adapt_step_limit(self, seconds: float) -> None:
         """Keep the steps of a slow node short, so that it goes on answering."""
         if seconds > _TICK_SECONDS:
             self._step_limit = max(64, self._step_limit // 4)
@@ -150,12 +152,12 @@ class Worker:
 
     def _tick(self, now: float) -> None:
         if self.driver.opened and not self.driver.finished and not self.paused:
-            self.recovery.note()
+            self.recovery.take_checkpoint()
             self._acknowledge()
         if [name for name, inlet in self.inlets.items() if inlet.follow_producer()]:
             self._listen()
         if self._stop_since is not None:
-            self._press_stop(now - self._stop_since)
+            self._pursue_stop(now - self._stop_since)
         self._send_status()
 
     def _send_status(self) -> None:
@@ -167,7 +169,7 @@ class Worker:
             + self.outlet.backlog,
             "delay": driver.node.delay,
         }
-        if driver.opened:  # until then, the figures of its last life stand
+        if driver.opened:  # until then, the figures from before a restart stand
             status |= {"index": max(self.outlet.outbox.end, driver.node.index), "report": driver.feeder.report()}
         if (packed := pack(status)) != self._status:  # as bytes, since a report may hold arrays
             self._status = packed
@@ -179,7 +181,7 @@ class Worker:
 
     @property
     def caught_up(self) -> bool:
-        """Past everything that an earlier life gave out or was told, so that a new order cannot contradict it."""
+        """Past all output and all changes from before a restart, so that a new order cannot contradict them."""
         driver = self.driver
         return (
             driver.opened
@@ -190,9 +192,9 @@ class Worker:
     def stop(self) -> None:
         if self._stop_since is None:
             self._stop_since = time.monotonic()
-            self._press_stop(0.0)
+            self._pursue_stop(0.0)
 
-    def _press_stop(self, seconds: float) -> None:
+    def _pursue_stop(self, seconds: float) -> None:
         if self._source and self.caught_up and not self.driver.finished:
             self.recovery.record(Change(self.driver.position, None))
             self.driver.stop()
@@ -227,6 +229,8 @@ class Worker:
 
     def _end(self) -> None:
         self.driver.finished = True
+        if self.driver.opened:
+            self.recovery.record_end()
         self.outlet.end(self._error)
 
     def _wind_up(self) -> float:

@@ -10,6 +10,7 @@ from pipeline.config.plan import Plan
 from pipeline.config.schema import Config
 from pipeline.transport import wire
 from pipeline.transport.outbox import Outbox
+from tests.pipeline.launcher.declaring import Fold, Hamming, Sieve, Unhamming
 
 BITS = np.random.default_rng(1).integers(0, 2, 20_000).astype(np.uint8)
 MARKS = [Mark(index, "here", {"was": index}) for index in (0, 7, 8, 599, 14_999, 15_000, 19_999)]
@@ -77,6 +78,90 @@ def test_ports_take_lists_and_a_short_stream_goes_on_as_zeros():
     streams = {"input": Stream("bits"), "bias": Stream("soft")}
     output = run_node(Total(), streams, {"input": [BITS[:2]], "bias": np.array([0.5, 2])}, MARKS[:1])
     assert (output.stream.kind, list(output.data - BITS[:2]), output.marks) == ("soft", [0.5, 2], (MARKS[0],))
+
+
+def test_a_code_of_four_for_seven_with_a_delay_corrects_an_error_in_each_word():
+    coded = check_node(Hamming, Stream("bits"), BITS, marks=MARKS)
+    assert np.array_equal(check_node(Unhamming, Stream("bits"), coded ^ (np.arange(len(coded)) % 8 == 0)), BITS)
+
+
+def test_several_ports_take_whole_groups_even_where_one_ends_within_a_group():
+    folded = check_node(Fold, Stream("bits"), {"parts": [BITS[:-2], BITS[:1001]]}, marks=MARKS[:-1])
+    expected = np.concatenate([np.zeros(1001, np.uint8), BITS[1001:-2]]).reshape(-1, 3).sum(axis=1) % 2
+    assert np.array_equal(folded, expected)
+    lengths = {"parts": {"short": Stream("bits", length=4), "long": Stream("bits", length=9)}}
+    assert Feeder(Fold()).describe(lengths).length == 3
+
+
+class RunningParity(Pairs):
+    def reset(self, start):
+        self.ones = 0
+
+    def process(self, block):
+        parity = (self.ones + np.cumsum(block)[1::2]) % 2
+        self.ones += int(block.sum())
+        return parity.repeat(3)
+
+    def snapshot(self):
+        return {"ones": self.ones}
+
+    def restore(self, state):
+        self.ones = state["ones"]
+
+
+def test_a_snapshot_holds_the_start_of_a_group_and_the_marks_that_wait_for_it():
+    check_node(RunningParity, Stream("bits"), BITS[:12], marks=[Mark(8, "here", {})])  # it restarts after 9 items
+    check_node(Sieve, Stream("bits"), BITS, marks=MARKS)
+
+
+@pytest.mark.parametrize(
+    ("stream", "data", "complaint"),
+    [
+        (Stream("trace"), {"input": [BITS]}, "takes bits as input, not trace"),
+        (Stream("bits"), {"input": [BITS], "bais": BITS}, "did you mean 'bias'"),
+    ],
+)
+def test_the_wrong_input_for_a_port_is_named(stream, data, complaint):
+    with pytest.raises(InputError, match=complaint):
+        run_node(Total(), stream, data)
+
+
+@pytest.mark.parametrize("rate", ["vary", (3, 1), Rate(1, 0), Rate(1.5, 1)])
+def test_a_mistaken_rate_is_named(rate):
+    with pytest.raises(InputError, match="item_rate must be"):
+        run_node(type("Mistaken", (Pairs,), {"item_rate": rate})(), Stream("bits", length=4), BITS[:4])
+
+
+class Older(Node):
+    """Written before nodes could declare anything: it makes its own blocks, and has its own use for some names."""
+
+    takes, gives, item_rate = ("bits",), "bits", 9600.0
+
+    def reset(self, start):
+        self.fixed_rate, self.input_ports, self.input_streams = True, ["COM3"], 1
+
+    def add_mark(self):
+        raise NotImplementedError
+
+    def feed(self, block):
+        self.index = block.end
+        return [Block(block.start, block.data ^ self.input_streams, self.output)]
+
+
+def test_an_older_node_keeps_its_own_names_and_passes_marks_on():
+    assert np.array_equal(check_node(Older, Stream("bits"), BITS, marks=MARKS), 1 - BITS)
+    assert list(run_node(Older(), Stream("bits"), BITS, MARKS).marks) == MARKS
+
+
+class Forgetful(Sieve):
+    def snapshot(self):
+        return None
+
+
+@pytest.mark.parametrize("length", range(100, 108))
+def test_a_varying_rate_with_one_bit_of_state_and_no_snapshot_is_noticed(length):
+    with pytest.raises(AssertionError, match="does it need a snapshot"):
+        check_node(lambda: Forgetful(every=2), Stream("bits"), BITS[:length])
 
 
 class Undeclared(Pairs):

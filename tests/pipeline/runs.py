@@ -8,8 +8,10 @@ import socket
 import subprocess
 
 import psutil
+from typer.testing import CliRunner
 
 from nodes.errors import InputError, RunError
+from pipeline.cli.app import app
 from pipeline.config.schema import Config
 from pipeline.control.client import connect
 from pipeline.runner.inline import run_inline
@@ -22,6 +24,19 @@ def chain(receiver="mlsd", *overrides, **more_nodes):
     """The tables of a shipped config, on a link noisy enough that errors are many."""
     tables = Config.load(receiver, ["link.molecules=8000", *overrides]).to_dict()
     return tables | {"nodes": tables["nodes"] | more_nodes}
+
+
+def shortest(**transmitter):
+    """A transmitter and a meter: the cheapest run, for tests that are not about the signal."""
+    meter = {"type": "ber_meter", "input": "tx", "reference": "tx"}
+    return {"nodes": {"tx": {"type": "transmitter", **transmitter}, "meter": meter}}
+
+
+def command(*arguments):
+    """A command's JSON, without the cost of a new process. A refusal is raised."""
+    result = CliRunner().invoke(app, [*map(str, arguments), "--json"], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
 
 
 def write_config(path, tables):
@@ -56,9 +71,9 @@ class Launched:
 
     def __init__(self, arguments, name, folder, prefix=(), **options):
         self.name, self._log = name, folder / f"{name}.log"
-        command = [*prefix, *MOLSTREAM, *map(str, arguments), "--name", name, "--json"]
+        line = [*prefix, *MOLSTREAM, *map(str, arguments), "--name", name, "--json"]
         with self._log.open("w") as log, (folder / f"{name}.json").open("w") as out:
-            self.process = subprocess.Popen(command, stdout=out, stderr=log, start_new_session=True, **options)
+            self.process = subprocess.Popen(line, stdout=out, stderr=log, start_new_session=True, **options)
 
     @property
     def client(self):
@@ -101,7 +116,7 @@ class Launched:
         return self.finish()
 
 
-def kill_and_recover(run, *names, symbols=200_000):
+def kill_and_recover(run, *names, symbols=50_000):
     pids = [run.pid(name) for name in names]
     for pid in pids:
         os.kill(pid, signal.SIGKILL)

@@ -5,7 +5,8 @@ import time
 
 import numpy as np
 
-from nodes.base import Detector, Node, Sink, Source
+from nodes.base import Detector, Node, Source
+from nodes.ports import Rate
 from nodes.stream import Stream
 
 
@@ -34,74 +35,28 @@ class Faulty(Node):
         return block
 
 
-class Parity(Node):
-    """Its output depends on all that came before, so only a snapshot can restore it."""
-
-    name, takes, gives = "parity", ("bits",), "bits"
-
-    def reset(self, start):
-        self.last = 0
-
-    def process(self, block):
-        parity = np.bitwise_xor.accumulate(np.concatenate([[self.last], block]))
-        self.last = int(parity[-1])
-        return parity[1:]
-
-    def snapshot(self):
-        return {"last": self.last}
-
-    def restore(self, state):
-        self.last = state["last"]
-
-
-class Doubter(Node):
-    """Marks each run of eight ones, from its end on, as in doubt."""
-
-    name, takes, gives = "doubter", ("bits",), "bits"
-
-    def reset(self, start):
-        self.recent = np.zeros(7, np.uint8)
-
-    def process(self, block):
-        bits = np.concatenate([self.recent, block])
-        self.recent = bits[-7:]
-        for place in np.flatnonzero(np.convolve(bits, np.ones(8))[7 : len(bits)] == 8):
-            self.add_mark(self.index + place, "doubt", length=40)
-        return block
-
-
-class Zeros(Node):
-    """Drops every 1."""
-
-    name, takes, gives, item_rate = "zeros", ("bits",), "bits", "varies"
-
-    def process(self, block):
-        return block[block == 0]
-
-
-class MarkLog(Sink):
-    name, takes = "mark_log", ("bits",)
-
-    def reset(self, start):
-        self.seen = []
-
-    def write(self, block):
-        self.seen += [[mark.index, mark.name, mark.values] for mark in block.marks]
-
-    def report(self):
-        return {"marks": list(self.seen)}
-
-    snapshot = report
-
-    def restore(self, state):
-        self.seen = state["marks"]
-
-
 class Broken(Detector):
     name = "broken"
 
     def process(self, block):
         return block[:, 99]
+
+
+class Halving(Detector):
+    name, item_rate = "halving", Rate(gives=1, takes=2)
+
+    def process(self, block):
+        return block[::2, 0] > 0
+
+
+class Stuck(Node):
+    name, takes, gives = "stuck", ("bits",), "bits"
+
+    def process(self, block):
+        if block.any():  # not on the silence with which the launcher tries it
+            print("stuck", flush=True)
+            time.sleep(1000)
+        return block
 
 
 class Device(Source):

@@ -1,4 +1,4 @@
-"""Interrupts, orphans, addresses and the compile cache."""
+"""Interrupts, orphans, addresses, and an installation that cannot be written to."""
 
 import os
 import shutil
@@ -11,9 +11,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from pipeline.control.folder import live_runs
-from tests.pipeline.runs import chain, counts, gone, undisturbed, write_config
-from tests.support import ROOT, molstream, wait_for
+from nodes.errors import InputError, RunError
+from pipeline.control.client import connect
+from pipeline.control.folder import RunFolder, live_runs
+from tests.pipeline.runs import chain, counts, gone, shortest, undisturbed, write_config
+from tests.support import ROOT, wait_for
 
 
 def interrupt(run):
@@ -22,7 +24,7 @@ def interrupt(run):
 
 def endless(tmp_path):
     sink = {"type": "file_sink", "input": "detector", "path": str(tmp_path / "bits.txt")}
-    return chain("fse", "tx.bits=none", "tx.rate=1e5", out=sink)
+    return chain("fse", "tx.bits=none", "tx.rate=2e4", out=sink)
 
 
 @pytest.mark.parametrize("moment", ["start", "mid-run", "inline"])
@@ -63,12 +65,15 @@ def test_nodes_leave_when_the_launcher_is_killed_and_the_crash_blocks_no_later_r
     run.process.kill()
     wait_for(lambda: all(map(gone, family)))
     assert list(Path(runtime_folder).glob("*/same"))
-    assert launch(chain("fse", "tx.bits=100"), name="same").finish()["index"] == 100
+    assert launch(shortest(bits=100, pattern="1"), name="same").finish()["index"] == 100
     assert not list(Path(runtime_folder).iterdir())
 
 
 def test_one_config_twice_at_once_has_no_cross_talk_and_listens_on_no_port(launch, runtime_folder):
-    configs = [chain("fse", "tx.bits=none", "tx.rate=1e5", f"channel.seed={seed}") for seed in (2, 3)]
+    configs = [shortest(rate=1e5, pattern=pattern) for pattern in ("01", "0001")]
+    for tables in configs:
+        tables["nodes"]["zeros"] = {"type": "transmitter", "pattern": "0"}
+        tables["nodes"]["meter"]["reference"] = "zeros"
     runs = [launch(tables) for tables in configs]
     for run in runs:
         run.past(10_000)
@@ -78,8 +83,10 @@ def test_one_config_twice_at_once_has_no_cross_talk_and_listens_on_no_port(launc
         for c in psutil.Process(pid).net_connections()
     ]
     assert [path.stat().st_mode & 0o777 for path in Path(runtime_folder).iterdir()] == [0o700]
-    assert "run0, run1" in molstream("stop", status=2).stderr
-    assert "already live" in molstream("run", "fse", "--name", "run0", status=2).stderr
+    with pytest.raises(InputError, match="run0, run1"):
+        connect()
+    with pytest.raises(InputError, match="already live"):
+        RunFolder("run0", fallback="")
     for run, tables in zip(runs, configs, strict=True):
         last = run.stop()
         assert counts(last["results"]) == counts(undisturbed(tables, last["index"]))
@@ -90,36 +97,39 @@ def test_one_config_twice_at_once_has_no_cross_talk_and_listens_on_no_port(launc
 def test_a_port_in_use_is_named_with_its_node(launch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         endpoint = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
-        run = launch(chain("fse", f"sampler.endpoint={endpoint}"))
+        run = launch(shortest(pattern="1", endpoint=endpoint))
         run.finish(status=1)
-    assert f"node 'sampler': cannot listen at {endpoint}: the address is in use" in run.log
+    assert f"node 'tx': cannot listen at {endpoint}: the address is in use" in run.log
 
 
 def test_a_long_temporary_path_works(launch, tmp_path):
     long = tmp_path / ("x" * 150)
     long.mkdir()
     environment = {k: v for k, v in os.environ.items() if not k.endswith("RUNTIME_DIR")} | {"TMPDIR": str(long)}
-    run = launch(chain("fse", "tx.bits=100"), name=f"long-{os.getpid()}".ljust(40, "x"), env=environment)
+    run = launch(shortest(bits=100, pattern="1"), name=f"long-{os.getpid()}".ljust(40, "x"), env=environment)
     assert run.finish()["index"] == 100
 
 
 def test_a_runtime_folder_that_others_can_write_is_refused(runtime_folder):
     (Path(runtime_folder) / f"molstream-{os.getuid()}").mkdir()
     (Path(runtime_folder) / f"molstream-{os.getuid()}").chmod(0o777)
-    assert "not private" in molstream("status", status=1).stderr
+    with pytest.raises(RunError, match="not private"):
+        live_runs()
 
 
-def test_eight_nodes_compile_at_once_into_an_empty_cache(tmp_path):
-    # From Python, where nothing is compiled ahead; then again, from what the race left in the cache.
-    program = "import molstream; run = molstream.start('race.toml'); print(run.wait().checked().results)"
-    equalizers = {f"eq{n}": {"type": "fse", "input": "sampler"} for n in range(7)}
-    tables = chain("fse", "tx.bits=5000", **equalizers)
-    write_config(tmp_path / "race.toml", tables)
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(ROOT)}
-    for _ in range(2):
-        printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True)
-        assert printed.strip() == str(undisturbed(tables, 5000))
-    assert list((tmp_path / "cache").rglob("*.nbc"))
+def test_many_processes_claim_and_give_up_names_at_once(runtime_folder):
+    """Each claim leaves a file that may not exist yet, and each release removes the folder that the others need."""
+    program = (
+        "from pipeline.control.folder import RunFolder, live_runs\n"
+        "for _ in range(60):\n"
+        "    claim = RunFolder(None, 'run')\n"
+        "    (claim.path / 'mine').touch(exist_ok=False)\n"
+        "    assert claim.path.name in live_runs()\n"
+        "    claim.remove()\n"
+    )
+    processes = [subprocess.Popen([sys.executable, "-c", program], cwd=ROOT) for _ in range(3)]
+    assert [process.wait() for process in processes] == [0, 0, 0]
+    assert not list(Path(runtime_folder).iterdir())
 
 
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
@@ -130,6 +140,6 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
         package.with_name("__pycache__").touch()
     shutil.copy(ROOT / "run.py", tmp_path)
     environment = {k: v for k, v in os.environ.items() if "CACHE" not in k} | {"HOME": str(tmp_path / "run.py")}
-    command = [sys.executable, "run.py", "run", "fse", "--set", "tx.bits=1000"]
+    command = [sys.executable, "run.py", "run", write_config(tmp_path / "short.toml", shortest(bits=1000))]
     assert "finished, 1,000 symbols" in subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
     assert not list(tmp_path.rglob("*.nbi"))

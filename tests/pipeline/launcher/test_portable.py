@@ -7,7 +7,7 @@ import msgpack
 import psutil
 import zmq
 
-from tests.pipeline.runs import chain, counts, gone, kill_and_recover, undisturbed
+from tests.pipeline.runs import AWKWARD, chain, counts, gone, kill_and_recover, undisturbed
 from tests.support import molstream_json, portable_environment, wait_for
 
 
@@ -17,8 +17,9 @@ def ports(pid):
     return [address.port for address in listening]
 
 
-def test_swaps_kills_and_strangers_change_no_bit(launch, runtime_folder):
-    run = launch(tables := chain("fse", "tx.bits=none", "tx.rate=2e4"), env=portable_environment())
+def test_swaps_kills_and_strangers_change_no_bit(launch, runtime_folder, monkeypatch):
+    monkeypatch.setattr("pipeline.control.folder._USER", None)  # as in the run, which has no os.getuid
+    run = launch(tables := chain("mlsd", "tx.bits=none", "tx.rate=2e4"), env=portable_environment())
     run.past(5000)
     assert not [path for path in Path(runtime_folder).rglob("*") if path.is_socket()]
 
@@ -35,7 +36,7 @@ def test_swaps_kills_and_strangers_change_no_bit(launch, runtime_folder):
             stranger.disable_monitor()
 
     kill_and_recover(run, "channel", "meter", symbols=5000)
-    run.past(molstream_json("swap", "detector", "fse", env=portable_environment())["index"] + 5000)
+    run.past(molstream_json("swap", "detector", "mlsd", env=portable_environment())["index"] + 5000)
     family, last = run.family(), run.stop()
     assert len(last["results"]["detector"]["stretches"]) == 2
     assert counts(last["results"]) == counts(undisturbed(tables, last["nodes"]["tx"]["index"]))
@@ -43,13 +44,10 @@ def test_swaps_kills_and_strangers_change_no_bit(launch, runtime_folder):
     assert not list(Path(runtime_folder).iterdir())
 
 
-def test_workers_leave_with_a_killed_launcher(launch):
-    nodes = {
-        "tx": {"type": "transmitter", "rate": 100},
-        "meter": {"type": "ber_meter", "input": "tx", "reference": "tx"},
-    }
-    run = launch({"nodes": nodes}, env=portable_environment())
-    run.past(0)
+def test_workers_leave_with_a_killed_launcher_even_if_their_node_is_stuck(launch):
+    nodes = {"tx": {"type": "transmitter", "pattern": "1"}, "stuck": {"type": "stuck", "input": "tx"}}
+    run = launch({"plugins": AWKWARD, "nodes": nodes}, env=portable_environment())
+    wait_for(lambda: "stuck\n" in run.log)
     family = run.family()
     assert len(family) == 2
     run.process.kill()

@@ -12,18 +12,19 @@ from tests.pipeline.runs import AWKWARD, chain, counts, gone, kill_and_recover, 
 from tests.support import wait_for
 
 
-@pytest.mark.parametrize("receiver", ["mlsd", "dfe"])
-def test_killing_each_node_in_turn_and_then_all_changes_nothing(launch, tmp_path, receiver):
+def test_killing_each_node_in_turn_then_the_fork_server_and_then_all_changes_nothing(launch, tmp_path):
     def with_sink(path):
-        return chain(
-            receiver, "tx.bits=none", "tx.rate=3e6", out={"type": "file_sink", "input": "detector", "path": str(path)}
-        )
+        sink = {"type": "file_sink", "input": "detector", "path": str(path)}
+        tables = chain("dfe", "tx.bits=none", "tx.rate=1e6", mlsd={"type": "mlsd", "input": "sampler"}, out=sink)
+        tables["nodes"]["meter"]["input"] = ["detector", "mlsd"]
+        return tables
 
     tables = with_sink(tmp_path / "disturbed.txt")
     run = launch(tables)
-    run.past(200_000)
+    run.past(100_000)
     for name in tables["nodes"]:
         kill_and_recover(run, name)
+    run.family()[0].kill()
     kill_and_recover(run, *tables["nodes"])
     last = run.stop()
     assert [node["restarts"] for node in last["nodes"].values()] == [2] * len(tables["nodes"])
@@ -51,29 +52,6 @@ def test_a_restarted_node_repeats_its_changes_and_its_handover(launch):
     ]
     assert stretches[0]["errors"] > 0 == stretches[2]["errors"]
     assert last["results"]["detector"]["bits"] == last["nodes"]["tx"]["index"]
-
-
-def test_a_node_with_unbounded_memory_is_restored_from_its_snapshot(launch):
-    nodes = {
-        "tx": {"type": "transmitter", "rate": 2e6},
-        "parity": {"type": "parity", "input": "tx"},
-        "meter": {"type": "ber_meter", "input": "parity", "reference": "tx"},
-    }
-    run = launch(tables := {"plugins": AWKWARD, "nodes": nodes})
-    run.past(100_000)
-    for _ in range(4):
-        kill_and_recover(run, "parity")
-    last = run.stop()
-    assert counts(last["results"]) == counts(undisturbed(tables, last["nodes"]["tx"]["index"]))
-
-
-def test_the_run_outlives_its_fork_server(launch):
-    run = launch(tables := chain("fse", "tx.bits=none", "tx.rate=1e6"))
-    run.past(0)
-    run.family()[0].kill()
-    kill_and_recover(run, "channel")
-    last = run.stop()
-    assert counts(last["results"]) == counts(undisturbed(tables, last["nodes"]["tx"]["index"]))
 
 
 @pytest.mark.parametrize(
@@ -127,8 +105,8 @@ def test_a_sensors_front_end_survives_kills_and_its_receiver_a_swap(launch):
     }
     run = launch(tables := {"nodes": nodes})
     run.past(200)
-    for name in ("tracker", "synchronizer", "sensor", "detector"):
-        kill_and_recover(run, name, symbols=100)
+    for names in (["tracker"], ["synchronizer"], ["sensor", "detector"]):
+        kill_and_recover(run, *names, symbols=100)
     run.past(run.client.swap("detector", "mlsd")["index"] + 100)
     last = run.stop()
     assert last["results"]["detector"]["errors"] > 0

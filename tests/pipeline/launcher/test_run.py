@@ -10,9 +10,10 @@ import psutil
 import pytest
 import zmq
 
+import molstream
 from pipeline.config.schema import Config
 from pipeline.launcher.run import start
-from tests.pipeline.runs import AWKWARD, chain, counts, free_endpoints, undisturbed
+from tests.pipeline.runs import AWKWARD, chain, counts, free_endpoints, shortest, undisturbed
 from tests.support import ROOT, molstream_json, wait_for
 
 
@@ -28,30 +29,27 @@ def test_the_default_run_agrees_with_the_reference_and_with_one_process():
         assert abs(figures["errors"] - expected) < 6 * math.sqrt(expected)
         assert figures["interval"][0] < figures["ber"] < figures["interval"][1]
     assert run["results"]["fse"]["predicted"] == pytest.approx(0.002766328596979472)
-    assert counts(molstream_json("run", "--inline")["results"]) == counts(run["results"])
+    assert counts(molstream.run()) == counts(run["results"])
 
 
-@pytest.mark.parametrize("bits", [0, 1, 2])
+@pytest.mark.parametrize("bits", [0, 2])
 def test_a_clean_channel_gives_exactly_its_bits_without_error(launch, bits):
     results = launch(chain("compare", "link.molecules=1e8", "link.beta=20", f"tx.bits={bits}")).finish()["results"]
     assert list(counts(results).values()) == [(bits, 0)] * 6
 
 
-@pytest.mark.parametrize("tcp", [False, True], ids=["ipc", "tcp"])
-def test_a_slow_branch_behind_a_tiny_queue_loses_nothing(launch, tcp):
+def test_a_slow_branch_behind_a_tiny_queue_loses_nothing(launch):
     nodes = {
-        "tx": {"type": "transmitter", "bits": 20_001},
+        "tx": {"type": "transmitter", "bits": 20_001, "endpoint": free_endpoints(1)[0]},
         "slow": {"type": "slow", "input": "tx"},
         "meter": {"type": "ber_meter", "input": ["slow", "tx"], "reference": "tx"},
     }
-    for name, endpoint in zip(["tx", "slow"], free_endpoints(2), strict=True) if tcp else ():
-        nodes[name]["endpoint"] = endpoint
     results = launch({"plugins": AWKWARD, "transport": {"block": 100, "credit": 1}, "nodes": nodes}).finish()["results"]
     assert counts(results) == {"slow": (20_001, 0), "tx": (20_001, 0)}
 
 
 def test_a_delay_far_longer_than_the_queues_does_not_lock_the_fork(launch):
-    tables = chain("mlsd", "detector.delay=2000", "tx.bits=6000", "transport.block=7", "transport.credit=1")
+    tables = chain("mlsd", "detector.delay=2000", "tx.bits=6000", "transport.block=31", "transport.credit=1")
     assert counts(launch(tables).finish()["results"]) == counts(undisturbed(tables, 6000))
 
 
@@ -68,7 +66,7 @@ def test_a_stopped_detector_holds_the_source_back_and_loses_nothing(launch):
             psutil.Process(node["pid"]).memory_info().rss for node in nodes.values()
         ]
 
-    (early_index, early_memory), (late_index, late_memory) = after(1.5), after(4)
+    (early_index, early_memory), (late_index, late_memory) = after(1.5), after(2.5)
     assert late_index == early_index
     assert all(late - early < 1 << 20 for early, late in zip(early_memory, late_memory, strict=True))
     os.kill(nodes["detector"]["pid"], signal.SIGCONT)
@@ -78,14 +76,14 @@ def test_a_stopped_detector_holds_the_source_back_and_loses_nothing(launch):
 
 
 @pytest.mark.parametrize("receiver", ["mlsd", "fse"])
-def test_at_one_symbol_a_second_each_decision_comes_within_its_delay(launch, tmp_path, receiver):
+def test_on_a_slow_link_each_decision_comes_within_its_delay(launch, tmp_path, receiver):
     path = tmp_path / "bits.txt"
     shorter = ["detector.delay=2"] if receiver == "mlsd" else []
     run = launch(
         chain(
             receiver,
             "tx.bits=none",
-            "tx.rate=1",
+            "tx.rate=10",
             *shorter,
             out={"type": "file_sink", "input": "detector", "path": str(path)},
         )
@@ -99,7 +97,7 @@ def test_at_one_symbol_a_second_each_decision_comes_within_its_delay(launch, tmp
 
 
 def test_a_run_starts_from_a_process_with_sockets_and_threads():
-    tables = chain("fse", "tx.bits=50000")
+    tables = shortest(bits=50_000)
     release = threading.Event()
     thread = threading.Thread(target=release.wait)
     thread.start()

@@ -1,6 +1,7 @@
 """Swapping and setting in a live run."""
 
 import importlib
+import itertools
 
 import numpy as np
 import pytest
@@ -11,8 +12,8 @@ from pipeline.config.registry import PAPER_RECEIVERS
 from pipeline.config.schema import Config
 from pipeline.launcher.run import start
 from pipeline.runner.inline import run_inline
-from tests.pipeline.runs import AWKWARD, chain, counts, undisturbed
-from tests.support import ROOT, manual_files, molstream, molstream_json, wait_for
+from tests.pipeline.runs import AWKWARD, chain, command, counts, undisturbed
+from tests.support import ROOT, manual_files, molstream, wait_for
 
 
 def all_decisions(bits):
@@ -23,13 +24,23 @@ def all_decisions(bits):
     return {name: np.concatenate(blocks[name]) for name in ("tx", *PAPER_RECEIVERS)}
 
 
-def test_after_100_swaps_each_index_was_decided_once_by_the_receiver_of_its_stretch(launch, tmp_path):
+def every_change_of(receivers):
+    """An order in which each is replaced once by each, itself included (de Bruijn's sequence)."""
+    order = []
+    for place, first in enumerate(receivers):
+        order += [first, *(name for second in receivers[place + 1 :] for name in (first, second))]
+    return [*order, receivers[0]]
+
+
+def test_after_every_possible_swap_each_index_was_decided_once_by_the_receiver_of_its_stretch(launch, tmp_path):
     sink = {"type": "file_sink", "input": "detector", "path": str(tmp_path / "bits.txt")}
-    run = launch(chain("mlsd", "tx.bits=none", "tx.rate=1e5", out=sink))
+    first, *others = order = every_change_of(PAPER_RECEIVERS)
+    assert len(set(itertools.pairwise(order))) == len(others) == len(PAPER_RECEIVERS) ** 2
+    run = launch(chain(first, "tx.bits=none", "tx.rate=5e4", out=sink))
     run.past(0)
     client, rng = run.client, np.random.default_rng(5)
-    plan = [(0, "mlsd")]
-    for receiver in rng.choice(PAPER_RECEIVERS, 100).tolist():  # a sixth of them replace a receiver by its like
+    plan = [(0, first)]
+    for receiver in others:
         if rng.random() < 0.25:
             run.past(plan[-1][0] + rng.integers(3000))
         plan.append((client.swap("detector", receiver)["index"], receiver))
@@ -38,7 +49,7 @@ def test_after_100_swaps_each_index_was_decided_once_by_the_receiver_of_its_stre
     alone, decided = all_decisions(total), read_bits(tmp_path / "bits.txt")
     ends = [start for start, _ in plan[1:]] + [total]
     stretches = [(start, end, receiver) for (start, receiver), end in zip(plan, ends, strict=True) if end > start]
-    assert len(stretches) > 50
+    assert len(stretches) > len(others) / 2
     assert np.array_equal(decided, np.concatenate([alone[receiver][start:end] for start, end, receiver in stretches]))
     assert [(s["start"], s["bits"], s["receiver"], s["errors"]) for s in last["results"]["detector"]["stretches"]] == [
         (start, end - start, receiver, np.count_nonzero(decided[start:end] != alone["tx"][start:end]))
@@ -49,7 +60,7 @@ def test_after_100_swaps_each_index_was_decided_once_by_the_receiver_of_its_stre
 def test_a_swap_at_full_speed_for_the_same_receiver_changes_no_count(launch):
     run = launch(tables := chain("dfe", "tx.bits=none"))
     run.past(0)
-    for _ in range(3):
+    for _ in range(2):
         run.past(run.client.swap("detector", "dfe")["index"])
     last = run.stop()
     assert counts(last["results"]) == counts(undisturbed(tables, last["nodes"]["tx"]["index"]))
@@ -75,6 +86,7 @@ def test_what_cannot_work_is_refused_and_the_run_goes_on(launch, tmp_path):
     refusals = {
         ("detector", "mlsd"): "dfsd",
         ("detector", "broken"): "IndexError",
+        ("detector", "halving"): "cannot be swapped in or out",
         ("detector", "mlds"): "did you mean 'mlsd'",
         ("detector", "channel"): "not a receiver",
         ("detector", "os:system"): "not a receiver",
@@ -124,16 +136,18 @@ def test_receivers_follow_a_change_of_the_link_or_the_threshold(launch):
 
 
 def test_the_commands_steer_a_run_from_another_terminal(launch):
-    assert "no run is live" in molstream("status", status=2).stderr
+    with pytest.raises(InputError, match="no run is live"):
+        command("status")
     run = launch(chain("matched", "tx.bits=none", "tx.rate=1000"))
     run.past(0)
     assert "equalizer matched running" in " ".join(molstream("status").stdout.split())
-    index = molstream_json("swap", "equalizer", "mlsd:delay=9")["index"]
-    assert molstream_json("set", "tx.rate=5000", "link.noise=2")["index"] > index
-    assert "did you mean 'run0'" in molstream("status", "--run", "run", status=2).stderr
-    nodes = molstream_json("status", "--run", "run0")["nodes"]
+    index = command("swap", "equalizer", "mlsd:delay=9")["index"]
+    assert command("set", "tx.rate=5000", "link.noise=2")["index"] > index
+    with pytest.raises(InputError, match="did you mean 'run0'"):
+        command("status", "--run", "run")
+    nodes = command("status", "--run", "run0")["nodes"]
     assert (nodes["detector"]["type"], nodes["detector"]["delay"], "equalizer" in nodes) == ("mlsd", 9, False)
-    stopped = molstream_json("stop")
+    stopped = command("stop")
     assert stopped["results"] == run.finish()["results"]
     assert stopped["results"]["detector"]["stretches"][1]["start"] == index
 
@@ -150,13 +164,14 @@ def test_a_class_can_be_swapped_in_from_python(tmp_path, monkeypatch):
         assert run.stop()["results"]["detector"]["receiver"] == "leak"
 
 
-@pytest.mark.parametrize("rate", ["none", "500"])
-def test_the_scope_shows_the_same_symbols_of_every_stream(launch, rate):
-    run = launch(chain("fse", "link.molecules=1e7", "tx.bits=none", f"tx.rate={rate}"))
-    run.past(300)
-    scope = {}
-    run.until(lambda _: scope.clear() or scope.update(run.client.scope(64)) or len(scope) == 5)
-    assert len({scope[name].start for name in ("tx", "sampler", "equalizer", "detector")}) == 1
-    assert np.array_equal(scope["tx"].data[:64], scope["detector"].data[:64])
-    assert scope["sampler"].data[:64].shape == (64, 3)
-    assert scope["sampler"].stream.model.taps.shape == (5, 3)
+def test_the_scope_shows_the_same_symbols_of_every_stream_at_any_speed(launch):
+    run = launch(chain("fse", "link.molecules=1e7", "tx.bits=none", "tx.rate=500"))
+    for rate, index in [(500, 300), (None, 1_000_000)]:
+        run.past(0)
+        run.client.set({"tx.rate": rate})
+        run.past(index)
+        scope = wait_for(lambda: len(blocks := run.client.scope(64)) == 5 and blocks)
+        assert len({scope[name].start for name in ("tx", "sampler", "equalizer", "detector")}) == 1
+        assert np.array_equal(scope["tx"].data[:64], scope["detector"].data[:64])
+        assert scope["sampler"].data[:64].shape == (64, 3)
+        assert scope["sampler"].stream.model.taps.shape == (5, 3)

@@ -10,22 +10,29 @@ import zmq
 import zmq.auth
 from zmq.utils.monitor import recv_monitor_message
 
+from nodes.errors import InputError
 from pipeline.config.schema import Config
+from pipeline.launcher.run import start
 from pipeline.transport.addresses import bindable
-from tests.pipeline.runs import chain, counts, free_endpoints, undisturbed
+from pipeline.transport.keys import create_keys
+from tests.pipeline.runs import AWKWARD, chain, counts, free_endpoints, shortest, undisturbed
 from tests.support import molstream
 
 
 def test_nodes_start_in_any_order_and_one_may_be_late(launch):
-    tables = chain("mlsd", "tx.bits=300000")
-    for node, endpoint in zip(tables["nodes"].values(), free_endpoints(5), strict=True):
-        node["endpoint"] = endpoint
-    runs = {name: launch(tables, node=name) for name in ("meter", "channel", "detector", "tx")}
-    runs["detector"].until(lambda status: status["nodes"]["detector"].get("waiting_for") == ["sampler"])
-    runs["channel"].until(lambda status: status["nodes"]["channel"].get("waiting_for") == ["sampler"])
-    runs["sampler"] = launch(tables, node="sampler")
+    first, second = free_endpoints(2)
+    nodes = {
+        "tx": {"type": "transmitter", "bits": 300_000, "endpoint": first},
+        "late": {"type": "slow", "input": "tx", "endpoint": second},
+        "meter": {"type": "ber_meter", "input": "late", "reference": "tx"},
+    }
+    tables = {"plugins": AWKWARD, "nodes": nodes}
+    runs = {name: launch(tables, node=name) for name in ("meter", "tx")}
+    for name, run in runs.items():
+        run.until(lambda status, name=name: status["nodes"][name].get("waiting_for") == ["late"])
+    runs["late"] = launch(tables, node="late")
     results = {name: run.finish()["results"] for name, run in runs.items()}
-    assert counts(results["meter"]) == counts(undisturbed(tables, 300_000))
+    assert counts(results["meter"]) == {"late": (300_000, 0)}
 
 
 def split(first, second, *overrides):
@@ -43,27 +50,32 @@ def test_a_stop_reaches_the_source_on_the_other_host_after_a_swap_here(launch):
 
 
 def test_a_stop_does_not_wait_for_a_host_that_never_came(launch):
-    desk = launch(split(*free_endpoints(2)))
-    desk.until(lambda status: status["nodes"]["sampler"].get("waiting_for") == ["channel"])
+    desk = launch(shortest(pattern="1", host="lab", endpoint=free_endpoints(1)[0]))
+    desk.until(lambda status: status["nodes"]["meter"].get("waiting_for") == ["tx"])
     assert desk.stop()["index"] == 0
 
 
-def test_addresses_beyond_loopback_need_keys_or_consent(tmp_path):
+def test_addresses_beyond_loopback_need_keys_or_consent(tmp_path, monkeypatch):
     for overrides, cause in [
         (["tx.endpoint=tcp://127.0.0.1:5555", "tx.listen=tcp://*:5555"], "needs keys"),
         (["tx.endpoint=tcp://*:5555"], "put this one under `listen`"),
         (["tx.host=lab"], "nodes.tx.endpoint: is required"),
     ]:
-        assert cause in molstream("run", "fse", *(f"--set={item}" for item in overrides), status=2).stderr
-    assert "molstream keys lab" in molstream("run", "two_hosts", "--host", "lab", status=2, cwd=tmp_path).stderr
+        with pytest.raises(InputError, match=cause):
+            start(Config.load("fse", overrides))
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="molstream keys lab"):
+        start("two_hosts", host="lab")
 
 
 def test_a_client_with_an_unlisted_key_gets_no_data(launch, tmp_path):
     molstream("keys", "lab", "main", "stranger", "--out", tmp_path / "keys")
     assert (tmp_path / "keys/lab.key_secret").stat().st_mode & 0o077 == 0
-    assert "exists" in molstream("keys", "lab", "--out", tmp_path / "keys", status=2).stderr
-    endpoints = free_endpoints(2)
-    tables = split(*endpoints, ("tx.bits", 100_000)) | {"security": {"keys": "keys", "allow": ["lab", "main"]}}
+    with pytest.raises(InputError, match="exists"):
+        create_keys(tmp_path / "keys", "lab")
+    (endpoint,) = free_endpoints(1)
+    tables = shortest(bits=100_000, pattern="01", host="lab", endpoint=endpoint)
+    tables["security"] = {"keys": "keys", "allow": ["lab", "main"]}
     lab = launch(tables, "--host", "lab")
 
     with zmq.Context() as context, context.socket(zmq.DEALER) as client:
@@ -73,14 +85,13 @@ def test_a_client_with_an_unlisted_key_gets_no_data(launch, tmp_path):
         )
         client.curve_serverkey = zmq.auth.load_certificate(tmp_path / "keys/lab.key")[0]
         with client.get_monitor_socket(zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_SUCCEEDED) as monitor:
-            client.connect(endpoints[0])
+            client.connect(endpoint)
             client.send(msgpack.packb({"v": 1, "type": "hello", "name": "meter"}))
             assert recv_monitor_message(monitor)["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH
             assert not client.poll(0)
             client.disable_monitor()
 
-    strangers = [f"--set={name}.host=stranger" for name in ("sampler", "equalizer", "detector", "meter")]
-    refused = launch(tables, "--host", "stranger", *strangers)
+    refused = launch(tables, "--host", "stranger", "--set=meter.host=stranger")
     assert refused.finish(status=1)["index"] == 0
     assert "refused our key" in refused.log
 
@@ -89,7 +100,7 @@ def test_a_client_with_an_unlisted_key_gets_no_data(launch, tmp_path):
     misled = launch(tables, f"--set=security.keys={tmp_path / 'stale'}")
     assert misled.finish(status=1)["index"] == 0
     assert "our copy of its host's public key" in misled.log
-    assert counts(launch(tables).finish()["results"]) == counts(undisturbed(tables, 100_000))
+    assert counts(launch(tables).finish()["results"]) == {"tx": (100_000, 0)}
     lab.finish()
 
 
@@ -136,10 +147,9 @@ def test_the_two_host_config_survives_a_partition_and_a_reset(launch, tmp_path, 
     tables = Config.load("two_hosts", [*changes, f"security.keys={tmp_path / 'keys'}", "link.molecules=8000"]).to_dict()
     lab = launch(tables, "--host", "lab", prefix=["ip", "netns", "exec", two_namespaces[0]])
     desk = launch(tables, prefix=["ip", "netns", "exec", two_namespaces[1]])
-    cut_at = desk.past(100_000)["seconds"]
+    desk.past(100_000)
     ip("-n", two_namespaces[0], "link", "set", "cable", "down")
-    stalled = desk.until(lambda status: status["seconds"] > cut_at + 5)
-    assert stalled["nodes"]["meter"]["speed"] < 1e4
+    desk.until(lambda status: status["nodes"]["meter"]["speed"] < 1e4)
     ip("-n", two_namespaces[0], "link", "set", "cable", "up")
     desk.advance(100_000)
     # Where the kernel lets us, also tear the connections down, so that TCP cannot be what saves the stream.

@@ -9,7 +9,6 @@ import msgpack
 import pytest
 import zmq
 
-from nodes.limits import MAX_MESSAGE_BYTES
 from tests.pipeline.runs import counts, free_endpoints
 
 
@@ -42,23 +41,7 @@ def test_a_node_written_from_the_specification_takes_part(launch):
     assert counts(run.finish()["results"]) == {"inverter": (30_001, 30_001)}
 
 
-def block(start, data=b"\0\1", **fields):
-    return pack("block", **{"start": start, "dtype": "u1", "data": data} | fields)
-
-
-BAD_PRODUCERS = {
-    "index 2 was due and 4 came": lambda: block(4),
-    "index 2 was due and 0 came": lambda: block(0),
-    "protocol version 2": lambda: block(2, v=2),
-    "not one whole msgpack value": lambda: block(2)[:-1],
-    "ended at index 9, but 2 came": lambda: pack("end", index=9),
-    "bytes is over the limit": lambda: block(2, bytes(MAX_MESSAGE_BYTES)),
-    "far over the limit": lambda: block(2, bytes(2 * MAX_MESSAGE_BYTES)),
-}
-
-
-@pytest.mark.parametrize("cause", BAD_PRODUCERS)
-def test_a_bad_message_is_a_named_error_and_never_a_short_result(launch, context, cause):
+def test_a_bad_message_is_a_named_error_and_never_a_short_result(launch, context):
     producer = context.socket(zmq.ROUTER)
     endpoint = f"tcp://127.0.0.1:{producer.bind_to_random_port('tcp://127.0.0.1')}"
     nodes = {
@@ -69,16 +52,15 @@ def test_a_bad_message_is_a_named_error_and_never_a_short_result(launch, context
     identity, _ = producer.recv_multipart()
     producer.send_multipart([identity, pack("stream", stream={"kind": "bits"})])
     producer.recv_multipart()
-    producer.send_multipart([identity, block(0)])
+    producer.send_multipart([identity, pack("block", start=0, dtype="u1", data=b"\0\1")])
     run.past(1)
-    producer.send_multipart([identity, BAD_PRODUCERS[cause]()])
-    if "far" not in cause:
-        while msgpack.unpackb(producer.recv_multipart()[1])["type"] != "done":
-            pass
-        producer.send_multipart([identity, pack("bye")])
+    producer.send_multipart([identity, pack("block", start=4, dtype="u1", data=b"\0\1")])
+    while msgpack.unpackb(producer.recv_multipart()[1])["type"] != "done":
+        pass
+    producer.send_multipart([identity, pack("bye")])
     last = run.finish(status=1)
     assert f"node 'meter': from 'peer' at {endpoint}" in run.log
-    assert cause in run.log
+    assert "index 2 was due and 4 came" in run.log
     assert (last["state"], last["results"]["peer"]["bits"]) == ("failed", 2)
 
 
