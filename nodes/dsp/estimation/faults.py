@@ -41,8 +41,9 @@ def stuck(trace: Trace, moments: Floats, period: float) -> Array:
         return np.zeros(len(moments), bool)
     repeats = lasts - firsts
     repeating = (repeats[~long].sum() + 1) / ((repeats[~long] + 1).sum() + 2)
-    # An idle line can be perfectly flat, which it shows at the lowest or highest reading or by coming first.
+    # An idle line can be perfectly flat. It comes first, or lies low on a coarse scale, or is where a tail has ended.
     long &= (repeats * -np.log(repeating) > _STUCK_SURPRISE) & (firsts > 0)
     if repeating > 0.02:
         long &= trace.values[firsts] > extremes(trace.values[firsts], 0.1)[0]
+    long &= (trace.values[firsts] > trace.values.min()) | (trace.values[firsts - 1] - trace.values.min() > 0.02 * np.ptp(trace.values))
     return np.asarray(long[np.maximum(trace.times[firsts].searchsorted(moments, side="right") - 1, 0)])

@@ -9,6 +9,7 @@ three curves (start, gain and baseline of each symbol) under a prior that keeps 
 """
 
 import copy
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -107,6 +108,10 @@ class Fit:
     @property
     def symbols(self) -> Array:
         return np.asarray(self.probabilities.argmax(axis=1))
+
+    @property
+    def is_known(self) -> Array:
+        return np.asarray(self.priors.max(axis=1) > 0.5)
 
     @property
     def runs(self) -> Array:
@@ -226,11 +231,13 @@ class Fit:
 
     def without_symbols(self, trace: Trace) -> tuple["Fit", Expectation]:
         """The null hypothesis: the same samples as noise that only the predictor explains."""
-        null = self[:]
+        null, least = self[:], self.model.variances[:, :1] * self.model.whitener.any()
         null.model = Regression.blank(Alphabet.uniform(2), 1, self.model.width)
         null.priors = np.tile([1.0, 0.0], (len(self), 1))
         for _ in range(3):
             null.learn(null.expect(trace))
+            # It cannot have less noise than this fit's idle line. On a noiseless trace it would otherwise seem exact.
+            null.model = dataclasses.replace(null.model, variances=np.maximum(null.model.variances, least))
         return null, null.expect(trace)
 
     def evidence(self, trace: Trace) -> float:

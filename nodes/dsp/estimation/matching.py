@@ -84,8 +84,8 @@ def quick_scores(trace: Trace, levels: Floats, first: float, count: int, periods
         total[..., rows - 1 : -1] - (total - part)[..., : count + 1]
         for total, part in ((sums, errors), (squares, errors**2))
     )
-    shares = explained / ((squares - sums**2 / rows) * 1.001 + 1e-9)
-    scores = (-(rows - 2 - LAGS / 2) / 2 * np.log(1 - shares)).mT.reshape(len(periods), -1)
+    shares = explained / ((squares - sums**2 / rows) + 1e-6 * rows)
+    scores = (-(rows - 2 - LAGS / 2) / 2 * np.log(np.maximum(1 - shares, 1e-3))).mT.reshape(len(periods), -1)
     return np.asarray(scores[:, : 4 * count] + scores[:, 2 : 4 * count + 2])
 
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.estimation.faults import stuck
+from nodes.dsp.estimation.faults import gaps, stuck
 from nodes.dsp.estimation.fit import Fit
 from nodes.dsp.estimation.pacing import oversampling
+from nodes.dsp.estimation.rivals import has_long_runs
 from nodes.dsp.estimation.search import Lock
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.verdict import Doubt, Verdict, graded, stretches
@@ -57,7 +58,7 @@ class Review:
     @staticmethod
     def of(lock: Lock, given: int) -> "Review":
         """Begin with what the search found. `given` is the length of the preamble that it was given."""
-        return Review(lock.disagreement, objections=list(_objections(lock, given)), notes=list(_notes(lock)))
+        return Review(lock.disagreement, objections=list(_objections(lock, given)), notes=list(_notes(lock, given)))
 
     def verdict(self) -> Verdict:
         rate = max(self.expected_errors / max(self.counted, 1), self.least_rate)
@@ -68,7 +69,7 @@ class Review:
 
     def add(self, fit: Fit, trace: Trace, rows: slice, offset: int) -> list[Doubt]:
         """Take in some symbols of a fit whose first is symbol `offset`. Gives the doubts that are new."""
-        unknown = fit.priors.max(axis=1) <= 0.5
+        unknown = ~fit.is_known
         errors, misfits = _error_probabilities(fit) * unknown, _averaged(np.minimum(fit.misfits, 3 * _MISFIT))
         untrusted, poor = fit.trust < 0.2, misfits > _MISFIT
         errors = np.maximum(errors, 0.25 * ((untrusted | poor) & unknown))
@@ -76,7 +77,7 @@ class Review:
         self.counted += int((unknown & (fit.runs < _BUSY))[rows].sum())
         self.disturbed += int(untrusted[rows].sum())
 
-        found = list(self._jumps(fit, rows, offset))
+        found = list(self._jumps(fit, trace, rows, offset))
         flags = untrusted & (_averaged(fit.jumps) == 0)
         is_stuck = flags & stuck(trace, fit.starts + fit.period / 2, fit.period) if flags[rows].any() else flags
         is_stuck = flags & (_averaged(is_stuck) > 0)
@@ -103,14 +104,17 @@ class Review:
     def object(self, sentence: str) -> None:
         self.objections = [*self.objections, sentence][:4]
 
-    def _jumps(self, fit: Fit, rows: slice, offset: int) -> Iterator[Doubt]:
+    def _jumps(self, fit: Fit, trace: Trace, rows: slice, offset: int) -> Iterator[Doubt]:
         """On a live input a jump is found some symbols late, so earlier rows are looked at too."""
         for k in np.flatnonzero(fit.jumps[: rows.stop]).tolist():
             if k and offset + k > self.latest_jump:
                 self.latest_jump = offset + k
                 shift = (fit.starts[k] - fit.starts[k - 1]) / fit.period - 1
                 factor = np.exp(fit.log_gains[k] - fit.log_gains[k - 1])
-                if abs(shift) > 0.2:
+                gap = gaps(trace, fit.starts[k] - (shift + 8) * fit.period, fit.starts[k] + 4 * fit.period, fit.period)[1]
+                if shift > 0.2 and (np.abs(gap / fit.period - shift) < 0.15).any():
+                    reason = f"the clock jumped by {shift:.1f} symbols, as a gap in the times confirms"
+                elif abs(shift) > 0.2:
                     reason = f"the timing jumped by {shift:+.1f} symbols, so {_SLIPPED}"
                 else:
                     reason = (
@@ -154,9 +158,8 @@ def _objections(lock: Lock, given: int) -> Iterator[str]:
         if (factor := oversampling(lock.fit)) > 1:
             yield f"Pulses begin only every {factor} symbols, so the true period may be {factor} times as long."
         return
-    if location.slip is not None:
-        fault = "lack a bit" if len(location.sent) > given else "have a bit too many"
-        yield f"The given preamble seems to {fault} near bit {location.slip}; it was read as the signal has it."
+    if location.slip is not None and (location.wrong or has_long_runs(location.sent)):
+        yield f"The signal has a bit more or less than the given preamble near bit {location.slip}."
     if len(location.wrong) > max(1, 0.03 * given):
         yield f"The signal differs from the given preamble in {len(location.wrong)} of its {given} bits."
     if location.stray:
@@ -165,7 +168,10 @@ def _objections(lock: Lock, given: int) -> Iterator[str]:
         yield "The preamble's place is not certain: it may be a chance match, or lie a few bits off."
 
 
-def _notes(lock: Lock) -> Iterator[str]:
+def _notes(lock: Lock, given: int) -> Iterator[str]:
+    if lock.location and lock.location.slip is not None:
+        fault = "lack a bit" if len(lock.location.sent) > given else "have a bit too many"
+        yield f"The given preamble seems to {fault} near bit {lock.location.slip}. It was read as the signal has it."
     if lock.location and (wrong := lock.location.wrong):
         places = ", ".join(map(str, wrong[:8])) + ", ..." * (len(wrong) > 8)
         yield f"The signal differs from the given preamble at bit {places} (counting from 0). Is it mistyped?"

@@ -11,15 +11,17 @@ from nodes.dsp.estimation.fit import IDLE, Fit
 from nodes.dsp.estimation.locating import priors_of
 from nodes.dsp.estimation.starting import aligned
 from nodes.dsp.estimation.trace import Trace
-from nodes.dsp.estimation.tracking import tracked
 
 _DELAYS = (-0.3, 0.3)
 """In symbols. Further off, a rival explores more, and more often fails for reasons that say nothing of the fit."""
+_TILTS = (-0.5, 0.5)
+"""In symbols: how much later the last symbol comes, with the first in its place."""
 _TEMPERATURES = (3.0, 2.0, 1.4)
 """Deterministic annealing: soft decisions first, so that a rival can leave the optimum that it started from."""
 _ROUNDS = 4
-_SERIOUS = 0.75
-"""The share of the best evidence with which a rival's differing decisions count against the best."""
+_SERIOUS, _SERIOUS_SHARE = 8.0, 0.1
+"""A rival's differing decisions count against the best fit if it has at most so much less evidence, or so large a share
+less. A wider margin catches more wrong fits, and doubts more right ones."""
 _FEW_CHANGES = 1 / 6
 """A preamble that changes level more rarely than this shows too little of the pulse to train on."""
 _REACH = 2
@@ -28,14 +30,15 @@ ANCHORING_PAYLOAD = 96
 """Symbols of payload that are needed to place it."""
 
 
-def challenged(fit: Fit, trace: Trace, known: int, regrow: bool) -> tuple[Fit, float]:
-    """The best fit found, and the share of its payload that rivals dispute. `regrow` adds a slower rival."""
+def challenged(fit: Fit, trace: Trace, known: int, afresh: bool) -> tuple[Fit, float]:
+    """The best fit found, and the share of its payload that rivals dispute. `afresh` adds slower, bolder rivals."""
     evidence = fit.evidence(trace)
     for attempt in range(_ROUNDS):
         others = [_annealed(fit, trace, delay) for delay in _DELAYS]
-        others += [_regrown(fit, trace, known)] if regrow and not attempt and len(fit) > known + 48 else []
+        if afresh and not attempt and len(fit) > known + 32:
+            others += [_tilted(fit, trace, known, tilt) for tilt in _TILTS]
         rivals = [(rival.evidence(trace), rival) for rival in others]
-        serious = [rival for other, rival in rivals if other > _SERIOUS * evidence]
+        serious = [rival for other, rival in rivals if other > evidence - max(_SERIOUS, _SERIOUS_SHARE * evidence)]
         disputed = max((_disputed(fit, rival, known) for rival in serious), default=0.0)
         best_evidence, best = max(rivals, key=lambda pair: pair[0])
         if best_evidence <= evidence or not _disputed(fit, best, known):
@@ -84,23 +87,22 @@ def _annealed(fit: Fit, trace: Trace, delay: float) -> Fit:
     return rival
 
 
-def _regrown(fit: Fit, trace: Trace, known: int) -> Fit:
-    """From the first symbols alone, a few more at a time, so that later mistakes cannot have shaped the model."""
-    rival = fit[: max(known, 32)]
-    rival.starts = np.linspace(rival.starts[0], rival.starts[-1], len(rival))
-    rival.train(
-        trace,
-        np.where(rival.priors.max(axis=1, keepdims=True) > 0.5, rival.priors, rival.probabilities),
-        fit.model.memory,
-    )
-    for until in np.geomspace(len(rival), len(fit), 12):
-        rival = tracked(rival, trace, fit.starts[round(until) - 1] + fit.period, established=True)
-        rival.refine(trace, rounds=1)
-    rival.refine(trace, rounds=2)
+def _tilted(fit: Fit, trace: Trace, known: int, tilt: float) -> Fit:
+    """From a steady clock of another period, a steady gain, and a model that has seen only the first symbols."""
+    rival, numbers = fit[:], np.arange(len(fit))
+    for curve, degree in (rival.starts, 1), (rival.log_gains, 0), (rival.baselines, 0):
+        jumps = np.cumsum(np.diff(curve, prepend=curve[0]) * fit.jumps)
+        curve[:] = np.polyval(np.polyfit(numbers, curve - jumps, degree), numbers) + jumps
+    rival.starts += tilt * fit.period * numbers / len(fit)
+    head = rival[: max(known, 32)]
+    head.train(trace, np.where(head.is_known[:, None], head.priors, head.probabilities), fit.model.memory)
+    rival.model, rival.baselines = head.model, rival.baselines + head.baselines[0] - rival.baselines[0]
+    for _ in range(5):
+        rival.learn(rival.expect(trace))
+    rival.refine(trace, rounds=5)
     return rival
 
 
 def _disputed(fit: Fit, rival: Fit, known: int) -> float:
-    count = min(len(fit), len(rival))
-    differing = fit.symbols[known:count] != rival.symbols[known:count]
+    differing = (fit.symbols != rival.symbols)[known:]
     return float(differing.sum() / max((fit.runs[known:] < IDLE).sum(), 1))

@@ -40,7 +40,7 @@ def blind_fits(trace: Trace, burst: Burst, periods: list[float], count: int) -> 
             fit.train(trace, np.column_stack((1 - ones, ones)), SEARCH_MEMORY)
             for _ in range(4):
                 fit.learn(fit.expect(trace))
-            scored.append(((fit.log_likelihoods - null.log_likelihoods).sum(), fit))
+            scored.append((fit.evidence(trace), fit))
     finalists = [fit for _, fit in sorted(scored, key=lambda pair: -pair[0])[: min(len(periods) + 1, 5)]]
     for fit in finalists:
         fit.refine(trace, rounds=4)

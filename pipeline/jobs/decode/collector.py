@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nodes.dsp.alphabet import Alphabet
-from nodes.dsp.arrays import Bits
+from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.estimation.verdict import GRADES, graded
 from nodes.dsp.statistics import Tally
 from nodes.frontend.packets import PACKET, Packet, PacketReader
@@ -65,6 +65,7 @@ class BitCollector(Collector):
         self.first_bits = bytearray()
         """As the characters 0 and 1."""
         self.samples_sum = 0.0
+        self.first_samples: list[Array] = []
         self._on_bits, self._known = on_bits, len(preamble)
         self._bytes, self._odd_bits = bytearray(), np.empty(0, np.uint8)
 
@@ -84,6 +85,7 @@ class BitCollector(Collector):
         super().take(name, block)
         if name == self._graph.front:
             self.samples_sum += float(block.data.sum())
+            self.first_samples += [block.between(0, SHOWN).data.copy()] if block.start < SHOWN else []
             for mark in (mark for mark in block.marks if mark.name == PACKET and "start" in mark.values):
                 self._known = mark.values["preamble"] * alphabet.bits_per_symbol
         if name not in (MARGINS, *self.scores) or not len(block.data):

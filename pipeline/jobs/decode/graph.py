@@ -110,7 +110,8 @@ def build(request: Request) -> Graph:
         return Graph(builder.config(), DESPREADER, [DESPREADER], builder.is_live)
     front = _add_front_end(builder, request)
     chosen, given = parse_receiver(request.detector)
-    others = COMPARED if request.compare else (JUDGED,) if request.packets else ()
+    has_levels = (request.levels or (builder.stream.model or builder.base.link.model()).alphabet.size) > 2
+    others = (PAPER_RECEIVERS if has_levels else COMPARED) if request.compare else (JUDGED,) if request.packets else ()
     receivers = list(dict.fromkeys([chosen, *others]))
     for name in receivers:
         settings = next((dict(spec.settings) for spec in builder.base.nodes.values() if spec.type == name), {})

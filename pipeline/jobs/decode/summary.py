@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nodes.base import Node, Receiver
+from nodes.dsp.estimation.counts import dispersion
 from nodes.dsp.estimation.verdict import GRADES, graded, worst
 from nodes.dsp.models import CountModel
 from nodes.dsp.pulse import average, pulse
@@ -21,6 +22,8 @@ Reports = Mapping[str, dict[str, Any]]
 
 _MISFIT = 0.15
 """The share by which counts may differ from the link's, beyond chance, without a note."""
+_MOST_DISPERSION = 3.0
+"""Likewise for their variance over their mean. Less also blames the link for a poor receiver's errors."""
 _RESPONSE = 8
 """Symbol intervals of the fitted response that are given, at the least."""
 
@@ -50,8 +53,10 @@ def summarize(
         summary |= {"text": collector.text} if request.text else {}
         summary["notes"] += _notes(request, collector, summary["bits"], front)
         if graph.front != TRACKER and isinstance(model, CountModel):
-            symbols = summary["bits"] // model.alphabet.bits_per_symbol
-            summary["notes"] += _misfit(model, collector.samples_sum, max(symbols, 1))
+            if misfit := _misfit(model, collector, summary["bits"]):
+                summary["notes"].append(f"{misfit} If the link is wrong, so are many bits, and no error rate is estimated.")
+                for result in summary, *results.values():
+                    result["estimated_ber"] = None
     return summary | ({"results": results} if request.compare else {})
 
 
@@ -110,14 +115,21 @@ def _packets(request: Request, packets: list[Packet], front: dict[str, Any], sou
     return summary | ({"responses": front["responses"]} if "responses" in front else {})
 
 
-def _misfit(model: CountModel, total: float, symbols: int) -> Iterator[str]:
+def _misfit(model: CountModel, collector: BitCollector, bits: int) -> str | None:
     """The margins take the link on trust, so a wrong one has to be caught here."""
-    found, usual = total / (symbols * model.width), float(average(model).mean())
-    if abs(found - usual) > usual * (_MISFIT + 4 / math.sqrt(symbols)):
-        yield (
-            f"The counts average {found:.3g}, where random bits over this link give {usual:.3g}."
-            " If the link is wrong, so are many bits and the estimated error rate."
-        )
+    size = model.alphabet.bits_per_symbol
+    if bits < size:
+        return None
+    found, usual = collector.samples_sum / (bits // size * model.width), float(average(model).mean())
+    if abs(found - usual) > usual * (_MISFIT + 4 / math.sqrt(bits // size)):
+        return f"The counts average {found:.3g}, where random bits over this link give {usual:.3g}."
+    counts = np.concatenate(collector.first_samples)[: bits // size]
+    decided = np.frombuffer(collector.first_bits, np.uint8)[: len(counts) * size] - ord("0")
+    levels = model.alphabet.levels[model.alphabet.to_symbols(decided)]
+    means = model.noise + np.column_stack([np.convolve(levels, taps)[: len(levels)] for taps in model.taps.T])
+    if (scatter := dispersion(counts[: len(means)], means)) > _MOST_DISPERSION and len(means) > 32:
+        return f"Around the decided bits, the counts vary {scatter:.2g} times as much as this link allows."
+    return None
 
 
 def _notes(request: Request, collector: BitCollector, bits: int, front: dict[str, Any]) -> Iterator[str]:
