@@ -8,7 +8,19 @@ from benchmarks.report import describe_machine
 
 # `memory` is first, and parts are imported late, because PSS would otherwise charge this process with a share of the
 # libraries that it has in common with the run.
-PARTS = ("memory", "startup", "kernels", "chain", "latency", "scaling", "web", "frontend", "recordings", "messages", "rare")
+PARTS = (
+    "memory",
+    "startup",
+    "kernels",
+    "chain",
+    "latency",
+    "scaling",
+    "web",
+    "frontend",
+    "recordings",
+    "messages",
+    "rare",
+)
 
 
 def main() -> None:

@@ -45,5 +45,7 @@ def stuck(trace: Trace, moments: Floats, period: float) -> Array:
     long &= (repeats * -np.log(repeating) > _STUCK_SURPRISE) & (firsts > 0)
     if repeating > 0.02:
         long &= trace.values[firsts] > extremes(trace.values[firsts], 0.1)[0]
-    long &= (trace.values[firsts] > trace.values.min()) | (trace.values[firsts - 1] - trace.values.min() > 0.02 * np.ptp(trace.values))
+    long &= (trace.values[firsts] > trace.values.min()) | (
+        trace.values[firsts - 1] - trace.values.min() > 0.02 * np.ptp(trace.values)
+    )
     return np.asarray(long[np.maximum(trace.times[firsts].searchsorted(moments, side="right") - 1, 0)])

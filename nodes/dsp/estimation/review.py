@@ -111,7 +111,9 @@ class Review:
                 self.latest_jump = offset + k
                 shift = (fit.starts[k] - fit.starts[k - 1]) / fit.period - 1
                 factor = np.exp(fit.log_gains[k] - fit.log_gains[k - 1])
-                gap = gaps(trace, fit.starts[k] - (shift + 8) * fit.period, fit.starts[k] + 4 * fit.period, fit.period)[1]
+                gap = gaps(trace, fit.starts[k] - (shift + 8) * fit.period, fit.starts[k] + 4 * fit.period, fit.period)[
+                    1
+                ]
                 if shift > 0.2 and (np.abs(gap / fit.period - shift) < 0.15).any():
                     reason = f"the clock jumped by {shift:.1f} symbols, as a gap in the times confirms"
                 elif abs(shift) > 0.2:
