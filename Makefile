@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint format docs bench fuzz soak wheel check-install
+.PHONY: run test lint format docs site bench fuzz soak wheel check-install
 
 run: .venv/.run
 	$(BIN)/molstream run
@@ -23,6 +23,9 @@ format: .venv/.dev
 # The reference pages are generated from the settings.
 docs: .venv/.run
 	$(BIN)/python -m pipeline.views.manual docs
+
+site: .venv/.dev
+	$(BIN)/mkdocs build --quiet
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks

@@ -8,6 +8,8 @@ import subprocess  # noqa: F401  (it chooses how to wait for a process as it is 
 import sys
 import warnings
 
+import serial  # noqa: F401  (on Windows it has a backend that needs none of these)
+
 for module, names in {
     os: ("fork", "forkpty", "getuid", "killpg", "setsid"),
     select: ("poll", "epoll"),

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import msgpack
 import psutil
+import pytest
 import zmq
+from filelock import SoftFileLock
 
 from tests.pipeline.runs import AWKWARD, chain, counts, gone, kill_and_recover, undisturbed
-from tests.support import molstream_json, portable_environment, wait_for
+from tests.support import ROOT, molstream_json, portable_environment, wait_for
 
 
 def ports(pid):
@@ -18,7 +20,9 @@ def ports(pid):
 
 
 def test_swaps_kills_and_strangers_change_no_bit(launch, runtime_folder, monkeypatch):
-    monkeypatch.setattr("pipeline.control.folder._USER", None)  # as in the run, which has no os.getuid
+    # This process must find and lock folders as the run does, which has neither os.getuid nor fcntl.
+    for name, value in {"_USER": None, "FileLock": SoftFileLock, "has_fcntl": False}.items():
+        monkeypatch.setattr(f"pipeline.control.folder.{name}", value)
     run = launch(tables := chain("mlsd", "tx.bits=none", "tx.rate=2e4"), env=portable_environment())
     run.past(5000)
     assert not [path for path in Path(runtime_folder).rglob("*") if path.is_socket()]
@@ -42,6 +46,23 @@ def test_swaps_kills_and_strangers_change_no_bit(launch, runtime_folder, monkeyp
     assert counts(last["results"]) == counts(undisturbed(tables, last["nodes"]["tx"]["index"]))
     assert all(map(gone, family))
     assert not list(Path(runtime_folder).iterdir())
+
+
+@pytest.mark.parametrize(
+    ("command", "key"),
+    [
+        ("run mlsd --inline --set tx.bits=20000 --set link.molecules=8000", "results"),
+        ("sweep mlsd --vary link.molecules=6000,8000 --receiver mlsd --bits 1e5 --workers 1", "rows"),
+        (f"decode {ROOT}/tests/cases/clean.csv --period 1 --preamble {ROOT}/tests/cases/preamble.bits", "verdict"),
+    ],
+    ids=["inline", "sweep", "decode"],
+)
+def test_other_commands_give_the_same_results(command, key, tmp_path):
+    results = []
+    for name, environment in {"fast": None, "portable": portable_environment()}.items():
+        (tmp_path / name).mkdir()
+        results.append(molstream_json(*command.split(), env=environment, cwd=tmp_path / name)[key])
+    assert results[0] == results[1]
 
 
 def test_workers_leave_with_a_killed_launcher_even_if_their_node_is_stuck(launch):

@@ -90,7 +90,7 @@ def test_the_plots_fill_and_a_swap_to_mlsd_makes_the_error_rate_fall(launch, vis
     page.get_by_role("button", name="Pause").press("Space")
     expect(page.locator("#scope .note")).not_to_have_text(paused)
 
-    molecules = page.get_by_role("textbox", name="Molecules released")
+    molecules = page.get_by_role("textbox", name="Molecules in a full pulse")
     molecules.fill("-5")
     molecules.press("Enter")
     expect(page.locator("#answer")).to_contain_text("greater than 0")
