@@ -57,8 +57,9 @@ class Acquisition:
         lock = search.first_between(
             first, last, fresh=self.fresh and first == self.first and (is_last or not look_back)
         )
-        if lock and look_back and not (is_last or lock.is_sound) and last < lock.start + _PATIENCE * period:
-            self.held_until, self.looked_back = lock.start + (_PATIENCE + 4) * period, -math.inf
+        patience = min(_PATIENCE, goal.horizon - wait - 4)
+        if lock and look_back and not (is_last or lock.is_sound) and last < lock.start + patience * period:
+            self.held_until, self.looked_back = lock.start + (patience + 4) * period, -math.inf
             self.first = max(self.first, lock.start - (_LOOKBACK - _PATIENCE) * period)
             return None
         self.searched, self.resemblance = last, search.resemblance or self.resemblance

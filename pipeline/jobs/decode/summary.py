@@ -52,13 +52,14 @@ def summarize(
         summary |= {"preamble_bits": min(collector.known, summary["bits"]), "decoded": collector.first_bits.decode()}
         summary |= {"text": collector.text} if request.text else {}
         summary["notes"] += _notes(request, collector, summary["bits"], front)
-        if graph.front != TRACKER and isinstance(model, CountModel):
-            if misfit := _misfit(model, collector, summary["bits"]):
-                summary["notes"].append(
-                    f"{misfit} If the link is wrong, so are many bits, and no error rate is estimated."
-                )
-                for result in summary, *results.values():
-                    result["estimated_ber"] = None
+        if (
+            graph.front != TRACKER
+            and isinstance(model, CountModel)
+            and (misfit := _misfit(model, collector, summary["bits"]))
+        ):
+            summary["notes"].append(f"{misfit} If the link is wrong, so are many bits, and no error rate is estimated.")
+            for result in summary, *results.values():
+                result["estimated_ber"] = None
     return summary | ({"results": results} if request.compare else {})
 
 

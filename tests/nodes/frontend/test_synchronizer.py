@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 
 from nodes.errors import InputError
-from nodes.formats.bits import read_bits
 from nodes.frontend.synchronizer import Synchronizer
 from nodes.stream import Block, Stream
 from nodes.testing import check_node
 from tests.sensors import KNOWN, TIMED, literal, random_bits, sensed, through
-from tests.support import shared
 
 BITS = random_bits(200)
 PREAMBLE = literal(BITS[:KNOWN])
@@ -79,11 +77,8 @@ def test_a_wrong_preamble_is_not_found_even_if_it_is_much_like_the_right_one():
         found(trace, preamble=literal(BITS[:150] ^ (np.arange(150) % 6 == 0)))
 
 
-@pytest.mark.parametrize(
-    ("preamble", "cause"),
-    [("10110010", "8 bits are too short"), ("10" * 20, "too regular"), (("0" * 16 + "1" * 16) * 2, "too regular")],
-)
-def test_a_preamble_that_teaches_nothing_is_refused(preamble, cause):
+@pytest.mark.parametrize(("preamble", "cause"), [("1011001", "7 bits are too short"), ("0" * 16, "only zeros")])
+def test_a_preamble_that_cannot_mark_a_start_is_refused(preamble, cause):
     with pytest.raises(InputError, match=f"preamble: .*{cause}"):
         Synchronizer(preamble=preamble).describe(TIMED)
 
@@ -91,6 +86,8 @@ def test_a_preamble_that_teaches_nothing_is_refused(preamble, cause):
 def test_a_trace_that_is_too_short_or_runs_backwards_is_explained():
     trace = sensed(BITS)
     with pytest.raises(InputError, match="check the period and the unit of time"):
+        found(trace[:200])
+    with pytest.raises(InputError, match="990 times closer together than --period says"):
         found(trace / (1000, 1))
     with pytest.raises(InputError, match="time runs backwards"):
         found(np.concatenate((trace[:100], trace[50:])))
@@ -101,11 +98,4 @@ def test_a_long_search_holds_few_readings():
     node.open(TIMED)
     for piece in np.array_split(trace[:3900], 10):
         node.process(piece)
-    assert len(node.snapshot()["trace"]["times"]) < 2 * node.delay
-
-
-def test_another_runs_preamble_is_refused_though_it_is_built_alike():
-    times, values = np.loadtxt(shared("recordings/moma/chips_125ms_a.txt"), comments="END").T
-    other = literal(read_bits(shared("recordings/moma/chips_125ms_b.bits"))[:270])
-    with pytest.raises(InputError, match="resembles it"):
-        found(np.column_stack(((times - times[0]) / 1000, values)), preamble=other, period=0.125)
+    assert len(node.snapshot()["reception"]["trace"]["times"]) < 2 * 900

@@ -115,11 +115,12 @@ def test_nothing_is_forgotten_over_a_pause():
 
 
 def test_a_long_run_holds_few_readings():
-    synchronizer, node = front_end(BITS)
+    bits = random_bits(2500)
+    node = tracker(bits, delay=200)
     node.open(TIMED)
-    for block in through([Block(0, sensed(BITS), TIMED)], synchronizer):
-        node.feed(block)
-    assert len(node.snapshot()["trace"]["times"]) < 8 * 30
+    node.feed(Block(0, sensed(bits, readings_per_symbol=3), TIMED))
+    assert node.index > 2200
+    assert len(node.snapshot()["reception"]["trace"]["times"]) < 3 * 1300
 
 
 def test_a_gain_that_falls_twentyfold_is_followed():

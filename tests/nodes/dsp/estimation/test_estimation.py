@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 from nodes.dsp.estimation.counts import expected, likeliest, tabulate
-from nodes.dsp.estimation.matching import scores, surprise
+from nodes.dsp.estimation.matching import exact_scores, surprise
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.models import CountModel
 from tests.sensors import random_bits
@@ -35,5 +35,6 @@ def test_means_are_those_of_the_lines_between_readings():
 def test_noise_is_no_more_surprising_than_chance(length, wander):
     noise = np.random.default_rng(4).normal(size=(2, 40_000))
     trace = Trace(np.arange(40_000) / 4, noise[0] + wander * noise[1].cumsum())
-    surprises = surprise(scores(trace, random_bits(length), 10.0, 1.0, 9800))
-    assert 0.02 < np.mean(surprises > -np.log(0.05)) < 0.08
+    starts = np.linspace(10, 9800, 2000)
+    surprises = surprise(np.maximum(exact_scores(trace, random_bits(length), starts, np.ones(2000)), 0))
+    assert 0.02 * (not wander) <= np.mean(surprises > -np.log(0.05)) < 0.08

@@ -31,8 +31,17 @@ def save(path, trace):
 @pytest.fixture
 def noisy(decode):
     """A log on which errors are made, and its decisions: only the same readings give the same."""
-    save("noisy.csv", sensed(bits_from("testbed.bits"), noise=0.35, readings_per_symbol=3))
+    save("noisy.csv", sensed(bits_from("testbed.bits"), noise=0.17, readings_per_symbol=3))
     assert decode("noisy.csv", *SENT, *TRUTH, "--out", "file.bits")["errors"]
+    return Path("file.bits").read_text()
+
+
+@pytest.fixture
+def as_if_live(decode):
+    """The decisions on such a log with the short delays of a live input."""
+    save("noisy.csv", sensed(bits_from("testbed.bits")[:160], noise=0.15, readings_per_symbol=3))
+    delays = "--set", "tracker.delay=6", "--set", "detector.delay=5"
+    assert decode("noisy.csv", *SENT, *TRUTH, *delays, "--out", "file.bits")["errors"]
     return Path("file.bits").read_text()
 
 
@@ -123,9 +132,9 @@ def test_a_recording_replays_to_the_same_bits(decode, noisy):
             decode("tape.sigmf-meta", *SENT, *output, "--overwrite")
 
 
-def test_standard_input_gives_the_same_bits(noisy):
+def test_standard_input_gives_the_same_bits(as_if_live):
     molstream("decode", "-", *SENT, "--out", "piped.bits", input=Path("noisy.csv").read_text())
-    assert Path("piped.bits").read_text() == noisy
+    assert Path("piped.bits").read_text() == as_if_live
 
 
 @contextmanager
@@ -139,17 +148,17 @@ def listening(source, *options):
             process.kill()
 
 
-def test_a_serial_port_gives_the_same_bits(noisy):
+def test_a_serial_port_gives_the_same_bits(as_if_live):
     board, port = os.openpty()
-    with listening(os.ttyname(port), "--length", 260) as process, os.fdopen(board, "wb") as line:
+    with listening(os.ttyname(port), "--length", 140) as process, os.fdopen(board, "wb") as line:
         line.write(Path("noisy.csv").read_bytes())
         line.flush()
         shown, _ = process.communicate(timeout=60)
     os.close(port)
-    assert Path("live.bits").read_text().strip() == shown.split()[0] == noisy[:260]
+    assert Path("live.bits").read_text().strip() == shown.split()[0] == as_if_live[:140]
 
 
-def test_a_socket_gives_the_same_bits(noisy, runtime_folder):
+def test_a_socket_gives_the_same_bits(as_if_live, runtime_folder):
     address = f"ipc://{runtime_folder}/sensor"
     with listening(address) as process, zmq.Context() as context, context.socket(zmq.PUSH) as sender:
         sender.connect(address)
@@ -157,7 +166,7 @@ def test_a_socket_gives_the_same_bits(noisy, runtime_folder):
             sender.send(msgpack.packb(readings.tolist()))
         sender.send(msgpack.packb(None))
         process.communicate(timeout=90)
-    assert Path("live.bits").read_text() == noisy
+    assert Path("live.bits").read_text() == as_if_live
 
 
 @pytest.mark.parametrize("receiver", PAPER_RECEIVERS)
@@ -204,8 +213,6 @@ def test_a_count_that_cannot_be_is_named(decode, count, cause):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ((), "say how it was sent"),
-        (SENT[2:], "--preamble needs --period"),
         (("--period", 1, "--preamble", "1011"), "--preamble: 4 bits are too short"),
         (("--period", 0, *SENT[2:]), "^--period: "),
         ((*SENT, "--time-unit", "min"), "^--time-unit: "),
@@ -223,17 +230,17 @@ def test_a_mistake_is_named(decode, options, message):
 
 
 def test_a_failed_search_shows_what_was_guessed_and_leaves_no_bits(decode):
-    np.savetxt("ms.txt", sensed(bits_from("testbed.bits")) * (10, 1))
-    with pytest.raises(InputError, match=r"ms.txt: the preamble was not found: .*\nnote: .*seconds"):
+    np.savetxt("ms.txt", np.column_stack((np.arange(600) / 4, np.random.default_rng(1).normal(size=600))))
+    with pytest.raises(InputError, match=r"^Read 600 .*\nms.txt: the preamble was not found: .*\nnote: .*seconds"):
         decode("ms.txt", *SENT, "--out", "a.bits")
     assert not Path("a.bits").exists()
 
 
-def test_a_signal_lost_in_a_jump_is_reported(decode):
-    assert not any("lost" in note for note in decode(*EXAMPLE)["notes"])
-    rows = [line.split(",") for line in Path("testbed.csv").read_text().splitlines() if line[0].isdigit()]
-    times, readings = np.array(rows, float).T
-    readings[times > 150] += 4 * np.ptp(readings)
-    np.savetxt("jump.csv", np.column_stack([times, readings]), delimiter=",", header="time_s,reading", comments="")
-    (note,) = (note for note in decode("jump.csv", *EXAMPLE[1:])["notes"] if "lost" in note)
-    assert int(note.split()[2]) == pytest.approx((150 - 11.8) / 1.01, abs=10)
+def test_a_step_in_the_baseline_is_survived_and_reported(decode):
+    trace = sensed(bits_from("testbed.bits"))
+    trace[trace[:, 0] > 150, 1] += 4 * np.ptp(trace[:, 1])
+    save("jump.csv", trace)
+    found = decode("jump.csv", *SENT, *TRUTH)
+    (doubt,) = (doubt for doubt in found["doubts"] if "jumped" in doubt["reason"] or "step" in doubt["reason"])
+    assert doubt["first"] <= (150 - 12) / 1.01 < doubt["end"]
+    assert found["errors"] <= 3

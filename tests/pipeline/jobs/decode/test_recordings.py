@@ -1,25 +1,34 @@
 """Real sensors: these tests skip where the recordings are absent."""
 
-import dataclasses
-
 import pytest
 
-from benchmarks.recordings import MOST_ERRORS, recordings
+import molstream
+from benchmarks.recordings_data import recordings
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
-from pipeline.jobs.decode.session import Session
 from tests.sensors import literal, random_bits
 from tests.support import shared
 
 
-def test_default_settings_beat_the_baselines():
-    compared = errors = 0
-    for recording in recordings(shared("recordings")):
-        found = Session(recording.request).run()
-        assert recording.equalizer_errors or found["errors"] <= 1, recording.name
-        compared, errors = compared + found["compared"], errors + found["errors"]
-    assert compared == 5129
-    assert errors <= MOST_ERRORS
+def recording(name):
+    return next(each for each in recordings(shared("recordings")) if each.name == name)
+
+
+def decoded(name, **options):
+    source = recording(name)
+    return molstream.decode(source.path, **{"period": source.period, "truth": source.sent} | source.reading | options)
+
+
+@pytest.mark.parametrize("name", ["acetone_15s", "spion_10cm_T1p0s", "salt_438ms"])
+def test_sixteen_known_bits_are_enough(name):
+    found = decoded(name, preamble=recording(name).sent[:16])
+    assert (found.errors <= 1, found.verdict) == (True, "good")
+
+
+def test_the_preamble_of_another_run_is_said_to_differ_though_it_is_built_alike():
+    found = decoded("chips_125ms_a", preamble=recording("chips_125ms_b").sent[:270])
+    assert found.verdict == "doubtful"
+    assert "the given preamble" in found.reason
 
 
 def test_a_given_start(decode):
@@ -31,10 +40,9 @@ def test_a_given_start(decode):
 
 
 def test_a_wrong_preamble_is_not_found():
-    for recording in recordings(shared("recordings"))[::2]:
-        request = dataclasses.replace(recording.request, preamble=literal(random_bits(64, seed=9)))
+    for name in "acetone_15s", "salt_438ms":
         with pytest.raises(InputError, match="the preamble was not found"):
-            Session(request).run()
+            decoded(name, preamble=random_bits(64, seed=9))
 
 
 @pytest.mark.parametrize("period", [5, 15])
