@@ -14,6 +14,7 @@ PARTS = (
     "kernels",
     "chain",
     "latency",
+    "swap",
     "scaling",
     "web",
     "frontend",

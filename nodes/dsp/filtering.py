@@ -15,6 +15,7 @@ Soft = NDArray[np.float32]
 _TILE = 512
 """Symbols filtered at once: few enough to stay in the first-level cache."""
 
+_UP_AND_DOWN = np.array([np.inf, -np.inf], np.float32)
 _BITS_OF_BYTE = (np.arange(256) >> np.arange(8)[:, None] & 1).astype(float)
 
 
@@ -128,14 +129,17 @@ def _feed_back_bits(values: Floats, tables: Floats, threshold: float, history: B
         made[k] = recent
 
 
-@kernel
 def to_float32(values: Floats, thresholds: Floats) -> Soft:
     """The values as float32, none rounded onto or across a threshold, so that they decide as the float64 ones do."""
     soft = np.empty(len(values), np.float32)
-    for number, threshold in enumerate(thresholds):
-        above = np.nextafter(np.float32(threshold), np.float32(np.inf))
-        below = np.nextafter(np.float32(threshold), np.float32(-np.inf))
+    _round(values, thresholds, np.nextafter(thresholds.astype(np.float32)[:, None], _UP_AND_DOWN), soft)
+    return soft
+
+
+@kernel
+def _round(values: Floats, thresholds: Floats, neighbours: Soft, soft: Soft) -> None:
+    for number in range(len(thresholds)):
+        threshold, above, below = thresholds[number], neighbours[number, 0], neighbours[number, 1]
         for k in range(len(values)):
             rounded = soft[k] if number else np.float32(values[k])
             soft[k] = max(rounded, above) if values[k] >= threshold else min(rounded, below)
-    return soft

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
 
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Bits
@@ -74,6 +73,8 @@ class Tally:
         errors mean that the rare long bursts were missed, so the count and its dispersion are too low together. With no
         errors there is nothing to tell the length of a burst by, and the bound is theirs: 3.7 / bits.
         """
+        from scipy.special import betaincinv  # slow to import, and a meter's own process never needs it
+
         right, dispersion = self.bits - self.errors, self.dispersion
         low = betaincinv(self.errors / dispersion, right / dispersion + 1, 0.025) if self.errors else 0.0
         burst = _LONG_BURST * dispersion - 1 if self.errors else 1.0

@@ -12,7 +12,7 @@ from nodes.dsp.arrays import Bits
 from nodes.dsp.statistics import Tally
 from nodes.errors import InputError
 from nodes.ports import Inputs, Port
-from nodes.stream import Block, Stream
+from nodes.stream import Block, Mark, Stream
 
 
 @dataclass
@@ -69,8 +69,8 @@ class BerMeter(Sink):
                     )
                 ours, theirs = self.compared_bits(sent.between(block.start, block.end), block)
                 stretch = self._stretch(name, block)
-                for mark in (mark for mark in whole.marks if mark.name == "set"):
-                    stretch.changes = stretch.changes | dict(mark.values)
+                for mark in whole.marks:
+                    stretch.changes = stretch.changes | _changed_settings(mark)
                 stretch.symbols += len(ours)
                 stretch.symbol_errors += stretch.tally.count(ours, theirs, levels)
         return []
@@ -118,6 +118,11 @@ class BerMeter(Sink):
     def restore(self, state: State) -> None:
         self._unmatched = state["unmatched"]
         self._stretches = {name: _parsed(stretches) for name, stretches in state["stretches"].items()}
+
+
+def _changed_settings(mark: Mark) -> dict[str, Any]:
+    changed = mark.values if mark.name == "set" else mark.values.get("settings") if mark.name == "swap" else None
+    return dict(changed) if isinstance(changed, Mapping) else {}
 
 
 def _parsed(stretches: list[dict[str, Any]]) -> list[_Stretch]:

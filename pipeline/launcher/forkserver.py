@@ -7,6 +7,7 @@ would break. The standard library's fork server would import the user's main scr
 import contextlib
 import ctypes
 import gc
+import importlib
 import os
 import signal
 import socket
@@ -14,27 +15,32 @@ import struct
 import sys
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NoReturn
 
 from nodes.dsp.randomness import random_word, stream_key
-from pipeline.config.registry import BUILT_IN_RECEIVERS, Registry
+from pipeline.config.registry import BUILT_IN, BUILT_IN_RECEIVERS, Registry
+from pipeline.config.schema import Config
 from pipeline.launcher.starter import ORPHAN_SECONDS, run_afresh
 from pipeline.transport.pipe import Pipe
 from pipeline.worker.process import serve_launcher
 
 assert sys.platform == "linux"
 
+_TYPES_VARIABLE = "MOLSTREAM_NODE_TYPES"
 _NUMBER = struct.Struct("i")
 _FORK = 0
 """The request for a worker. Any other number is the id of one to wait for."""
 
 
 class ForkServer:
-    """The server is a new interpreter. With `fork` it is a copy of this process, which must have nothing open."""
+    """The server is a new interpreter, which imports the built-in nodes among `node_types`.
 
-    def __init__(self, fork: bool = False) -> None:
+    With `fork` it is instead a copy of this process, which must have nothing open.
+    """
+
+    def __init__(self, node_types: Iterable[str], fork: bool = False) -> None:
         self._socket, theirs = socket.socketpair()
         self._reap: Callable[[], object]
         with theirs:
@@ -45,7 +51,8 @@ class ForkServer:
                     _run_and_exit(_serve, theirs)
                 self._reap = lambda: os.waitpid(pid, 0)
             else:
-                self._reap = run_afresh(__name__, theirs.fileno(), {}, pass_fds=[theirs.fileno()]).wait
+                environment = {_TYPES_VARIABLE: " ".join(BUILT_IN.keys() & node_types)}
+                self._reap = run_afresh(__name__, theirs.fileno(), environment, pass_fds=[theirs.fileno()]).wait
 
     def start(self) -> tuple[int, Pipe]:
         ours, theirs = socket.socketpair()
@@ -76,9 +83,12 @@ class ForkServer:
 
 
 def main(descriptor: int) -> NoReturn:
-    for receiver in BUILT_IN_RECEIVERS:  # with numba, the larger part of what workers can share
-        Registry().find(receiver)
-    random_word(stream_key(0, ""), 0)  # the first kernel starts numba's runtime, which each worker would otherwise do
+    for name in (*os.environ.pop(_TYPES_VARIABLE).split(), *BUILT_IN_RECEIVERS):  # any receiver may be swapped in
+        Registry().find(name).Settings.model_rebuild()
+    # Each worker would otherwise repeat what the first config and the first kernel set up.
+    Config.from_dict({"nodes": {"tx": {"type": "transmitter"}}})
+    importlib.import_module("numpy.ma")  # numba does so when it first sees an array
+    random_word(stream_key(0, ""), 0)
     _run_and_exit(_serve, socket.socket(fileno=descriptor))
 
 

@@ -73,7 +73,7 @@ class Run:
         for receiver in BUILT_IN_RECEIVERS if self._detector else ():
             config.registry.find(receiver)  # imported once here, and not again by each process that a swap forks
         with contextlib.ExitStack() as undo:
-            starter, key = choose_starter(fork), new_key() if is_portable() else None
+            starter, key = choose_starter(plan, fork), new_key() if is_portable() else None
             undo.callback(starter.close)
             self._folder = RunFolder(name, fallback=Path(config.origin).stem)
             undo.callback(self._folder.remove)

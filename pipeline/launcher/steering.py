@@ -1,6 +1,7 @@
 """Changing a live run: swapping a receiver, and setting a value. Both are checked before they begin."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,7 @@ def swap(
         for child in arriving:
             child.kill()
         raise
-    arriving[-1].history = history
+    arriving[-1].history = replace(history, swap_settings=dict(settings))
     _replace(supervisor, plan, leaving, arriving)
     if shared:
         supervisor.children[head].order(Release(leaving[0].asks_as))

@@ -26,11 +26,11 @@ _LEAVE_SECONDS = 1.5
 """How long a node that is told to leave may take to close its files, before it is killed."""
 
 
-def choose_starter(fork: bool = False) -> Starter:
+def choose_starter(plan: Plan, fork: bool = False) -> Starter:
     if sys.platform == "linux" and not is_portable():
         from pipeline.launcher.forkserver import ForkServer
 
-        return ForkServer(fork)
+        return ForkServer([node.name for node in plan.nodes.values()], fork)
     return Spawner()
 
 
@@ -71,7 +71,7 @@ class Supervisor:
                 pipe = child.spawn(self._starter)
             except OSError:  # the fork server was killed too
                 self._starter.close()
-                self._starter = choose_starter()
+                self._starter = choose_starter(self.plan)
                 pipe = child.spawn(self._starter)
             self._selector.register(pipe.socket, selectors.EVENT_READ, child)
 

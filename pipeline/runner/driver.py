@@ -68,10 +68,14 @@ class Driver:
 
     def apply(self, change: Change) -> None:
         self.node.change(change.values or {})
+        self.mark_change(self.node.index, "set", change.asked or {})
+
+    def mark_change(self, index: int, name: str, details: dict[str, Any], **values: Any) -> None:
+        """Details that are more than a mark can hold are left out, since that must not undo the change."""
         try:
-            Node.add_mark(self.node, self.node.index, "set", **change.asked or {})
-        except InputError:  # the values are more than a mark can hold, which must not undo the change
-            Node.add_mark(self.node, self.node.index, "set")
+            Node.add_mark(self.node, index, name, **values, **details)
+        except InputError:
+            Node.add_mark(self.node, index, name, **values)
 
     def stop(self) -> None:
         """End a source where it stands."""

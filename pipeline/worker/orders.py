@@ -35,6 +35,8 @@ class History(PipeMessage):
     """The length of its output, once that has ended. A consumer with a longer input may ask beyond it."""
     takes_over_at: int | None = None
     """For a node that was swapped in: the index of its first item."""
+    swap_settings: dict[str, Any] = field(default_factory=dict)
+    """For such a node: the settings that the user wrote after the receiver's name."""
     handover: list[Any] = field(default_factory=list)
     """Blocks from before `takes_over_at` or the checkpoint, which it cannot make but a consumer may ask for."""
 

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any, NamedTuple
 
-from nodes.base import Node, Receiver
+from nodes.base import Receiver
 from pipeline.runner.driver import Change, Checkpoint, Driver
 from pipeline.transport.outlet import Outlet
 from pipeline.transport.pipe import Pipe, block_from_plain, block_to_plain, pack, unpack
@@ -56,7 +56,8 @@ class Recovery:
         else:
             driver.open(driver.node.rewind(self._floor))
         if self._floor == history.takes_over_at:
-            Node.add_mark(driver.node, self._floor, "swap", receiver=driver.node.output.receiver)
+            settings = {"settings": history.swap_settings} if history.swap_settings else {}
+            driver.mark_change(self._floor, "swap", settings, receiver=driver.node.output.receiver)
         held = list(map(block_from_plain, history.handover))
         if not held or held[-1].end != self._floor:
             held = []

@@ -149,7 +149,8 @@ def test_the_commands_steer_a_run_from_another_terminal(launch):
     assert (nodes["detector"]["type"], nodes["detector"]["delay"], "equalizer" in nodes) == ("mlsd", 9, False)
     stopped = command("stop")
     assert stopped["results"] == run.finish()["results"]
-    assert stopped["results"]["detector"]["stretches"][1]["start"] == index
+    swapped = stopped["results"]["detector"]["stretches"][1]
+    assert (swapped["start"], swapped["changes"]["delay"]) == (index, 9)
 
 
 def test_a_class_can_be_swapped_in_from_python(tmp_path, monkeypatch):
