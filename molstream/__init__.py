@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from molstream._decode import decode
     from molstream._messages import receive, send
     from nodes.base import Detector, Node, Receiver, Sink, Source
+    from nodes.dsp.whitening import Whitener
     from nodes.errors import InputError, RunError
     from nodes.link import Link
     from nodes.ports import Port, Rate
@@ -45,6 +46,7 @@ __all__ = [
     "Sink",
     "Source",
     "Stream",
+    "Whitener",
     "__version__",
     "check_detector",
     "check_node",
@@ -69,6 +71,7 @@ _HOMES = {
     "molstream._decode": ("decode",),
     "molstream._messages": ("receive", "send"),
     "nodes.base": ("Detector", "Node", "Receiver", "Sink", "Source"),
+    "nodes.dsp.whitening": ("Whitener",),
     "nodes.errors": ("InputError", "RunError"),
     "nodes.link": ("Link",),
     "nodes.ports": ("Port", "Rate"),

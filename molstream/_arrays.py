@@ -37,9 +37,10 @@ class Simulation(NamedTuple):
 
 
 def simulate(link: Link, bits: float | ArrayLike, seed: int = 1) -> Simulation:
-    """Send so many random bits, or these bits, and count the molecules that arrive.
+    """Send bits over a link, and return them with the counts that arrive, as `(bits, samples)`.
 
-    It gives what a config gives whose transmitter has this seed, and whose channel has the next.
+    `bits` is a number of random bits, or the bits themselves. `samples` has one row of M counts for each symbol. A
+    config gives the same counts if its transmitter has this `seed` and its channel has `seed + 1`.
 
     >>> bits, samples = simulate(Link(noise=0, taps=[[1000, 0]]), [0, 1, 0])
     >>> samples > 900
@@ -62,8 +63,9 @@ def simulate(link: Link, bits: float | ArrayLike, seed: int = 1) -> Simulation:
 def detect(
     samples: ArrayLike, link: Link, receiver: str | type[Receiver] = "mlsd", *, soft: bool = False, **settings: Any
 ) -> Array:
-    """Decide the bits behind counts, which come in rows of M or in one row. NaN marks a missing count.
+    """Decide the bits from counts of molecules over a known link. For a sensor's readings, use `decode`.
 
+    `samples` has one row of M counts for each symbol, or all the counts in one row. NaN marks a missing count.
     `receiver` is a name, such as "fse" or "fse:span=2", or a class of your own, and `settings` are its settings. With
     `soft`, a receiver that has soft values gives those. With Q levels there are log2 Q bits for each row of counts;
     `link.alphabet.to_symbols` turns them into level numbers. It warns if the samples' scale cannot fit the link.
@@ -88,7 +90,7 @@ def detect(
 
 
 def count_errors(sent: ArrayLike, decided: ArrayLike) -> Tally:
-    """The `bits`, `errors` and `rate`, and a 95% `interval()` that allows for bursts.
+    """Compare two rows of bits. The result has `bits`, `errors`, `rate` and a 95% `interval()` that allows for bursts.
 
     >>> tally = count_errors([0, 1, 1, 0], [0, 1, 0, 0])
     >>> tally.errors, tally.rate
@@ -103,7 +105,7 @@ def count_errors(sent: ArrayLike, decided: ArrayLike) -> Tally:
 
 
 def check_detector(receiver: str | type[Receiver], link: Link | None = None, **settings: Any) -> None:
-    """Raise AssertionError unless a receiver streams soundly on simulated counts: `check_node`, with the input made.
+    """Run `check_node` on a receiver with simulated counts. It raises AssertionError if the receiver fails.
 
     >>> check_detector("dfe", feedback=2)
     """

@@ -18,6 +18,7 @@ from pipeline.jobs.sweep.folder import stored_table
 from pipeline.jobs.sweep.runner import run_study
 from pipeline.jobs.sweep.study import Study
 from pipeline.runner.inline import run_inline
+from pipeline.views.notebook import RunResults
 from pipeline.views.sweep_curves import SweepResult, presented
 from pipeline.views.sweep_terminal import print_notes, showing_progress
 
@@ -30,21 +31,23 @@ Files = Iterable[str | Path]
 
 
 def run(config: ConfigLike = None, *, set: Values = None, plugins: Files = ()) -> dict[str, dict[str, Any]]:
-    """Run a config to its end in this process. Gives each measured node's `bits`, `errors`, `ber` and `interval`.
+    """Run a config to its end in this process. It returns each measured node's results, by the node's name.
 
-    A config is a path, the name of a shipped config, its tables as a dict, or a `Link` for the six receivers on it.
+    Each has `bits`, `errors`, `ber` and `interval`, and a notebook shows them as a table. `config` is a path, the name
+    of a shipped config, its tables as a dict, or a `Link`, which stands for the six receivers on it. `set` overrides
+    its keys, and `plugins` lists files with nodes of your own.
 
     >>> results = run("mlsd", set={"tx.bits": 1000, "link.molecules": 1e5})
     >>> results["detector"]["bits"], results["detector"]["errors"]
     (1000, 0)
     """
-    return run_inline(_config(config, plugins).with_values(_plain(set or {}))).results
+    return RunResults(run_inline(_config(config, plugins).with_values(_plain(set or {}))).results)
 
 
 def start(config: ConfigLike = None, name: str | None = None, *, set: Values = None, plugins: Files = ()) -> "Run":
-    """Start a config with one process a node. The run has `status`, `swap`, `set`, `stop` and `wait`.
+    """Start a config with one process for each node, and return at once. It takes the arguments of `run`.
 
-    As a context manager, it is stopped and drained on leaving.
+    The `Run` that it returns is stopped at the end of a `with` block. `name` lets `connect` and the commands find it.
     """
     from pipeline.launcher import run as launcher
 
@@ -68,7 +71,7 @@ def sweep(
     plugins: Files = (),
     progress: bool = True,
 ) -> SweepResult:
-    """Measure error-rate curves, as `molstream sweep` does. They have `rows` and a `figure()`.
+    """Measure error-rate curves, as `molstream sweep` does. The result has `rows` and a `figure()`.
 
     `vary` gives each key a list, an array, or text as on the command line. Files are saved only if `out` is given.
 

@@ -10,16 +10,16 @@ MAX_OVERSAMPLE = 64
 """Readings that a simulated channel gives for each sample."""
 
 MAX_PARTICLES = 10_000_000
-"""Molecules of one release that are followed one by one."""
+"""Molecules in a pulse of `particle_channel`, which follows each of them."""
 
 MAX_STATES = 1 << 16
 """States of a trellis."""
 
 MAX_SMOOTHED_STATES = 1 << 24
-"""States of the MAP receiver times its delay times half its levels: it stores 16 bytes for each."""
+"""For `map`, the product of its states, its delay and half its levels. It stores 16 bytes for each."""
 
 MAX_WINDOW = 2048
-"""Samples under an equalizer's forward filter."""
+"""Samples in an equalizer's window."""
 
 MAX_DELAY = 4096
 """Symbols by which a receiver may hold back a decision."""
@@ -64,13 +64,13 @@ MAX_COUNT = (1 << 32) - 1
 """Molecules in a count that is read from outside."""
 
 MAX_CELLS = 1 << 24
-"""Cells of a workbook's sheet, or numbers of a MATLAB variable: these files are loaded whole."""
+"""Cells in a workbook's sheet, or numbers in a MATLAB variable. These files are loaded whole."""
 
 MAX_UNPACKED_BYTES = 1 << 30
 """Bytes that a compressed file may unpack to."""
 
 MAX_GAP = 1 << 20
-"""Samples that are made up to bridge one gap in a trace."""
+"""Samples that are filled in to bridge one gap in a trace."""
 
 MAX_SWEEP_POINTS = 10_000
 """Points of a sweep."""
@@ -79,19 +79,19 @@ MIN_PREAMBLE = 8
 """Bits of a preamble, at the least."""
 
 MAX_PREAMBLE = MAX_DELAY
-"""Bits of a preamble."""
+"""Bits of a preamble, at the most."""
 
 MAX_LEARNT_MEMORY = 12
-"""Symbol intervals in a response that is learnt: every pattern of so many bits is weighed."""
+"""Symbol intervals in a response that is learnt from the signal."""
 
 MAX_PAYLOAD = 1023
 """Bytes in a message that is sent in a frame."""
 
 MIN_SEND_PERIOD = 0.01
-"""Seconds a symbol for `send --port`, at the least: the board then keeps time to 1% of a symbol."""
+"""Seconds a symbol for `send --port`, at the least. The board then keeps time to 1% of a symbol."""
 
 MAX_SEND_PERIOD = 1800
-"""Seconds a symbol for `send --port`: the board counts microseconds in 31 bits."""
+"""Seconds a symbol for `send --port`, at the most. The board counts microseconds in 31 bits."""
 
 MAX_SENDERS = 16
 """Senders that share a channel."""

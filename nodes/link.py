@@ -22,34 +22,34 @@ from nodes.settings import SettingError, Settings
 
 
 class Link(Settings):
-    """A diffusive link, in SI units. A key left out takes the paper's value."""
+    """A diffusive link. It takes the keys of a config's `[link]` table, in SI units, with the paper's as defaults."""
 
     molecules: float = Field(20000, gt=0)
-    """A: molecules in a full pulse, which is a 1. The paper gives none, so the default is our choice."""
+    """A: the molecules released for a 1. The paper gives no value, so the default is our choice."""
     noise: float = Field(1.0, ge=0)
-    """eta: mean count of outside molecules in a sample. The paper gives none, so the default is our choice."""
+    """eta: the mean count of outside molecules in a sample. The paper gives no value, so the default is our choice."""
     diffusion: float = Field(4.3e-10, gt=0)
-    """D, in m²/s."""
+    """D: the diffusion coefficient, in m²/s."""
     distance: float = Field(5e-7, gt=0)
-    """r: from the transmitter to the receiver's centre, in m."""
+    """r: the distance from the transmitter to the receiver's centre, in m."""
     receiver: Literal["passive", "absorbing"] = "passive"
     """Whether the receiving sphere lets molecules through or absorbs them."""
     receiver_radius: float = Field(5e-8, gt=0)
-    """In m."""
+    """R: the radius of the receiving sphere, in m."""
     flow: tuple[float, float] = (3e-3, 3e-3)
-    """Towards the receiver and across, in m/s. An absorbing receiver has no flow."""
+    """The speeds of the flow towards the receiver and across, in m/s. An absorbing receiver has no flow."""
     beta: float = Field(1.5, gt=0)
-    """The symbol period over the time of the response's peak."""
+    """The symbol period, divided by the time at which a pulse peaks."""
     symbol_period: float | None = Field(None, gt=0)
-    """In seconds, instead of `beta`."""
+    """The symbol period in seconds, instead of `beta`."""
     memory: int = Field(5, ge=1, le=MAX_MEMORY)
-    """L: symbol intervals that a pulse lasts."""
+    """L: the number of symbol intervals that a pulse lasts."""
     samples_per_symbol: int = Field(3, ge=1, le=MAX_SAMPLES_PER_SYMBOL)
-    """M."""
+    """M: the number of counts in each symbol interval."""
     levels: int | tuple[float, ...] = 2
     """Q: 2, 4, 8 or 16 release levels in equal steps from 0 to `molecules`, or a rising list of shares of it."""
     taps: list[list[NonNegativeFloat]] | None = None
-    """Rows of M expected counts, instead of the physics. With `memory`, receivers know only that many rows."""
+    """A measured response instead of the physics, as rows of M mean counts. Receivers know only `memory` rows."""
 
     @field_validator("levels", mode="wrap")
     @classmethod

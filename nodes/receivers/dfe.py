@@ -15,15 +15,15 @@ from nodes.stream import Stream
 
 
 class Dfe(Equalizer):
-    """Filters the samples ahead, and subtracts what its own past decisions explain."""
+    """The decision-feedback equalizer. It subtracts the tails of the pulses that it has already decided."""
 
     class Settings(Equalizer.Settings):
         """The decision-feedback equalizer: an MMSE filter that subtracts what its past decisions explain."""
 
         lookahead: int = Field(1, ge=0)
-        """L1: symbol intervals in the window after the one being decided. It is also the delay."""
+        """L1: the symbol intervals in the window after the one being decided. It is also the delay."""
         feedback: int = Field(3, ge=0, le=MAX_MEMORY)
-        """L2: past decisions fed back. More than L - 1 add nothing."""
+        """L2: the number of past decisions that are fed back. More than L - 1 add nothing."""
 
     name = "dfe"
     settings: Settings

@@ -29,13 +29,13 @@ class Linear(Equalizer):
 
 
 class Fse(Linear):
-    """The fractionally spaced equalizer."""
+    """The fractionally spaced equalizer. It weights all the samples of a symbol and of its neighbours."""
 
     class Settings(Equalizer.Settings):
         """The fractionally spaced equalizer: the MMSE filter over all samples of a symbol and its neighbours."""
 
         span: int = Field(1, ge=0)
-        """T: symbol intervals in the window on each side of the one being decided. It is also the delay."""
+        """T: the symbol intervals in the window on each side of the one being decided. It is also the delay."""
 
     name = "fse"
     settings: Settings
@@ -45,7 +45,7 @@ class Fse(Linear):
 
 
 class SymbolRate(Linear):
-    """A baseline: the same equalizer on one sample a symbol."""
+    """The symbol-rate equalizer, a baseline. It weights one sample from a symbol and from each of its neighbours."""
 
     class Settings(Fse.Settings):
         """A baseline: the MMSE filter over one sample a symbol, the one at the peak of the sampled response."""
@@ -60,14 +60,14 @@ class SymbolRate(Linear):
 
 
 class Matched(Linear):
-    """A baseline: the matched filter."""
+    """The matched filter, a baseline. It weights only the samples of the symbol's own interval."""
 
     class Settings(Equalizer.Settings):
         """A baseline: the filter over one interval with the best ratio of signal to interference and noise."""
 
         threshold: Thresholds | Literal["best"] | None = None
-        """A number, a list for several levels, or "best" for the least error rate. Left out, it is the paper's: the
-        best by its Gaussian analysis."""
+        """A number, a list for several levels, or "best" for the least error rate. By default it is the best one
+        according to the paper's Gaussian analysis."""
 
     name = "matched"
 

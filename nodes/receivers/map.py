@@ -8,7 +8,7 @@ from nodes.stream import Stream
 
 
 class Map(TrellisReceiver):
-    """The fixed-lag BCJR algorithm on Q^(L - 1) states. A symbol of Q > 2 levels has a row of log2 Q ratios."""
+    """Maximum a posteriori detection: the fixed-lag BCJR algorithm on Q^(L - 1) states. It says how sure each bit is."""
 
     class Settings(TrellisSettings):
         """Gives ln(P(1) / P(0)) for each bit, within ±500. Cut at 0, these make the fewest errors of any receiver."""

@@ -47,7 +47,7 @@ class Mlsd(SequenceDetector):
 
 
 class Dfsd(SequenceDetector):
-    """Decision-feedback sequence detection: Q^(lambda - 1) survivors, each supplying its own older symbols."""
+    """Decision-feedback sequence detection. It follows Q^(lambda - 1) paths, and reads older symbols from each."""
 
     class Settings(TrellisSettings):
         """Nearly as good as mlsd with far fewer states, and takes any memory."""
@@ -55,7 +55,7 @@ class Dfsd(SequenceDetector):
         model_config = ConfigDict(populate_by_name=True)
 
         state_memory: int = Field(2, ge=1, le=MAX_MEMORY, alias="lambda")
-        """Symbols that the trellis spans, also called `lambda`. 1 is plain decision feedback; L or more is mlsd."""
+        """lambda: the symbols that the trellis spans. With 1 it is plain decision feedback, and with L it is mlsd."""
 
     name = "dfsd"
     settings: Settings

@@ -37,7 +37,7 @@ def plain_thresholds(thresholds: tuple[float, ...]) -> Thresholds:
 
 
 class Threshold(Node):
-    """Decides for the level whose number is the count of thresholds that a soft value reaches.
+    """Decides 1 where a soft value reaches the threshold. With several levels, it counts the thresholds reached.
 
     Log-likelihood ratios are cut one by one, and the bits of a symbol then name its level.
     """

@@ -17,7 +17,7 @@ class TrellisSettings(Receiver.Settings):
     delay: int | None = Field(None, ge=0, le=MAX_DELAY)
     """Symbols by which a decision may be held back. The default, 2 L + 10, is ample for a response that fades."""
     memory: int | None = Field(None, ge=1, le=MAX_MEMORY)
-    """L: symbol intervals of the response to assume, if fewer than the link has. The rest counts as noise."""
+    """L: the symbol intervals of the response to use, if fewer than the link has. The rest is taken for noise."""
 
 
 class TrellisReceiver(Receiver):
