@@ -20,9 +20,10 @@ format: .venv/.dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
-# The reference pages are generated from the settings.
-docs: .venv/.run
+# The reference pages are generated from the settings, and the notebook from the tutorial.
+docs: .venv/.dev
 	$(BIN)/python -m pipeline.views.manual docs
+	$(BIN)/python -m docs.notebook
 
 site: .venv/.dev
 	$(BIN)/mkdocs build --quiet

@@ -110,7 +110,7 @@ def decode(
     It raises `InputError` if no signal is found, unless packets were asked for.
     """
     request = Request(
-        "", link=link and str(link), period=period, preamble=_literal("preamble", preamble), start=start,
+        "", link=str(link) if link else None, period=period, preamble=_literal("preamble", preamble), start=start,
         reading=reading, packets=packets or senders is not None,
         senders=str(senders) if isinstance(senders, Path) else senders, levels=levels,
         detector=detector if isinstance(detector, str) else parse_receiver(detector)[0],

@@ -8,7 +8,7 @@ from nodes.stream import Stream
 
 
 class Map(TrellisReceiver):
-    """Maximum a posteriori detection: the fixed-lag BCJR algorithm on Q^(L - 1) states. It says how sure each bit is."""
+    """Maximum a posteriori detection: the fixed-lag BCJR algorithm on Q^(L - 1) states. It gives each bit's odds."""
 
     class Settings(TrellisSettings):
         """Gives ln(P(1) / P(0)) for each bit, within ±500. Cut at 0, these make the fewest errors of any receiver."""

@@ -57,8 +57,10 @@ def send(
     target = "the simulated sensor" if simulate else port or out
     print(f"sent {len(payload):,} byte{'s' * (len(payload) != 1)} as {len(symbols):,} symbols to {target}", flush=True)
     if inbox:
-        for arrival in (*inbox.messages, *inbox.damaged):
-            print_arrival(arrival)
+        for message in inbox.messages:
+            print_arrival(message)
+        for frame in inbox.damaged:
+            print_arrival(frame)
         print_totals(inbox)
 
 

@@ -11,7 +11,7 @@ _SOCKET, _PORT = "control", "control.port"
 
 def listen(folder: Path, key: bytes | None) -> socket.socket:
     if key is None and sys.platform != "win32":
-        return socket.create_server(str(folder / _SOCKET), family=socket.AF_UNIX, backlog=64)  # type: ignore[arg-type]
+        return socket.create_server(str(folder / _SOCKET), family=socket.AF_UNIX, backlog=64)
     listener = loopback.listen()
     (folder / _PORT).write_text(f"{listener.getsockname()[1]} {(key or b'').hex()}\n", encoding="ascii")
     return listener

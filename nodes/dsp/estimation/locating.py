@@ -47,7 +47,7 @@ def priors_of(preamble: Bits, size: int) -> Floats:
 def contradicted(probabilities: Floats, preamble: Bits) -> list[int]:
     """Where freely decided symbols clearly differ from the preamble that they begin with."""
     agreement = (probabilities[: len(preamble)] * priors_of(preamble, probabilities.shape[1])).sum(axis=1)
-    return np.flatnonzero(agreement < _MISTYPED).tolist()  # type: ignore[no-any-return]
+    return np.flatnonzero(agreement < _MISTYPED).tolist()
 
 
 def locate(probabilities: Floats, preamble: Bits, within: range, opening: bool = True) -> Location | None:
@@ -61,7 +61,8 @@ def locate(probabilities: Floats, preamble: Bits, within: range, opening: bool =
     ratios = (1 - mistaken) * size * probabilities[places[0] : places[-1] + length + 1] + mistaken
     kinds, kind_of = np.unique(priors_of(preamble, size), axis=0, return_inverse=True)
     logs, priors = np.log(ratios @ kinds.T), _log_priors(probabilities, opening)[places]
-    scores = priors + sum(np.correlate(logs[:, kind], kind_of == kind) for kind in range(len(kinds)))[: len(places)]
+    agreements = np.sum([np.correlate(logs[:, kind], kind_of == kind) for kind in range(len(kinds))], axis=0)
+    scores = priors + agreements[: len(places)]
     peak = _first_peak(scores, length)
     options = [(float(scores[peak]), peak, 0, 0)]
     if opening:

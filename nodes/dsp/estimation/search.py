@@ -29,6 +29,8 @@ LEAST_EVIDENCE = 8.0
 """For a signal, as a log-likelihood ratio against noise. Less finds weaker signals, and some in pure noise."""
 _LEAST_SURPRISE, _LEAST_SCORE = 8.0, 1.0
 """For a match to be worth a fit, and for a preamble to count as found among the decided symbols."""
+_LEAST_LATER_SCORE = 4.0
+"""For a preamble after a payload. Less finds a weaker packet, and more often splits one at a chance match."""
 _CAUTION = 10.0
 """The surprise beyond that of the best of so many guesses at noise that proves a match: one false find in e^this."""
 _CORES = (96, 512)
@@ -210,10 +212,11 @@ class Search:
             probabilities = fit.probabilities[:, ::-1] if inverted else fit.probabilities
             if location := locate(probabilities, goal.preamble, allowed, self._opening):
                 options.append((location.score - 1.5 * (inverted == (fit.polarity > 0)), location, probabilities))
-        score, location, probabilities = max(options, key=lambda option: option[0], default=(0, None, None))
-        if location is None or score < (
-            4 if not self._opening else _LEAST_SCORE if location.wrong or location.slip else -_LEAST_SCORE
-        ):
+        if not options:
+            return None
+        score, location, probabilities = max(options, key=lambda option: option[0])
+        needed = _LEAST_SCORE if location.wrong or location.slip else -_LEAST_SCORE
+        if score < (needed if self._opening else _LEAST_LATER_SCORE):
             return None
         fit.probabilities = probabilities.copy()
         fit = fit[location.index :]

@@ -1,7 +1,7 @@
 """What is kept of the blocks as they pass: little, however long the input."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -183,8 +183,9 @@ def _against(packet: Packet, judged: Packet) -> Packet:
     if not (differing := np.count_nonzero(packet.payload != judged.payload)):
         return packet
     grade, reason, rate, _ = graded(max(packet.estimated_ber, differing / len(packet.payload)))
-    worse = {"verdict": grade, "reason": reason} if GRADES.index(grade) > GRADES.index(packet.verdict) else {}
-    return Packet(**vars(packet) | worse | {"estimated_ber": rate})
+    if GRADES.index(grade) > GRADES.index(packet.verdict):
+        packet = replace(packet, verdict=grade, reason=reason)
+    return replace(packet, estimated_ber=rate)
 
 
 def _payloads_of(truth: Bits, preamble: Bits, length: int | None) -> list[Bits]:

@@ -38,7 +38,8 @@ def summarize(
         results[name] = _result(score, request) | {
             "estimated_ber": _estimated_rate(name, score, receiver, reports, request)
         }
-    summary = {"input": request.input, "detector": chosen, **results[chosen], "source": reports.get(SOURCE, {})}
+    summary: Summary = {"input": request.input, "detector": chosen, **results[chosen]}
+    summary["source"] = reports.get(SOURCE, {})
     summary["notes"] = [note for report in reports.values() for note in report.get("notes", ())]
     summary["gaps"] = {key: value for key, value in front.items() if "gap" in key or key == "doubtful"}
     if (model := nodes[graph.front].output.model) and front.get("found", True):

@@ -70,7 +70,10 @@ def test_a_config_reads_the_same_however_it_was_saved(tmp_path, encoding, newlin
 def test_overrides():
     config = Config.load("mlsd", ["link.molecules=3e4", "nodes.tx.bits=1e3", "tx.pattern=1010", "tx.seed=none"])
     assert config.link.molecules == 30000
-    assert config.build("tx").settings.model_dump(exclude_unset=True, exclude={"link"}) == {"bits": 1000, "pattern": "1010"}
+    assert config.build("tx").settings.model_dump(exclude_unset=True, exclude={"link"}) == {
+        "bits": 1000,
+        "pattern": "1010",
+    }
     assert Config.load("compare", ["fse.span=2"]).nodes["fse_soft"].settings == {"span": 2}
     assert Config.load("mlsd", ["link.beta=2", "link.symbol_period=1e-4"]).link.period == 1e-4
     for override, message in [

@@ -19,6 +19,7 @@ from tests.support import MOLSTREAM, ROOT, molstream
 SENT = ("--period", 1, "--preamble", "testbed.preamble")
 EXAMPLE = ("testbed.csv", *SENT)
 TRUTH = ("--truth", "testbed.bits")
+LIVE_DELAYS = ("--set", "tracker.delay=6", "--set", "detector.delay=5")
 COUNTS = (ROOT / "tests/reference/counts.csv", "--link", "mlsd", "--set", "link.molecules=1e4")
 DECISIONS = np.genfromtxt(ROOT / "tests/reference/decisions.csv", int, delimiter=",", names=True)
 RATES = np.genfromtxt(ROOT / "tests/reference/ber.csv", None, delimiter=",", names=True)
@@ -40,8 +41,7 @@ def noisy(decode):
 def as_if_live(decode):
     """The decisions on such a log with the short delays of a live input."""
     save("noisy.csv", sensed(bits_from("testbed.bits")[:160], noise=0.15, readings_per_symbol=3))
-    delays = "--set", "tracker.delay=6", "--set", "detector.delay=5"
-    assert decode("noisy.csv", *SENT, *TRUTH, *delays, "--out", "file.bits")["errors"]
+    assert decode("noisy.csv", *SENT, *TRUTH, *LIVE_DELAYS, "--out", "file.bits")["errors"]
     return Path("file.bits").read_text()
 
 
@@ -148,14 +148,16 @@ def listening(source, *options):
             process.kill()
 
 
-def test_a_serial_port_gives_the_same_bits(as_if_live):
+def test_a_serial_port_gives_the_same_bits(as_if_live, decode):
+    decode("noisy.csv", *SENT, *LIVE_DELAYS, "--length", 140, "--out", "cut.bits")
     board, port = os.openpty()
     with listening(os.ttyname(port), "--length", 140) as process, os.fdopen(board, "wb") as line:
         line.write(Path("noisy.csv").read_bytes())
         line.flush()
         shown, _ = process.communicate(timeout=60)
     os.close(port)
-    assert Path("live.bits").read_text().strip() == shown.split()[0] == as_if_live[:140]
+    assert Path("live.bits").read_text().strip() == shown.split()[0] == Path("cut.bits").read_text().strip()
+    assert shown[:128] == as_if_live[:128]  # the last bits are decided with less of what follows them
 
 
 def test_a_socket_gives_the_same_bits(as_if_live, runtime_folder):
