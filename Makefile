@@ -37,7 +37,7 @@ soak: .venv/.dev
 FUZZ_SECONDS ?= 60
 fuzz: .venv/.dev
 	$(BIN)/pip install --quiet atheris
-	for target in wire configs text_logs bit_files; do \
+	for target in wire configs text_logs bit_files files sockets; do \
 		$(BIN)/python -m fuzz.$$target -max_total_time=$(FUZZ_SECONDS) || exit 1; \
 	done
 

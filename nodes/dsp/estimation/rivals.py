@@ -90,9 +90,9 @@ def _annealed(fit: Fit, trace: Trace, delay: float) -> Fit:
 def _tilted(fit: Fit, trace: Trace, known: int, tilt: float) -> Fit:
     """From a steady clock of another period, a steady gain, and a model that has seen only the first symbols."""
     rival, numbers = fit[:], np.arange(len(fit))
-    for curve, degree in (rival.starts, 1), (rival.log_gains, 0), (rival.baselines, 0):
-        jumps = np.cumsum(np.diff(curve, prepend=curve[0]) * fit.jumps)
-        curve[:] = np.polyval(np.polyfit(numbers, curve - jumps, degree), numbers) + jumps
+    for curve, step in (rival.starts, fit.period), (rival.log_gains, 0.0), (rival.baselines, 0.0):
+        jumps = np.cumsum((np.diff(curve, prepend=curve[0]) - step) * fit.jumps)
+        curve[:] = np.polyval(np.polyfit(numbers, curve - jumps, deg=int(step > 0)), numbers) + jumps
     rival.starts += tilt * fit.period * numbers / len(fit)
     head = rival[: max(known, 32)]
     head.train(trace, np.where(head.is_known[:, None], head.priors, head.probabilities), fit.model.memory)
