@@ -18,7 +18,8 @@ from nodes.testing import run_node
 
 FOLDER = Path(__file__).parents[2] / "shared" / "recordings"
 _HELD_BACK = ("acetone_25s", "spion_20cm_T1p0s", "chips_100ms_b", "chips_125ms_c", "soda_524ms")
-"""These, and every third trace of moma_wide, were not looked at while the receiver was developed."""
+"""These, and every third trace of moma_wide but one, were not looked at while the receiver was developed."""
+_LOOKED_AT = "data1_100ms_2_10"
 
 
 class Recording(NamedTuple):
@@ -59,7 +60,8 @@ def recordings(folder: Path = FOLDER) -> Iterator[Recording]:
             payload = path.with_suffix(".sent").read_text(encoding="utf-8").split()[1]
             chips = bits_from(code["preamble"] + "".join(code["one" if bit == "1" else "zero"] for bit in payload))
             period, known = float(row["chip_s"]), len(code["preamble"])
-            yield Recording(path.stem, row["set"], path, {"time_unit": "ms"}, period, chips, known, number % 3 == 2)
+            held_back = number % 3 == 2 and path.stem != _LOOKED_AT
+            yield Recording(path.stem, row["set"], path, {"time_unit": "ms"}, period, chips, known, held_back)
 
 
 def disturbed(trace: Floats, moment: float, period: float) -> dict[str, Floats]:

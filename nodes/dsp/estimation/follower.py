@@ -14,6 +14,7 @@ from nodes.dsp.estimation.locating import locate
 from nodes.dsp.estimation.recovery import without_phantoms
 from nodes.dsp.estimation.regression import ORDER, windows_of
 from nodes.dsp.estimation.review import Review
+from nodes.dsp.estimation.rivals import bridged
 from nodes.dsp.estimation.search import Lock
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.tracking import improve, tracked
@@ -25,6 +26,8 @@ GUARD = 32
 
 _KEPT = 640
 """Released symbols that the channel is still learnt from. More steady it, and fewer follow a change sooner."""
+_WORTH_BRIDGING = 256
+"""New symbols. Fewer, as from a live input, do not show where a poor stretch ends."""
 _SILENCE = 32.0
 """The log odds of an idle line against random symbols that end a packet: 47 clear zeros. A payload may have fewer."""
 _OUTLIER = 4.0
@@ -105,7 +108,10 @@ class Follower:
 
     def track(self, trace: Trace, until: float) -> None:
         """Take in the symbols up to a time. The whole fit is refined whenever enough of it is new."""
+        before = len(self.fit)
         self.fit = tracked(self.fit, trace, until, established=bool(self.released))
+        if len(self.fit) - before > _WORTH_BRIDGING:
+            self.fit = bridged(self.fit, trace, before)
         if self.count - self.learnt_at >= min(len(self.fit) / 8, 32):
             improve(self.fit, trace, rounds=1 if self.released else 3)
             self.fit = without_phantoms(self.fit, trace)

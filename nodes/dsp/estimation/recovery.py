@@ -75,9 +75,8 @@ def relocked(fit: Fit, trace: Trace, lost: int) -> Fit | None:
             jumps.append(guess)
     if not jumps:
         return None
-    best = max(jumps, key=_likelihood)
-    if (best.starts - steady.starts).mean() > _LATEST * fit.period:
-        best.starts -= fit.period
+    best = max(jumps, key=_likelihood_at_own_noise)
+    best.starts -= fit.period * np.ceil((best.starts - steady.starts).mean() / fit.period - _LATEST)
     return without_phantoms(_spliced(fit, trace, best, first, max(1, lost - 16)), trace)
 
 
@@ -143,6 +142,15 @@ def _is_convincing(guess: Fit, steady: Fit, trace: Trace, unchanged: Fit, drifte
 
 def _likelihood(fit: Fit) -> float:
     return float(fit.log_likelihoods.sum())
+
+
+def _likelihood_at_own_noise(fit: Fit) -> float:
+    """The gain scales the noise too, so where the model overrates the noise, too low a gain would seem to fit best.
+
+    With errors of m times the variance, refitting the variance adds (m - 1 - ln m) / 2 for each sample.
+    """
+    share = float(np.clip(fit.misfits.mean(), 0.02, 1))
+    return _likelihood(fit) + len(fit) * fit.model.width * (share - 1 - float(np.log(share))) / 2
 
 
 def _settle(fit: Fit, trace: Trace, rounds: int) -> None:

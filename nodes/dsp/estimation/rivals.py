@@ -4,12 +4,15 @@ EM stops at the nearest optimum, and is then sure of itself whether or not it is
 replaces it. Rivals that end up elsewhere with nearly as much show how far its decisions can be trusted.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from nodes.dsp.arrays import Bits
+from nodes.dsp.arrays import Bits, Floats
 from nodes.dsp.estimation.fit import IDLE, Fit
 from nodes.dsp.estimation.locating import priors_of
 from nodes.dsp.estimation.starting import aligned
+from nodes.dsp.estimation.summaries import running_mean
 from nodes.dsp.estimation.trace import Trace
 
 _DELAYS = (-0.3, 0.3)
@@ -22,6 +25,8 @@ _ROUNDS = 4
 _SERIOUS, _SERIOUS_SHARE = 8.0, 0.1
 """A rival's differing decisions count against the best fit if it has at most so much less evidence, or so large a share
 less. A wider margin catches more wrong fits, and doubts more right ones."""
+_POOR, _SPAN = 2.0, 64
+"""The mean misfit, over so many symbols, from which a stretch is bridged. A lower one costs time and no errors."""
 _FEW_CHANGES = 1 / 6
 """A preamble that changes level more rarely than this shows too little of the pulse to train on."""
 _REACH = 2
@@ -30,21 +35,42 @@ ANCHORING_PAYLOAD = 96
 """Symbols of payload that are needed to place it."""
 
 
-def challenged(fit: Fit, trace: Trace, known: int, afresh: bool) -> tuple[Fit, float]:
-    """The best fit found, and the share of its payload that rivals dispute. `afresh` adds slower, bolder rivals."""
+def challenged(fit: Fit, trace: Trace, known: int, afresh: bool, is_anchored: bool) -> tuple[Fit, float]:
+    """The best fit found, and the share of its payload that rivals dispute. `afresh` adds slower, bolder rivals.
+
+    Once a fit is anchored, a rival that only has the same payload a symbol earlier or later has already been judged.
+    """
     evidence = fit.evidence(trace)
     for attempt in range(_ROUNDS):
         others = [_annealed(fit, trace, delay) for delay in _DELAYS]
         if afresh and not attempt and len(fit) > known + 32:
             others += [_tilted(fit, trace, known, tilt) for tilt in _TILTS]
-        rivals = [(rival.evidence(trace), rival) for rival in others]
+        rivals = [(rival.evidence(trace), rival) for rival in others if not (is_anchored and _is_moved(fit, rival))]
         serious = [rival for other, rival in rivals if other > evidence - max(_SERIOUS, _SERIOUS_SHARE * evidence)]
         disputed = max((_disputed(fit, rival, known) for rival in serious), default=0.0)
-        best_evidence, best = max(rivals, key=lambda pair: pair[0])
+        best_evidence, best = max(rivals, key=lambda pair: pair[0], default=(evidence, fit))
         if best_evidence <= evidence or not _disputed(fit, best, known):
             break
         evidence, fit = best_evidence, best
     return fit, disputed
+
+
+def bridged(fit: Fit, trace: Trace, first: int) -> Fit:
+    """The fit with straight curves across its poor stretches from symbol `first` on, if that explains them better.
+
+    On a weak signal, wrong decisions can pull the gain or the clock away, which makes more decisions wrong.
+    """
+    misfits = running_mean(np.minimum(fit.misfits, 4 * _POOR) * (fit.trust > 0.5), -_SPAN // 2, _SPAN // 2)
+    poor = running_mean(misfits > _POOR, -2 * _SPAN, 2 * _SPAN) > 0
+    poor[: max(first, 1)] = poor[-1] = False
+    if not poor.any():
+        return fit
+    rival, numbers = fit[:], np.arange(len(fit))
+    for curve, jumps in _curves(rival):
+        curve[:] = np.interp(numbers, numbers[~poor], (curve - jumps)[~poor]) + jumps
+    rival.refine(trace, rounds=5)
+    fit.refine(trace, rounds=1)
+    return rival if (rival.log_likelihoods - fit.log_likelihoods).sum() > _SERIOUS else fit
 
 
 def has_long_runs(preamble: Bits) -> bool:
@@ -90,9 +116,8 @@ def _annealed(fit: Fit, trace: Trace, delay: float) -> Fit:
 def _tilted(fit: Fit, trace: Trace, known: int, tilt: float) -> Fit:
     """From a steady clock of another period, a steady gain, and a model that has seen only the first symbols."""
     rival, numbers = fit[:], np.arange(len(fit))
-    for curve, step in (rival.starts, fit.period), (rival.log_gains, 0.0), (rival.baselines, 0.0):
-        jumps = np.cumsum((np.diff(curve, prepend=curve[0]) - step) * fit.jumps)
-        curve[:] = np.polyval(np.polyfit(numbers, curve - jumps, deg=int(step > 0)), numbers) + jumps
+    for (curve, jumps), degree in zip(_curves(rival), (1, 0, 0), strict=True):
+        curve[:] = np.polyval(np.polyfit(numbers, curve - jumps, degree), numbers) + jumps
     rival.starts += tilt * fit.period * numbers / len(fit)
     head = rival[: max(known, 32)]
     head.train(trace, np.where(head.is_known[:, None], head.priors, head.probabilities), fit.model.memory)
@@ -101,6 +126,17 @@ def _tilted(fit: Fit, trace: Trace, known: int, tilt: float) -> Fit:
         rival.learn(rival.expect(trace))
     rival.refine(trace, rounds=5)
     return rival
+
+
+def _curves(fit: Fit) -> Iterator[tuple[Floats, Floats]]:
+    """The starts, the gains and the baselines, each with the sum of its jumps so far."""
+    for curve, step in (fit.starts, fit.period), (fit.log_gains, 0.0), (fit.baselines, 0.0):
+        yield curve, np.cumsum((np.diff(curve, prepend=curve[0]) - step) * fit.jumps)
+
+
+def _is_moved(fit: Fit, rival: Fit) -> bool:
+    earlier, same, later = (np.count_nonzero(np.roll(fit.symbols, shift) != rival.symbols) for shift in (-1, 0, 1))
+    return bool(min(earlier, later) < same / 8)
 
 
 def _disputed(fit: Fit, rival: Fit, known: int) -> float:

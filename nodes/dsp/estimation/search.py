@@ -120,12 +120,14 @@ class Search:
         trace, goal, location = self._trace, self._goal, lock.location
         fit = aligned(without_phantoms(lock.fit, trace), trace, goal.memory, goal.width)
         fit.refine(trace, rounds=3)
-        if location and has_long_runs(goal.preamble):
+        is_anchored = has_long_runs(goal.preamble)
+        if location and is_anchored:
             fit, margin = anchored(fit, trace, goal.preamble)
             fit = aligned(fit, trace, goal.memory, goal.width)
             fit.refine(trace, rounds=2)
             location = location._replace(sent=goal.preamble, slip=None, margin=margin / 3)
-        fit, disagreement = challenged(fit, trace, len(location.sent) if location else 0, not lock.is_clear)
+        known = len(location.sent) if location else 0
+        fit, disagreement = challenged(fit, trace, known, not lock.is_clear, is_anchored)
         free = fit.unlabelled()
         free.expect(trace)
         location = location and location._replace(wrong=contradicted(free.probabilities, location.sent))
