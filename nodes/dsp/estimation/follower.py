@@ -127,18 +127,20 @@ class Follower:
 
     def silence(self) -> tuple[int, int] | None:
         """Where the first long silence begins, and where it is beyond doubt."""
+        first, sums = self._idleness()
+        reached = np.flatnonzero(sums - np.minimum.accumulate(sums) > _SILENCE)
+        return (first + int(sums[: reached[0]].argmin()), first + int(reached[0])) if len(reached) else None
+
+    def likeliest_end(self, before: int) -> int:
+        """Where the line fell idle, if it is idle at a later symbol."""
+        first, sums = self._idleness()
+        return first + int(sums[: max(before - first, 0) + 1].argmin())
+
+    def _idleness(self) -> tuple[int, Floats]:
+        """A symbol's number, and from it on the running sum of the log odds of an idle line against random symbols."""
         known = max(0, len(self.opening.preamble) - self.offset)
         idle = self.fit.probabilities[known:, 0] * len(self.fit.model.shares)
-        sums = np.append(0, np.cumsum(np.log(np.maximum(idle, 1e-15))))
-        reached = np.flatnonzero(sums - np.minimum.accumulate(sums) > _SILENCE)
-        if not len(reached):
-            return None
-        return self.offset + known + int(sums[: reached[0]].argmin()), self.offset + known + int(reached[0])
-
-    def last_pulse(self, before: int) -> int:
-        """The number after that of the last symbol that is clearly no 0."""
-        pulses = np.flatnonzero(self.fit.probabilities[: before - self.offset, 0] < 0.5)
-        return self.offset + int(pulses.max(initial=0)) + 1
+        return self.offset + known, np.append(0, np.cumsum(np.log(np.maximum(idle, 1e-15))))
 
     def release(self, trace: Trace, end: int, past: Floats, length: int | None = None) -> Release:
         """The symbols up to `end`, of which those from `length` on are not judged. `past` went out before them."""

@@ -178,7 +178,7 @@ class Reception:
             if silence and silence[1] <= limit:
                 length, end = silence
             elif following or last:
-                length, end = follower.last_pulse(limit), limit + 2
+                length, end = follower.likeliest_end(limit), limit + 2
             else:
                 return None
             # Zeros at the end cannot be told from silence, so the payload is filled to a whole number of bytes.
