@@ -3,7 +3,7 @@
 import pytest
 
 import molstream
-from benchmarks.recordings_data import recordings
+from benchmarks.recordings_data import disturbed, recordings
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
 from tests.sensors import literal, random_bits
@@ -51,3 +51,18 @@ def test_a_recording_of_noise_has_no_preamble(decode, period):
     preamble = literal(bits_from(shared("recordings/liverpool/sent.bits"))[:66])
     with pytest.raises(InputError, match="the preamble was not found"):
         decode(noise, "--period", period, "--preamble", preamble)
+
+
+@pytest.mark.parametrize("name", ["data1_100ms_2_10", "data1_125ms_2_04"])
+def test_weak_chips_after_a_preamble_of_long_runs(name):
+    source = recording(name)
+    found = decoded(name, preamble=source.sent[: source.known])
+    assert (found.errors <= 14, found.verdict) == (True, "good")
+
+
+@pytest.mark.parametrize("case", ["gain tripled", "clock jump"])
+def test_no_symbol_is_gained_at_a_jump(case):
+    source = recording("spion_10cm_T1p0s")
+    trace = disturbed(source.trace(), 278.0, 1.0)[case]
+    found = molstream.decode(trace, period=1, preamble=source.sent[:133], truth=source.sent)
+    assert (found.errors <= 3, found.verdict) == (True, "good")
