@@ -23,7 +23,7 @@ def measure(rounds: int) -> str:
         RELAY: partial(relay.throughput, _BITS, 1 << 16, 2 * paper.model.width),
         NARROW_RELAY: partial(relay.throughput, _BITS, BLOCK, paper.samples.data[0].nbytes),
     }
-    pairs = [("chain", VITERBI, Target(8)), ("chain", RELAY, Target(0.5)), ("chain", NARROW_RELAY, Target(0.5))]
+    pairs = [("chain", VITERBI, Target(12)), ("chain", RELAY, Target(0.5)), ("chain", NARROW_RELAY, Target(0.5))]
     return ratios(interleaved(trials, rounds), "M/s", pairs)
 
 

@@ -18,7 +18,7 @@ _SYMBOLS, _RATE = 600, 250
 
 def measure(rounds: int) -> str:
     trials = {"chain": partial(_chain, _completed_by()), "bare relay": partial(relay.latency, _SYMBOLS, _RATE)}
-    return ratios(interleaved(trials, rounds), "ms", [("chain", "bare relay", Target(2, at_most=True))])
+    return ratios(interleaved(trials, rounds), "ms", [("chain", "bare relay", Target(1.5, at_most=True))])
 
 
 def _completed_by() -> dict[int, int]:
