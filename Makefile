@@ -26,7 +26,7 @@ docs: .venv/.dev
 	$(BIN)/python -m docs.notebook
 
 site: .venv/.dev
-	$(BIN)/mkdocs build --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks

@@ -19,6 +19,7 @@ plugins:
       handlers:
         python:
           options:
+            preload_modules: [nodes, pipeline]
             show_source: false
             show_root_heading: true
             show_root_full_path: false

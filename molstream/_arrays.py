@@ -42,11 +42,12 @@ def simulate(link: Link, bits: float | ArrayLike, seed: int = 1) -> Simulation:
     `bits` is a number of random bits, or the bits themselves. `samples` has one row of M counts for each symbol. A
     config gives the same counts if its transmitter has this `seed` and its channel has `seed + 1`.
 
-    >>> bits, samples = simulate(Link(noise=0, taps=[[1000, 0]]), [0, 1, 0])
-    >>> samples > 900
-    array([[False, False],
-           [ True, False],
-           [False, False]])
+    Examples:
+        >>> bits, samples = simulate(Link(noise=0, taps=[[1000, 0]]), [0, 1, 0])
+        >>> samples > 900
+        array([[False, False],
+               [ True, False],
+               [False, False]])
     """
     alphabet = _checked(link).alphabet
     if np.ndim(bits) or isinstance(bits, str):
@@ -70,9 +71,10 @@ def detect(
     `soft`, a receiver that has soft values gives those. With Q levels there are log2 Q bits for each row of counts;
     `link.alphabet.to_symbols` turns them into level numbers. It warns if the samples' scale cannot fit the link.
 
-    >>> link = Link(taps=[[20, 30], [10, 5]])
-    >>> detect([[22, 27], [12, 4], [19, 33], [35, 38]], link, "dfe", feedback=1)
-    array([1, 0, 1, 1], dtype=uint8)
+    Examples:
+        >>> link = Link(taps=[[20, 30], [10, 5]])
+        >>> detect([[22, 27], [12, 4], [19, 33], [35, 38]], link, "dfe", feedback=1)
+        array([1, 0, 1, 1], dtype=uint8)
     """
     node = _receiver(receiver, link, settings)
     # The trellis is fastest on bytes. A user's receiver gets room for its own arithmetic.
@@ -92,9 +94,10 @@ def detect(
 def count_errors(sent: ArrayLike, decided: ArrayLike) -> Tally:
     """Compare two rows of bits. The result has `bits`, `errors`, `rate` and a 95% `interval()` that allows for bursts.
 
-    >>> tally = count_errors([0, 1, 1, 0], [0, 1, 0, 0])
-    >>> tally.errors, tally.rate
-    (1, 0.25)
+    Examples:
+        >>> tally = count_errors([0, 1, 1, 0], [0, 1, 0, 0])
+        >>> tally.errors, tally.rate
+        (1, 0.25)
     """
     ours, theirs = _as_bits(sent, "sent"), _as_bits(decided, "decided")
     if len(ours) != len(theirs):
@@ -107,7 +110,8 @@ def count_errors(sent: ArrayLike, decided: ArrayLike) -> Tally:
 def check_detector(receiver: str | type[Receiver], link: Link | None = None, **settings: Any) -> None:
     """Run `check_node` on a receiver with simulated counts. It raises AssertionError if the receiver fails.
 
-    >>> check_detector("dfe", feedback=2)
+    Examples:
+        >>> check_detector("dfe", feedback=2)
     """
     link = link or Link.parse({})
     (block,) = _sampled(simulate(link, 3 * WARMUP * link.alphabet.bits_per_symbol).samples, link)

@@ -37,9 +37,10 @@ def run(config: ConfigLike = None, *, set: Values = None, plugins: Files = ()) -
     of a shipped config, its tables as a dict, or a `Link`, which stands for the six receivers on it. `set` overrides
     its keys, and `plugins` lists files with nodes of your own.
 
-    >>> results = run("mlsd", set={"tx.bits": 1000, "link.molecules": 1e5})
-    >>> results["detector"]["bits"], results["detector"]["errors"]
-    (1000, 0)
+    Examples:
+        >>> results = run("mlsd", set={"tx.bits": 1000, "link.molecules": 1e5})
+        >>> results["detector"]["bits"], results["detector"]["errors"]
+        (1000, 0)
     """
     return RunResults(run_inline(_config(config, plugins).with_values(_plain(set or {}))).results)
 
@@ -75,9 +76,10 @@ def sweep(
 
     `vary` gives each key a list, an array, or text as on the command line. Files are saved only if `out` is given.
 
-    >>> curves = sweep(vary={"link.molecules": [5e3, 1e4]}, receivers=["fse"], bits=30_000, workers=1, progress=False)
-    >>> [(row["link.molecules"], round(row["ber"], 2)) for row in curves.rows]
-    [(5000, 0.08), (10000, 0.02)]
+    Examples:
+        >>> curves = sweep(vary={"link.molecules": [5e3, 1e4]}, receivers=["fse"], bits=3e4, workers=1, progress=False)
+        >>> [(row["link.molecules"], round(row["ber"], 2)) for row in curves.rows]
+        [(5000, 0.08), (10000, 0.02)]
     """
     axes = {key: _axis(key, values) for key, values in (vary or {}).items()}
     listed = _listed(receivers)

@@ -29,8 +29,9 @@ def send(
 ) -> Bits:
     """Frame and code a message, and give its symbols. They are also written to `out`, and sent to a board on `port`.
 
-    >>> len(send("Hello"))
-    272
+    Examples:
+        >>> len(send("Hello"))
+        272
     """
     symbols = symbols_of(payload_of(message), code)
     shown = showing_transmission(len(symbols), period) if port and period and progress else nullcontext(lambda _: None)
