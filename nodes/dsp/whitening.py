@@ -25,9 +25,9 @@ class Whitener:
             self._past = np.concatenate([np.zeros(order), self._past])[len(self._past) :]
         series = np.concatenate([self._past, samples.reshape(-1)], dtype=np.float64)
         self._past = series[len(series) - order :].copy()
-        whitened = np.empty((len(samples), model.width))
-        _subtract_predictions(series, np.array(model.predictor, np.float64, order="C"), whitened.reshape(-1))
-        return whitened
+        whitened, weights = series[order:].copy(), np.tile(model.predictor.T, min(len(samples) or 1, _TILE))
+        _subtract_predictions(series, np.ascontiguousarray(weights, np.float64), whitened)
+        return whitened.reshape(-1, model.width)
 
     def snapshot(self) -> Floats:
         return self._past.copy()
@@ -37,20 +37,11 @@ class Whitener:
 
 
 @kernel
-def _subtract_predictions(series: Floats, predictor: Floats, whitened: Floats) -> None:
-    """A lag at a time over a tile of symbols, with the predictor repeated along it: a loop that LLVM vectorises."""
-    width, order = predictor.shape
-    tile = width * min(max(len(whitened) // width, 1), _TILE)
-    weights = np.empty((order, tile))
-    for j in range(order):
-        for first in range(0, tile, width):
-            for m in range(width):
-                weights[j, first + m] = predictor[m, j]
+def _subtract_predictions(series: Floats, weights: Floats, whitened: Floats) -> None:
+    """A lag at a time over a tile of samples, along which `weights` repeats the predictor: LLVM vectorises that."""
+    order, tile = weights.shape
     for first in range(0, len(whitened), tile):
-        out, now = whitened[first : first + tile], series[first + order :]
-        for i in range(len(out)):
-            out[i] = now[i]
+        count = tile if first + tile < len(whitened) else len(whitened) - first
         for j in range(order):
-            past = series[first + order - 1 - j :]
-            for i in range(len(out)):
-                out[i] -= weights[j, i] * past[i]
+            for i in range(count):  # unsigned indices spare the test for a negative one
+                whitened[np.uint64(first + i)] -= weights[j, i] * series[np.uint64(first + i + order - 1 - j)]
