@@ -22,6 +22,7 @@ from nodes.frontend.counting import Grid, poisson_grid
 from nodes.frontend.listening import Listener
 from nodes.frontend.packets import doubt_mark, end_mark, start_mark
 from nodes.frontend.readings import Intake, as_counts
+from nodes.frontend.stamps import Spreader
 from nodes.frontend.state import restored, saved
 from nodes.frontend.synchronizer import PREAMBLE
 from nodes.limits import MAX_LEARNT_MEMORY, MAX_SAMPLES_PER_SYMBOL
@@ -116,6 +117,7 @@ class Tracker(Listener):
         if start:
             raise InputError("a tracker must see its input from the beginning")
         self.intake, self.reception, self._early = Intake(), Reception(), np.empty((0, self.input.width), np.uint8)
+        self._spreader = Spreader()
         self._counter: CountFollower | None = None
         self._grid: Grid | None = None
 
@@ -162,17 +164,19 @@ class Tracker(Listener):
             report |= {"verdict": verdict.grade, "reason": verdict.reason, "estimated_ber": verdict.estimated_ber}
             report |= {"doubts": saved(list(verdict.doubts)), "doubtful": follower.review.disturbed}
             report |= {"preamble": "".join(map(str, self.plan.goal.alphabet.to_bits(opening.preamble)))}
-            report |= {"notes": list(follower.review.notes)}
+            report |= {"notes": [*self._spreader.notes, *follower.review.notes]}
         return report
 
     def snapshot(self) -> State:
         parts = {"intake": self.intake, "reception": self.reception, "early": self._early, "grid": self._grid}
+        parts["spreader"] = self._spreader
         counter = self._counter.snapshot() if self._counter else None
         return {name: saved(part) for name, part in parts.items()} | {"counter": counter, "preamble": self.preamble}
 
     def restore(self, state: State) -> None:
         self.intake, self.reception = restored(Intake, state["intake"]), restored(Reception, state["reception"])
         self._early, self._grid, self.preamble = state["early"], restored(Grid | None, state["grid"]), state["preamble"]
+        self._spreader = restored(Spreader, state["spreader"])
         self._counter = CountFollower.restore(state["counter"], self.plan.goal.alphabet) if state["counter"] else None
         self.describe(self.input)
 
@@ -186,7 +190,7 @@ class Tracker(Listener):
             yield samples
 
     def _from_trace(self, block: Array, ended: bool) -> Pieces:
-        for release in self.listen(block, ended):
+        for release in self.listen(self._spreader.take(block, ended) if self.input.timed else block, ended):
             self._mark(release)
             if not release.first and self.reception.found == 1:
                 self._look_for_counts(release)
