@@ -28,6 +28,7 @@ plugins:
             heading_level: 3
 
 hooks: [docs/hooks.py]
+extra_css: [style.css]
 
 markdown_extensions:
   - tables

@@ -7,8 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
+from docs import notebook
 from pipeline.views import manual
 from tests.support import ROOT, manual_files
 
@@ -79,6 +82,15 @@ def code(page):
 def test_the_reference_is_what_the_settings_say(name):
     page = (ROOT / "docs" / name).read_text()
     assert manual.regenerated(page) == page, "run `make docs`"
+
+
+def test_the_notebook_is_the_tutorial_and_shows_its_figures(tmp_path):
+    stored = nbformat.read(notebook.NOTEBOOK, 4)
+    assert stored == notebook.notebook(), "run `make docs`"
+    NotebookClient(stored, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in stored.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == notebook.PAGE.read_text().count("![")
+    assert not [output.text for output in outputs if output.get("name") == "stderr"]
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -15,6 +15,7 @@ from nodes.dsp.senders.window import ChipClock
 from nodes.errors import InputError
 from nodes.frontend.packets import packet_marks
 from nodes.frontend.readings import Intake
+from nodes.frontend.stamps import Spreader
 from nodes.frontend.state import restored, saved
 from nodes.ports import VARIES
 from nodes.settings import SettingError
@@ -56,21 +57,23 @@ class Despreader(Node):
         return Stream("bits", period=period, receiver=self.name, senders=stream.senders)
 
     def reset(self, start: int) -> None:
-        self._intake = Intake(start)
+        self._intake, self._spreader = Intake(start), Spreader()
         self._receiver = JointReceiver(self._senders, ChipClock(0, self._period), self.settings.tolerance)
         self._responses: dict[str, list[list[float]]] = {}
         self._first_times, self.index = np.empty(0), 0
 
-    def process(self, block: Array) -> Array:
+    def process(self, block: Array, ended: bool = False) -> Array:
+        block = self._spreader.take(block, ended) if self.input.timed else block
         times, values = self._intake.take(block, self.input, self._period)
         if len(self._first_times) < _PACE_READINGS:
             self._first_times = np.concatenate((self._first_times, times))[:_PACE_READINGS]
             if len(self._first_times) == _PACE_READINGS:
                 _require_readings(float(np.median(np.diff(self._first_times))), self._period)
-        return self._payloads(self._receiver.take(times, values))
+        packets = list(self._receiver.take(times, values))
+        return self._payloads(packets + list(self._receiver.finish()) if ended else packets)
 
     def flush(self) -> Array:
-        return self._payloads(self._receiver.finish())
+        return self.process(self.input.empty(), ended=True)
 
     def report(self) -> dict[str, Any]:
         """`responses` holds that of each sender's last packet, as a row of samples for each chip."""
@@ -80,13 +83,16 @@ class Despreader(Node):
 
     def snapshot(self) -> State:
         parts = {"intake": self._intake, "receiver": self._receiver, "first_times": self._first_times}
+        parts["spreader"] = self._spreader
         return {name: saved(part) for name, part in parts.items()} | {"responses": dict(self._responses)}
 
     def restore(self, state: State) -> None:
         self._intake, self._receiver = restored(Intake, state["intake"]), restored(JointReceiver, state["receiver"])
         self._first_times, self._responses = state["first_times"], dict(state["responses"])
+        self._spreader = restored(Spreader, state["spreader"])
 
     def _notes(self) -> Iterator[str]:
+        yield from self._spreader.notes
         silent = [sender.name for sender in self._senders if sender.name not in self._responses]
         if silent and self._responses:
             yield f"No packet came from {', '.join(silent)}."
