@@ -87,6 +87,10 @@ class Listener(Node):
                 f"{lacking}: the trace ends after {seconds:g} s, and {max(bits, 12)} bits of {goal.period:g} s"
                 f" would last until {needed:g} s; check the period and the unit of time"
             )
+        if self.plan.frames:
+            return (
+                f"nothing in {seconds:g} s of readings begins like a frame from `send`; check the column and the period"
+            )
         if (like := self.reception.acquisition.resemblance) is not None:
             return f"{lacking}: the signal from {like:.6g} s resembles it, but carries other bits"
         where = f"in {seconds:g} s of readings" if start is None else f"near {start:g} s"

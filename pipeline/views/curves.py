@@ -176,7 +176,8 @@ def _draw_curve(axes: Axes, rows: list[Row], style: Style, joined: bool) -> None
     if untrusted := [(row["x"], row["ber"]) for row in rows if row["errors"] and row.get("warning")]:
         beside = axes.transData + ScaledTranslation(_ARROW_INCHES, _ARROW_INCHES, axes.figure.dpi_scale_trans)
         axes.plot(*zip(*untrusted, strict=True), color=colour, transform=beside, **_UNTRUSTED)
-    guide = np.where(seen & np.isnan(exact) & np.isnan(predicted), rate, np.nan)
+    lacks_theory = np.isnan(exact) & np.isnan(predicted)
+    guide = np.where(seen & (np.convolve(lacks_theory, np.ones(3))[1:-1] > 0), rate, np.nan)  # up to their neighbours
     for rates, line in ((exact, _EXACT), (predicted, _PREDICTED), (guide, _JOINED)) if joined else ():
         axes.plot(x, np.where(rates > 0, rates, np.nan), color=colour, **line)
 

@@ -10,6 +10,7 @@ from nodes.dsp.models import CountModel, SensorModel
 from nodes.frontend.packets import DOUBT, PACKET, PACKET_END
 from nodes.stream import Block, Stream
 from pipeline.web.histogram import Histogram
+from pipeline.web.packets import PacketList
 
 Nodes = Mapping[str, Mapping[str, Any]]
 
@@ -25,6 +26,7 @@ class Signals:
     def __init__(self) -> None:
         self.shown: dict[str, dict[str, Any]] = {"signals": {}, "detectors": {}}
         self._histograms: dict[str, Histogram] = {}
+        self._packets: dict[str, PacketList] = {}
         self._passed_over = 0
 
     def add(self, blocks: Mapping[str, Block], nodes: Nodes, values: Mapping[str, Any]) -> None:
@@ -32,8 +34,8 @@ class Signals:
         signals = {name: _signal(block) for name, block in blocks.items() if block.stream.kind in ("samples", "trace")}
         detectors = {
             name: self._detector(name, blocks, nodes, values)
-            for name, node in nodes.items()
-            if node["gives"] == "bits" and node["input"] and name in blocks and _counts_received_symbols(nodes, name)
+            for name in nodes
+            if name in blocks and is_detector(nodes, name)
         }
         shown = {"signals": self.shown["signals"] | signals, "detectors": self.shown["detectors"] | detectors}
         # A node may answer late or from further on. Samples and bits of different moments would leave blank lanes.
@@ -59,6 +61,8 @@ class Signals:
                 own = values.get(f"{name}.threshold")
                 thresholds = np.ravel(seen.stream.thresholds if own is None else own).tolist()
         threshold = thresholds[len(thresholds) // 2] if thresholds else None
+        packets = self._packets.setdefault(name, PacketList())
+        packets.add(blocks[name])
         return {
             "receiver": blocks[name].stream.receiver,
             "signal": _samples_behind(nodes, name),
@@ -68,11 +72,14 @@ class Signals:
             "threshold": threshold,
             "thresholds": thresholds,
             "histogram": histogram.binned(threshold),
+            "packets": packets.lines,
         }
 
 
-def _counts_received_symbols(nodes: Nodes, name: str) -> bool:
-    """False for an encoder or a decoder, whose bits have no place under the samples."""
+def is_detector(nodes: Nodes, name: str) -> bool:
+    """An encoder or a decoder gives bits too, but they have no place under the samples."""
+    if nodes[name]["gives"] != "bits" or not nodes[name]["input"]:
+        return False
     clock, samples = nodes[name].get("clock"), _samples_behind(nodes, name)
     return clock == nodes[samples].get("clock") if samples else clock != name
 

@@ -11,7 +11,7 @@ from nodes.errors import RunError
 from nodes.stream import Block
 from pipeline.control.server import Steerable
 from pipeline.web.history import RateCurves, RateHistory
-from pipeline.web.signals import Signals
+from pipeline.web.signals import Signals, is_detector
 
 _FRAME_SECONDS = 0.25
 _GLIMPSE_SYMBOLS = 512
@@ -109,6 +109,7 @@ def _trimmed(status: dict[str, Any]) -> dict[str, Any]:
         name: node
         | {"report": None, "notes": list(map(str, node.get("report", {}).get("notes", ())))}
         | {"inbox": node.get("report", {}).get("inbox") if node["type"] == "deframer" else None}
+        | {"detects": is_detector(status["nodes"], name)}
         for name, node in status["nodes"].items()
     }
     results = {name: figures["stretches"][-_STRETCHES_SHOWN:] for name, figures in status["results"].items()}

@@ -5,7 +5,7 @@ import { Controls } from "./controls.js";
 import { find, setOptions } from "./dom.js";
 import { showHeader } from "./header.js";
 import { Histogram } from "./histogram.js";
-import { showMessages } from "./messages.js";
+import { showMessages, showPackets } from "./lists.js";
 import { Rates } from "./rates.js";
 import { Response } from "./response.js";
 import { showResults } from "./results.js";
@@ -19,7 +19,7 @@ const parts = [new Controls(), new Scope(), new Response(), new Rates(render), n
 let frame = null;
 
 function chosenDetector() {
-  const names = frame.status.nodes.filter((node) => node.gives === "bits" && node.input.length).map(({ name }) => name);
+  const names = frame.status.nodes.filter((node) => node.detects).map(({ name }) => name);
   const select = find("#detector");
   const chosen = names.includes(select.value) ? select.value : names[0];
   setOptions(select, names, chosen ?? "");
@@ -33,6 +33,7 @@ function render() {
   showHeader(frame.status);
   showResults(frame, detector);
   showMessages(frame);
+  showPackets(frame, detector);
   for (const part of parts) part.show(frame, detector);
 }
 

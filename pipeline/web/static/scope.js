@@ -56,7 +56,7 @@ export class Scope {
     const { start, width, period } = signal;
     const { detectors } = this.#frame;
     const focus = detectors.get(this.#detector);
-    const first = firstShown(signal, span, isPressed(find("#trigger")) ? focus : null);
+    const first = firstShown(signal, span, isPressed(find("#trigger")) ? focus : null, focus?.decided.spans ?? []);
     const values = signal.values.slice((first - start) * width, (first - start + span) * width);
     const lanes = lanesOf(this.#frame, name, focus);
     this.#view = { first, span, lanes, focus };
@@ -97,8 +97,10 @@ export class Scope {
 }
 
 /** The latest symbols, or those around the latest error of `detector` if it has one in this glimpse. */
-function firstShown({ start, width, values }, span, detector) {
-  const end = start + values.length / width;
+function firstShown({ start, width, values }, span, detector, stretches) {
+  // What follows a packet that has ended is only padding.
+  const packet = stretches.findLast(({ kind }) => kind === "packet");
+  const end = Math.min(start + values.length / width, packet?.text ? packet.end + 2 : Infinity);
   let centre = end;
   while (centre >= start && !isWrong(detector, centre)) centre--;
   return Math.max(start, Math.min(end - span, (centre < start ? end : centre) - span / 2));

@@ -41,16 +41,19 @@ export class Topology {
 /** Each branch has a row of its own, and a node spans the rows of the branches that it feeds or gathers. */
 function placed(nodes) {
   const places = new Map();
+  const inputs = new Map(nodes.map(({ name, input }) => [name, input]));
+  const depth = (name) => 1 + Math.max(-1, ...inputs.get(name).map(depth));
+  const isMeter = ({ name, input }) => input.length > 1 && !nodes.some((next) => next.input.includes(name));
+  const follows = (node) => (isMeter(node) ? null : node.input.toSorted((a, b) => depth(b) - depth(a))[0]);
   let rows = 0;
   const place = (node, column) => {
     const first = rows;
-    const fed = nodes.filter(({ input }) => input.length === 1 && input[0] === node.name);
+    const fed = nodes.filter((next) => follows(next) === node.name);
     fed.forEach((next) => place(next, column + 1));
     rows = Math.max(rows, first + 1);
     places.set(node.name, { name: node.name, column, first, end: rows });
   };
   nodes.filter(({ input }) => !input.length).forEach((source) => place(source, 0));
-  // A node with several inputs is a meter, and feeds nothing.
   const last = Math.max(...[...places.values()].map(({ column }) => column));
   const meters = nodes.filter(({ name }) => !places.has(name));
   meters.forEach(({ name }, index) => {

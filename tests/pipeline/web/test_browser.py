@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.recordings_data import disturbed, packet_log
 from pipeline.config.schema import Config
 from tests.pipeline.runs import chain
 from tests.pipeline.web.pages import address_of
+from tests.sensors import literal, random_bits
 from tests.support import wait_for
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -149,6 +151,22 @@ def test_a_serial_source_with_no_known_bits_is_shown_until_it_is_unplugged(launc
     expect(page.locator("#state")).to_have_text("Failed")
     expect(page.get_by_role("alert")).to_contain_text("unplugged")
     run.finish(status=1)
+
+
+def test_packets_are_listed_with_their_verdicts_and_doubts(launch, visit, tmp_path):
+    preamble = random_bits(32)
+    packets = [np.concatenate((preamble, random_bits(96, seed))) for seed in (2, 3)]
+    trace, starts = packet_log(packets, np.array([20, 30]), np.ones(2))
+    trace = disturbed(trace, starts[1] + 70, 1)["stuck"]
+    np.savetxt(tmp_path / "log.csv", trace, delimiter=",", header="time_s,reading", comments="")
+    nodes = {
+        "log": {"type": "file_source", "path": "log.csv", "follow": True},
+        "tracker": {"type": "tracker", "input": "log", "period": 1, "preamble": literal(preamble), "packets": True},
+        "detector": {"type": "mlsd", "input": "tracker"},
+        "out": {"type": "file_sink", "input": "detector", "path": "out.bits"},
+    }
+    lines = visit(launch({"nodes": nodes}, "--web")).locator("#packets li")
+    expect(lines).to_have_text([re.compile(r"doubtful\..*stuck or saturated"), re.compile(r"^19\.\d sgood\.$")])
 
 
 def test_messages_are_listed_as_text(launch, visit):
