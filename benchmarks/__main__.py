@@ -14,6 +14,7 @@ PARTS = (
     "kernels",
     "chain",
     "latency",
+    "profile",
     "swap",
     "scaling",
     "web",
