@@ -7,8 +7,9 @@ run: .venv/.run
 	$(BIN)/molstream run
 
 # Three workers suit two cores, since many tests wait on processes.
+# They start hundreds of commands, each of which would compile the source again if Python kept no bytecode.
 test: .venv/.dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

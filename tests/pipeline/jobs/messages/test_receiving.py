@@ -41,7 +41,7 @@ def test_frames_back_to_back_broken_off_and_at_the_very_end(tmp_path):
 def test_finding_nothing_is_no_error_and_a_missing_file_is(tmp_path):
     inbox = molstream.receive(np.random.default_rng(1).normal(size=600), period=1, rate=4)
     assert (inbox.messages, inbox.damaged) == ([], [])
-    assert "the preamble was not found" in " ".join(inbox.notes)
+    assert "nothing in 149.75 s of readings begins like a frame" in " ".join(inbox.notes)
     with pytest.raises(InputError, match=r"absent\.csv"):
         molstream.receive(tmp_path / "absent.csv", period=1)
 
