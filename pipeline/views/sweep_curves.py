@@ -89,4 +89,5 @@ def presented(table: SweepTable, folder: Path | None) -> SweepResult:
         for name in FIGURES:
             with replacing(folder / name) as partial:
                 save_figure(figure, partial)
+            figure.set_layout_engine(None)  # finding the layout takes as long as drawing, so the first one is kept
     return result
