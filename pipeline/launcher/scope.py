@@ -17,10 +17,11 @@ def glimpse(supervisor: Supervisor, count: int) -> dict[str, Block]:
     plan = supervisor.plan
     kinds = {child: plan.gives(child.name) for child in supervisor.children.values() if not child.silent}
     clocks = {child: plan.symbol_clock(child.name) for child, kind in kinds.items() if kind not in (None, "trace")}
-    spans: dict[Child, tuple[int | None, int]] = {child: (None, _MOST) for child in kinds if kinds[child] == "trace"}
+    peeks = {child: Peek(None, _MOST) for child in kinds if kinds[child] == "trace"}
     for clock in set(clocks.values()):
-        spans |= _aligned([child for child in clocks if clocks[child] == clock], min(max(count, 1), _MOST))
-    replies = {child: child.request(Peek(start, n), _SECONDS) for child, (start, n) in spans.items()}
+        children = [child for child in clocks if clocks[child] == clock]
+        peeks |= dict.fromkeys(children, _shared_span(children, min(max(count, 1), _MOST)))
+    replies = {child: child.request(peek, _SECONDS) for child, peek in peeks.items()}
     futures.wait(replies.values(), _SECONDS + 0.5)
     blocks = {}
     for child, reply in replies.items():
@@ -30,14 +31,14 @@ def glimpse(supervisor: Supervisor, count: int) -> dict[str, Block]:
     return blocks
 
 
-def _aligned(children: list[Child], count: int) -> dict[Child, tuple[int | None, int]]:
-    """Where each node is to begin, and how many symbols it is to show."""
+def _shared_span(children: list[Child], count: int) -> Peek:
+    """One span for all: nodes report at different moments, so a node's own last index may be out of date."""
     indices: dict[Child, int] = {child: child.status["index"] for child in children}
     speed = max((child.speed for child in children), default=0.0)
     if speed > WARMUP:
         # The latest symbols would be gone by the time we asked, so ask for some that are still to come.
-        return dict.fromkeys(children, (int(max(indices.values()) + speed * 0.15), count))
+        return Peek(int(max(indices.values()) + speed * 0.15), count, waits=True)
     moving = [index for child, index in indices.items() if child.status["state"] != "finished"]
     first = max(0, min(moving or indices.values(), default=0) - count)
     # Samples are shown before they are decided: at one symbol a second a detector's delay is a long wait.
-    return {child: (first, min(index - first, 2 * count)) for child, index in indices.items()}
+    return Peek(first, min(max(indices.values()) - first, 2 * count))

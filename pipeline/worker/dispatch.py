@@ -75,8 +75,8 @@ class Dispatcher:
             case orders.DescribeInput():
                 self._require_streaming()
                 return [worker.driver.node.input.to_plain(), worker.driver.input_dtype.str]
-            case orders.Peek(start, count):
-                return self._peek(start, count)
+            case orders.Peek(start, count, waits):
+                return self._peek(start, count, waits)
         return None
 
     def _require_streaming(self) -> None:
@@ -103,11 +103,11 @@ class Dispatcher:
             handover=list(map(block_to_plain, outbox.between(worker.outlet.keep or 0, outbox.end))),
         )
 
-    def _peek(self, start: int | None, count: int) -> list[Any] | None:
+    def _peek(self, start: int | None, count: int, waits: bool) -> list[Any] | None:
         outbox = self._worker.outlet.outbox
         if start is None:
             start = outbox.end - count
-        elif outbox.end < start + count and not self._worker.driver.finished:
+        elif waits and outbox.end < start + count and not self._worker.driver.finished:
             raise _NotYetError
         blocks = list(outbox.between(start, start + count))
         if not blocks:

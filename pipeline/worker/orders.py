@@ -128,10 +128,12 @@ class Resume(Order):
 
 @dataclass(frozen=True)
 class Peek(Order):
-    """Answered with the output from `start`, once it is there, or else with the latest."""
+    """Answered with the output from `start`, or else with the latest."""
 
     start: int | None
     count: int
+    waits: bool = False
+    """Until all of it is there. Otherwise the answer has as much of it as there is."""
 
 
 @dataclass(frozen=True)

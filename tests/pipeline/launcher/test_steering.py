@@ -176,3 +176,12 @@ def test_the_scope_shows_the_same_symbols_of_every_stream_at_any_speed(launch):
         assert np.array_equal(scope["tx"].data[:64], scope["detector"].data[:64])
         assert scope["sampler"].data[:64].shape == (64, 3)
         assert scope["sampler"].stream.model.taps.shape == (5, 3)
+
+
+def test_the_scope_shows_what_was_sent_for_every_symbol_that_was_sampled_or_decided(launch):
+    run = launch(chain("mlsd", "tx.bits=none", "tx.rate=500"))
+    for index in range(300, 900, 37):  # so that it looks between the reports of one node and of the next
+        run.past(index)
+        for _ in range(20):
+            scope = wait_for(lambda: len(blocks := run.client.scope(64)) == 4 and blocks)
+            assert scope["tx"].end >= max(scope["sampler"].end, scope["detector"].end)
