@@ -5,10 +5,13 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import pytest
+
+from tests.forked import Forked
 
 ROOT = Path(__file__).parents[1]
 MOLSTREAM = [sys.executable, str(ROOT / "run.py")]
@@ -24,7 +27,13 @@ def shared(path):
 
 def molstream(*arguments, status=0, **options):
     """Run the command in a real process, and require an exit status and no traceback."""
-    done = subprocess.run([*MOLSTREAM, *map(str, arguments)], capture_output=True, text=True, **options)
+    if options.keys() - {"cwd"}:
+        done = subprocess.run([*MOLSTREAM, *map(str, arguments)], capture_output=True, text=True, **options)
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            outputs = Path(folder, "stdout"), Path(folder, "stderr")
+            code = Forked(arguments, *outputs, **options).wait()
+            done = subprocess.CompletedProcess(arguments, code, *(path.read_text() for path in outputs))
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

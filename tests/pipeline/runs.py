@@ -15,6 +15,7 @@ from pipeline.cli.app import app
 from pipeline.config.schema import Config
 from pipeline.control.client import connect
 from pipeline.runner.inline import run_inline
+from tests.forked import Forked
 from tests.support import MOLSTREAM, ROOT, wait_for
 
 AWKWARD = [str(ROOT / "tests/pipeline/launcher/awkward.py")]
@@ -71,8 +72,12 @@ class Launched:
 
     def __init__(self, arguments, name, folder, prefix=(), **options):
         self.name, self._log = name, folder / f"{name}.log"
-        line = [*prefix, *MOLSTREAM, *map(str, arguments), "--name", name, "--json"]
-        with self._log.open("w") as log, (folder / f"{name}.json").open("w") as out:
+        arguments, result = [*map(str, arguments), "--name", name, "--json"], folder / f"{name}.json"
+        if not prefix and not options:
+            self.process = Forked(arguments, result, self._log)
+            return
+        with self._log.open("w") as log, result.open("w") as out:
+            line = [*prefix, *MOLSTREAM, *arguments]
             self.process = subprocess.Popen(line, stdout=out, stderr=log, start_new_session=True, **options)
 
     @property
