@@ -5,6 +5,7 @@ import importlib
 import os
 
 from benchmarks.report import describe_machine
+from benchmarks.timing import Missing
 
 # `memory` is first, and parts are imported late, because PSS would otherwise charge this process with a share of the
 # libraries that it has in common with the run.
@@ -41,7 +42,10 @@ def main() -> None:
     for part in (part for part in PARTS if part in (arguments.parts or PARTS)):
         module = importlib.import_module(f"benchmarks.{part}")
         print(f"\n## {part}\n\n{module.__doc__}\n", flush=True)
-        print(module.measure(arguments.rounds), flush=True)
+        try:
+            print(module.measure(arguments.rounds), flush=True)
+        except Missing:
+            print("This system cannot take the measurement.", flush=True)
 
 
 if __name__ == "__main__":

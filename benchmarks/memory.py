@@ -10,6 +10,7 @@ import psutil
 
 from benchmarks import command
 from benchmarks.report import Target, limits, ratios
+from benchmarks.timing import Missing
 
 SHORT, MEDIUM, LONG = (f"chain, 10^{power} bits" for power in (7, 8, 9))
 LATE = f"{LONG}, last quarter"
@@ -18,13 +19,13 @@ SIX = "six receivers, 10^7 bits"
 
 def measure(rounds: int) -> str:
     if not psutil.LINUX:
-        return "This part needs Linux's /proc."
+        raise Missing
     command.run("run", "--set", "tx.bits=1000", "--json")  # compiling takes memory of its own
     runs = {SHORT: command.chain(1e7), MEDIUM: command.chain(1e8), LONG: command.chain(1e9), SIX: ("run", "--json")}
     traces = {name: _megabytes(*arguments) for name, arguments in runs.items()}
     traces[LATE] = traces[LONG][3 * len(traces[LONG]) // 4 :]
     peaks = {name: max(trace) for name, trace in traces.items()}
-    level = ratios(peaks, "MB", [(LATE, SHORT, Target(1.05, at_most=True)), (LATE, MEDIUM, None)])
+    level = ratios(peaks, "MB", [(LONG, SHORT, Target(1.05, at_most=True)), (LONG, MEDIUM, None), (LATE, MEDIUM, None)])
     return f"{limits(peaks, 'MB', {SHORT: 300, LONG: 300, SIX: 500})}\n\n{level}"
 
 

@@ -8,6 +8,7 @@ import psutil
 
 from benchmarks import command
 from benchmarks.report import number, table
+from benchmarks.timing import Missing
 
 _RUN = "benchmark-profile"
 _SETTLING_SECONDS = 12
@@ -17,7 +18,7 @@ _SECONDS_A_ROUND = 2
 
 def measure(rounds: int) -> str:
     if not psutil.LINUX:
-        return "This part needs Linux's /proc."
+        raise Missing
     fast, paced = (_nanoseconds_a_symbol(rounds * _SECONDS_A_ROUND, f"tx.rate={rate}") for rate in ("none", 250))
     rows = [
         [f"{title}, {threads}", *(number(scale * times[place]) for times in profile.values())]
