@@ -32,7 +32,11 @@ def molstream(*arguments, status=0, **options):
     else:
         with tempfile.TemporaryDirectory() as folder:
             outputs = Path(folder, "stdout"), Path(folder, "stderr")
-            code = Forked(arguments, *outputs, **options).wait()
+            process = Forked(arguments, *outputs, **options)
+            try:
+                code = process.wait()
+            finally:
+                process.kill()  # after a timeout or Ctrl-C, pytest would otherwise wait for it for ever
             done = subprocess.CompletedProcess(arguments, code, *(path.read_text() for path in outputs))
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
