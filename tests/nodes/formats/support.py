@@ -1,7 +1,9 @@
 """Helpers for the tests of readers, which the fuzz targets use too."""
 
 import contextlib
+import io
 import math
+import zipfile
 from unittest import mock
 
 import numpy as np
@@ -14,6 +16,10 @@ from nodes.formats.text.device import DeviceReader, Heard
 from nodes.formats.text.reader import TextReader
 from nodes.sources.file import FileSource
 from tests.support import wait_for
+
+TIMES, VALUES = np.array([0, 0.5, 1.25, 2]), np.array([1.5, -2.25, 7, 4])
+TIMED = np.column_stack([TIMES, VALUES])
+DATES = np.datetime64("2024-03-01T23:59:59") + (TIMES * 1000).astype("m8[ms]")
 
 
 def drain(source, items=math.inf, into=None):
@@ -95,3 +101,10 @@ def check_text(data, **options):
     items = np.array(fast[0])
     assert not np.isinf(items).any()
     assert items.ndim == 1 or (items[0, 0] == 0 and (np.diff(items[:, 0]) >= 0).all())
+
+
+def zipped(files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return buffer.getvalue()
