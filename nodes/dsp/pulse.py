@@ -3,21 +3,26 @@
 import numpy as np
 
 from nodes.dsp.arrays import Floats
+from nodes.dsp.compiled import kernel
 from nodes.dsp.models import ChannelModel, SensorModel
 
 
 def pulse(model: ChannelModel, intervals: int) -> Floats:
-    """What a lone full pulse adds to the samples of so many intervals, in one row.
-
-    A sensor's taps are of whitened samples. Undoing that gives `y[n] = taps[n] + sum of predictor[j] y[n - 1 - j]`.
-    """
+    """What a lone full pulse adds to the samples of so many intervals, in one row."""
     taps = model.taps[:intervals].ravel()
     response = np.concatenate((taps, np.zeros(intervals * model.width - len(taps))))
     if isinstance(model, SensorModel):
-        for n in range(1, len(response)):
-            before = response[n - 1 :: -1][: model.predictor.shape[1]]
-            response[n] += model.predictor[n % model.width, : len(before)] @ before
+        unwhiten(response, np.array(model.predictor))  # a sensor's taps are of whitened samples
     return response
+
+
+@kernel
+def unwhiten(samples: Floats, predictor: Floats) -> None:
+    """In place, and from rest: `y[n] = z[n] + sum of predictor[j] y[n - 1 - j]`."""
+    width, order = predictor.shape
+    for n in range(len(samples)):
+        for j in range(n if n < order else order):
+            samples[n] += predictor[n % width, j] * samples[n - 1 - j]
 
 
 def average(model: ChannelModel) -> Floats:

@@ -34,6 +34,10 @@ _BASELINE = Drift(first_value=0.2, first_slope=0.001, value_noise=0.004, slope_n
 """In symbols, in the gain's logarithm, and in standard deviations of the signal."""
 ANY_PACE, BRISK = (0.3, 1.5, 8.0), (4.0,)
 """Factors on those noises. A slow curve averages out more noise, and a fast one follows more drift."""
+_USUAL_MISFIT = 1.3
+"""A larger mean misfit raises the gain. With less, noise does so too; with more, a weak signal's gain can collapse."""
+_PAUSE = 16
+"""Equal symbols in a row."""
 NUDGE = 0.125
 """In symbols: how much earlier and later the trace is also sampled, for its derivatives in time."""
 
@@ -183,6 +187,12 @@ class Fit:
         usual = np.array([running_mean(row, -12, 13) for row in signals / (precisions + 1e-300)])
         scores = (signals * centred - energies - usual * errors).sum(axis=0)
         information = (energies - 2 * usual * signals + usual**2 * precisions).sum(axis=0)
+        # Wrong decisions understate the gain, and too low a gain magnifies the errors, so large ones push it back up.
+        # Not so just after a pause, in which the gain may have moved either way.
+        excess = running_mean(np.minimum(self.misfits, 4 * _USUAL_MISFIT), -12, 13) - _USUAL_MISFIT
+        if (excess := np.maximum(excess, 0)).any():
+            excess *= running_mean(self.runs >= _PAUSE, -24, 1) == 0
+        scores, information = scores + width * excess * self.trust, information + 2 * width * excess * self.trust
         growth, _ = _GAIN.step(self.log_gains, scores, information, self.jumps, paces)
 
         gains = np.exp(self.log_gains)
@@ -243,5 +253,5 @@ class Fit:
     def evidence(self, trace: Trace) -> float:
         """The log-likelihood that the symbols add to the null hypothesis, less the price of the clock and the taps."""
         added = (self.log_likelihoods - self.without_symbols(trace)[0].log_likelihoods).sum()
-        taps = self.model.means[:, 1:].size / 2 * np.log(len(self))  # Schwarz's criterion
-        return float(added + min(self.clock_evidence, 0) - taps)
+        taps = self.model.means[:, 1:].size + np.count_nonzero(self.model.pairs)
+        return float(added + min(self.clock_evidence, 0) - taps / 2 * np.log(len(self)))  # Schwarz's criterion

@@ -30,6 +30,8 @@ _WORTH_BRIDGING = 256
 """New symbols. Fewer, as from a live input, do not show where a poor stretch ends."""
 _SILENCE = 32.0
 """The log odds of an idle line against random symbols that end a packet: 47 clear zeros. A payload may have fewer."""
+_MOST_DISTORTION = 20.0
+"""In standard deviations of the signal. A fitted predictor can be unstable."""
 _OUTLIER = 4.0
 """A mean squared error, in variances, beyond which a symbol goes out with a larger variance."""
 
@@ -190,7 +192,10 @@ class Follower:
     def _pieces(self, fit: Fit, trace: Trace, rows: slice, past: Floats) -> list[Piece]:
         """Samples with their model. It differs for symbols that are disturbed, or whose past the receivers lack."""
         model, width = fit.model.in_units(self.scale, self.level), fit.model.width
-        series = fit.samples(trace)[rows.start * width : ORDER + rows.stop * width] * self.scale + self.level
+        series = fit.samples(trace)
+        if fit.model.pairs.any():  # receivers take the channel to be linear
+            series[ORDER:] -= np.clip(fit.model.distortion(fit.probabilities), -_MOST_DISTORTION, _MOST_DISTORTION)
+        series = series[rows.start * width : ORDER + rows.stop * width] * self.scale + self.level
         samples = series[ORDER:].reshape(-1, width)
         freedom = fit.model.freedom
         squares = freedom * np.expm1(fit.misfits[rows] * width / (freedom + width)) / width

@@ -74,7 +74,7 @@ def locate(probabilities: Floats, preamble: Bits, within: range, opening: bool =
         sent = np.insert(sent, slip, probabilities[index + slip].argmax()) if step > 0 else np.delete(sent, slip)
     wrong = contradicted(probabilities[index:], sent)
     rivals = scores[(places < index + length) & (np.abs(places - index) > abs(step))].tolist()
-    rivals += [option[0] for option in options if wrong and option[1] != at]
+    rivals += [option[0] for option in options if (wrong or step) and option[1] != at]
     pulses = probabilities[max(0, index - _QUIET) : index, 0] < 0.1
     stray = bool(pulses[-4:].any() and not pulses[:-4].any())
     return Location(score, index, sent, slip if step else None, wrong, score - max(rivals, default=-99.0), stray)

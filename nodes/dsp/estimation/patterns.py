@@ -19,6 +19,16 @@ def regressors(memory: int, alphabet: Alphabet = ON_OFF) -> Floats:
     return np.column_stack((np.ones(len(symbols)), alphabet.levels[symbols]))
 
 
+@cache
+def neighbours(memory: int, alphabet: Alphabet = ON_OFF) -> Floats:
+    """A row for each pattern: the products of adjoining levels, each less the mean level.
+
+    Among random symbols they have no correlation with the `regressors`.
+    """
+    centred = regressors(memory, alphabet)[:, 1:] - alphabet.mean
+    return np.asarray(centred[:, :-1] * centred[:, 1:])
+
+
 def patterns_of(symbols: Bits, memory: int, size: int = 2) -> Array:
     """The pattern at each symbol that has `memory - 1` others before it."""
     return np.convolve(symbols, size ** np.arange(memory), "valid").astype(np.intp)

@@ -6,6 +6,9 @@ The predictor `a` stands for the long tail and for correlated noise, so that few
 the variance `v[m] + sum over l of w[m, l] s[k - l]`, and a symbol's M errors follow Student's t distribution, whose
 heavy tails keep a spike from deciding a bit. Samples are in units of the signal's standard deviation.
 
+A valve or a pump that is already running gives another pulse than one that starts from rest. Where the samples clearly
+show that, the mean also has the *pair terms* `sum over l of g[m, l] c[k - l] c[k - l - 1]`, with `c = s - E[s]`.
+
 Arrays are indexed by `k`, `m` and `p` (pattern of symbols). A *window* is a sample after those that predict it.
 """
 
@@ -18,9 +21,9 @@ import numpy as np
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Floats
 from nodes.dsp.compiled import kernel
-from nodes.dsp.estimation.patterns import regressors
+from nodes.dsp.estimation.patterns import neighbours, newest_symbol, regressors
 from nodes.dsp.models import SensorModel
-from nodes.dsp.pulse import pulse
+from nodes.dsp.pulse import pulse, unwhiten
 
 ORDER = 8
 """Samples from which the next is predicted. More follow a longer tail, and take more symbols to learn."""
@@ -30,6 +33,10 @@ _TAP_SPREAD, _TAP_DECAY = 0.7, 0.6
 prior learns from fewer symbols, and fits a late response worse."""
 _PREDICTOR_SPREAD, _PREDICTOR_DECAY = 0.7, 1.5
 """Likewise for `a`: the newest sample's standard deviation, and the power of the age by which it falls."""
+_PAIR_SPREAD = 0.3
+"""Likewise for the first of `g`. The later ones fall as `h` does."""
+_PRICE_OF_DOUBT = 2.0
+"""The log-likelihood that pair terms must add for each expected error. With less, they adapt to wrong decisions."""
 _POOLED, _POOLED_SHARE = 15.0, 0.5
 """The prior on the variances: so many imagined symbols with the same noise under all patterns, and so many more for
 each real one. With fewer, a quiet idle line makes every 0 look certain."""
@@ -63,10 +70,13 @@ class Regression:
     """`[m]`: v and then w."""
     whitener: Floats
     """`[m]`: minus the predictor, oldest first, and then a 1. Times a window, it gives the whitened sample."""
+    pairs: Floats
+    """`[m]`: g. It is all zero for a linear channel."""
 
     def __post_init__(self) -> None:
-        self.regressors = regressors(self.memory, Alphabet.of(self.shares))
-        self.expected = self.means @ self.regressors.T
+        alphabet = self.alphabet
+        self.regressors, self.neighbours = regressors(self.memory, alphabet), neighbours(self.memory, alphabet)
+        self.expected = self.means @ self.regressors.T + self.pairs @ self.neighbours.T
         """`[m, p]`: the mean of a whitened sample."""
         self.noise = self.variances @ self.regressors.T
         """`[m, p]`: its variance."""
@@ -76,7 +86,8 @@ class Regression:
         """A model under which all patterns are equally likely, from which to begin."""
         variances = np.full((width, memory + 1), 0.002)
         variances[:, 0] = 0.05
-        return Regression(alphabet.levels, np.zeros((width, memory + 1)), variances, np.zeros((width, ORDER + 1)))
+        whitener, pairs = np.zeros((width, ORDER + 1)), np.zeros((width, memory - 1))
+        return Regression(alphabet.levels, np.zeros((width, memory + 1)), variances, whitener, pairs)
 
     @property
     def alphabet(self) -> Alphabet:
@@ -101,6 +112,13 @@ class Regression:
         response = pulse(self.in_units(1.0, 0.0), self.memory + 1)
         return float(response[np.abs(response).argmax()])
 
+    def distortion(self, probabilities: Floats) -> Floats:
+        """What the pair terms add to the samples of symbols with these probabilities, in one row."""
+        centred = np.append(np.zeros(self.memory - 1), probabilities @ self.shares) - self.alphabet.mean
+        added = np.column_stack([np.convolve(centred[1:] * centred[:-1], row, "valid") for row in self.pairs]).ravel()
+        unwhiten(added, -self.whitener[:, -2::-1])
+        return added
+
     def whiten(self, windows: Floats) -> Floats:
         """`[m, k]`"""
         return np.asarray((windows @ self.whitener[..., None])[..., 0])
@@ -118,26 +136,43 @@ class Regression:
 
     def refitted(self, windows: Floats, posteriors: Floats, weights: Floats) -> "Regression":
         """The M step. `weights[k, p]` is the posterior of a pattern times the weight of its errors."""
-        terms, ones = self.memory + 1, np.ones(len(weights))
-        totals, by_symbol = ones @ weights, weights @ self.regressors
+        columns, ones = np.hstack((self.regressors, self.neighbours)), np.ones(len(weights))
+        linear, terms = self.memory + 1, columns.shape[1]
+        totals, by_symbol = ones @ weights, weights @ columns
         products = np.empty((self.width, terms + ORDER + 1, terms + ORDER + 1))
-        products[:, :terms, :terms] = self.regressors.T * totals @ self.regressors
+        products[:, :terms, :terms] = columns.T * totals @ columns
         products[:, :terms, terms:] = cross = by_symbol.T @ windows
         products[:, terms:, :terms] = cross.mT
         products[:, terms:, terms:] = (windows * by_symbol[:, :1]).mT @ windows
         # Ridge regression: the normal equations, with the prior's precision times the noise's variance added.
-        normal = products[:, :-1, :-1]
+        normal, moments = products[:, :-1, :-1], products[:, :-1, -1:]
         inverse = np.linalg.inv(normal + self.noise.mean(axis=1)[:, None, None] * _prior_precision(self.memory))
-        solution = (inverse @ products[:, :-1, -1:])[..., 0]
-        means, whitener = solution[:, :terms], np.column_stack((-solution[:, terms:], np.ones(self.width)))
+        if terms > linear:
+            inverse = self._unless_pairs_pay(inverse, moments, posteriors)
+        solution = (inverse @ moments)[..., 0]
+        means, pairs = solution[:, :linear], solution[:, linear:terms]
+        whitener = np.column_stack((-solution[:, terms:], np.ones(self.width)))
 
-        whitened, expected = (windows @ whitener[..., None])[..., 0], means @ self.regressors.T
+        whitened, expected = (windows @ whitener[..., None])[..., 0], solution[:, :terms] @ columns.T
         squares = np.maximum(whitened**2 @ weights - 2 * expected * (whitened @ weights) + expected**2 * totals, 0)
         # Errors on new symbols will be larger than on those that were fitted: Akaike's final prediction error.
         visits, parameters = ones @ posteriors + 1e-12, (inverse * normal).sum(axis=(1, 2))[:, None]
         squares *= (visits.sum() + parameters) / np.maximum(visits.sum() - parameters, 1)
         least = _LEAST_NOISE * (means[:, 1:] ** 2).sum() + 1e-6
-        return Regression(self.shares, means, self._variances(squares, visits, least), whitener)
+        return Regression(self.shares, means, self._variances(squares, visits, least), whitener, pairs)
+
+    def _unless_pairs_pay(self, inverse: Floats, moments: Floats, posteriors: Floats) -> Floats:
+        """The normal equations' inverse, with the pair terms held at zero unless they pass Schwarz's criterion."""
+        rows = slice(self.memory + 1, 2 * self.memory)
+        explained = inverse[:, :, rows] @ np.linalg.solve(inverse[:, rows, rows], inverse[:, rows])
+        gain = (moments.mT @ explained @ moments).ravel() @ (0.5 / self.noise.mean(axis=1))
+        symbols = posteriors @ newest_symbol(self.memory, len(self.shares))
+        errors = symbols.sum() - symbols.max(axis=1).sum()
+        if gain > self.pairs.size / 2 * np.log(len(posteriors)) + _PRICE_OF_DOUBT * errors:
+            return inverse
+        inverse = inverse - explained
+        inverse[:, rows] = 0
+        return inverse
 
     def _variances(self, squares: Floats, visits: Floats, least: float) -> Floats:
         """A step towards the likeliest variances. It multiplies them, so that none can turn negative."""
@@ -163,10 +198,11 @@ class Regression:
 
 @cache
 def _prior_precision(memory: int) -> Floats:
-    """The inverse covariance of b, h and a."""
+    """The inverse covariance of b, h, g and a."""
     taps = _TAP_SPREAD * _TAP_DECAY ** np.arange(memory)
+    pairs = _PAIR_SPREAD * _TAP_DECAY ** np.arange(memory - 1)
     predictor = _PREDICTOR_SPREAD / np.arange(ORDER, 0, -1) ** _PREDICTOR_DECAY
-    return np.diag(np.concatenate(([1e3], taps, predictor)) ** -2)
+    return np.diag(np.concatenate(([1e3], taps, pairs, predictor)) ** -2)
 
 
 @kernel

@@ -37,7 +37,7 @@ def tracked(fit: Fit, trace: Trace, until: float, established: bool = False) -> 
             fit = _coast(fit, trace, left, until)
             coast_from = count + len(fit) - before + (2 if len(fit) > _SHORTEST_COAST else 8) * _LONGEST_STEP
         else:
-            fit = _step(fit, trace, min(left, _LONGEST_STEP, max(8, count // 3)))
+            fit = _step(fit, trace, min(left, _LONGEST_STEP, max(8, count // 8)))
         count += len(fit) - before
         if not established and count > 1.5 * learnt_from:
             fit, done, learnt_from = Fit.joined([*done, fit]), [], count

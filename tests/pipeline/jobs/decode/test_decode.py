@@ -149,7 +149,8 @@ def listening(source, *options):
 
 
 def test_a_serial_port_gives_the_same_bits(as_if_live, decode):
-    decode("noisy.csv", *SENT, *LIVE_DELAYS, "--length", 140, "--out", "cut.bits")
+    """A weak signal is learnt from all symbols up to the length, so the file is given the same length."""
+    assert decode("noisy.csv", *SENT, *TRUTH, *LIVE_DELAYS, "--length", 140, "--out", "cut.bits")["errors"]
     board, port = os.openpty()
     with listening(os.ttyname(port), "--length", 140) as process, os.fdopen(board, "wb") as line:
         line.write(Path("noisy.csv").read_bytes())
@@ -157,7 +158,6 @@ def test_a_serial_port_gives_the_same_bits(as_if_live, decode):
         shown, _ = process.communicate(timeout=60)
     os.close(port)
     assert Path("live.bits").read_text().strip() == shown.split()[0] == Path("cut.bits").read_text().strip()
-    assert shown[:128] == as_if_live[:128]  # the last bits are decided with less of what follows them
 
 
 def test_a_socket_gives_the_same_bits(as_if_live, runtime_folder):
