@@ -179,6 +179,8 @@ class Fit:
         # The slopes of the noise are no information. The second derivative cancels them, but only on average.
         information *= min(1, max(0.2, 1 + (errors * bends).sum() / (information.sum() + 1e-9)))
         phases = (self.starts - self.starts[0]) / self.period - np.arange(len(self))
+        if self.jumps.any():  # so that a jump's price does not grow with the whole symbols in it
+            phases -= np.cumsum(np.rint(np.diff(phases, prepend=0)) * self.jumps)
         delays, self.clock_evidence = _CLOCK.step(
             phases, -(errors * slopes).sum(axis=0), information, self.jumps, paces
         )
@@ -252,6 +254,7 @@ class Fit:
 
     def evidence(self, trace: Trace) -> float:
         """The log-likelihood that the symbols add to the null hypothesis, less the price of the clock and the taps."""
-        added = (self.log_likelihoods - self.without_symbols(trace)[0].log_likelihoods).sum()
+        is_seen = self.trust > 0.02  # where readings are missing, the model with less noise would win by default
+        added = (self.log_likelihoods - self.without_symbols(trace)[0].log_likelihoods) @ is_seen
         taps = self.model.means[:, 1:].size + np.count_nonzero(self.model.pairs)
         return float(added + min(self.clock_evidence, 0) - taps / 2 * np.log(len(self)))  # Schwarz's criterion

@@ -8,6 +8,7 @@ from nodes.dsp.arrays import Floats
 from nodes.dsp.estimation.faults import gaps
 from nodes.dsp.estimation.fit import BRISK, Fit
 from nodes.dsp.estimation.regression import windows_of
+from nodes.dsp.estimation.seams import is_alone, seamless
 from nodes.dsp.estimation.summaries import extremes
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.verdict import stretches
@@ -23,9 +24,11 @@ _CONVINCING = 12.0
 """The log-likelihood that a jump must add. Less finds smaller jumps, and some that are not there."""
 _LEAST_SHIFT, _LEAST_GROWTH, _LEAST_RISE = 0.22, 0.4, 0.5
 """In symbols, in the gain's logarithm and in the signal's standard deviations: so large a change is no drift."""
-_PHASES, _LATEST = (-0.25, 0.25, -0.5), 0.4
+_PHASES, LATEST = (-0.25, 0.25, -0.5), 0.4
 """In symbols: the jumps that are tried, and the largest forward one. Any more is taken as a jump back to the same
 phase, since loggers drop readings and do not invent them."""
+_BROKEN, _SEAMLESS = -3.0, 5.0
+"""The log odds at which the readings alone rule out a jump of the clock, and prove one. Gaps are far more common."""
 _AT_THE_JUMP = 0.05
 """The trust in the symbols whose prediction reaches across a jump."""
 
@@ -64,24 +67,27 @@ def relocked(fit: Fit, trace: Trace, lost: int) -> Fit | None:
     ]
     if not hopeful:
         return None
-    _settle(probe, trace, rounds=2)
+    settle(probe, trace, rounds=2)
     # A step in the baseline shows as a spike in the errors. Without one, it takes a far larger change to be a step.
     around = slice(lost - 2, lost + 4)
     least_rise = _LEAST_RISE * (1 if fit.misfits[around].max() > _ALARM or fit.trust[around].min() < 0.5 else 4)
     jumps = []
     for guess in sorted(hopeful, key=_likelihood)[-3:]:
-        _settle(guess, trace, rounds=2)
+        settle(guess, trace, rounds=2)
         if _is_convincing(guess, steady, trace, unchanged, probe, least_rise):
             jumps.append(guess)
     if not jumps:
         return None
     best = max(jumps, key=_likelihood_at_own_noise)
-    best.starts -= fit.period * np.ceil((best.starts - steady.starts).mean() / fit.period - _LATEST)
+    best.starts -= fit.period * np.ceil((best.starts - steady.starts).mean() / fit.period - LATEST)
     return without_phantoms(_spliced(fit, trace, best, first, max(1, lost - 16)), trace)
 
 
 def without_phantoms(fit: Fit, trace: Trace) -> Fit:
-    """Where the symbols moved by as much as a gap in the times, the clock jumped, and no symbol was sent in the gap."""
+    """Less the symbols in each gap of the times that is only a jump of the logger's clock.
+
+    That shows in symbols that moved by as much as the gap, or in readings that join seamlessly across it.
+    """
     for time, seconds in zip(*gaps(trace, fit.starts[0], fit.end, fit.period), strict=True):
         first, gap = int(fit.starts.searchsorted(time)), seconds / fit.period
         phases = fit.starts / fit.period - np.median(np.diff(fit.starts)) / fit.period * np.arange(len(fit))
@@ -90,7 +96,10 @@ def without_phantoms(fit: Fit, trace: Trace) -> Fit:
             continue
         shift = np.median(after) - np.median(before)
         phantoms = round(gap - shift)
-        if phantoms > 0 and abs(shift) > _LEAST_SHIFT and abs(gap - shift - phantoms) < 0.25:
+        rest = abs(gap - shift - phantoms)
+        has_moved = abs(shift) > _LEAST_SHIFT and rest < 0.25
+        is_possible = phantoms > 0 and (has_moved or (rest < 0.35 and is_alone(trace, time, seconds, fit.period)))
+        if is_possible and seamless(trace, time, seconds, fit.period) > (_BROKEN if has_moved else _SEAMLESS):
             fit = fit[:first] + fit[first + phantoms :]
             fit.jumps[max(0, first - 6) : first + 6] = False
             fit.jumps[first] = True
@@ -153,9 +162,15 @@ def _likelihood_at_own_noise(fit: Fit) -> float:
     return _likelihood(fit) + len(fit) * fit.model.width * (share - 1 - float(np.log(share))) / 2
 
 
-def _settle(fit: Fit, trace: Trace, rounds: int) -> None:
+def mark_jump(fit: Fit, place: int) -> None:
+    fit.jumps[place] = True
+    fit.trust[place - 1 : place + 3] = np.minimum(fit.trust[place - 1 : place + 3], _AT_THE_JUMP)
+
+
+def settle(fit: Fit, trace: Trace, rounds: int, paces: tuple[float, ...] = BRISK) -> None:
+    """Move the curves, and keep the channel."""
     for _ in range(rounds):
-        fit.follow(trace, fit.expect(trace), BRISK)
+        fit.follow(trace, fit.expect(trace), paces)
     fit.expect(trace)
 
 
@@ -164,10 +179,10 @@ def _spliced(fit: Fit, trace: Trace, probe: Fit, first: int, earliest: int) -> F
     new = probe.continued(first - earliest, backwards=True) + probe + probe.continued(len(fit) - first - len(probe))
     new.priors, new.trust = fit.priors[earliest:], fit.trust[earliest:].copy()
     new.expect(trace)
-    advantage = np.cumsum(fit.log_likelihoods[earliest:] - new.log_likelihoods)[: first - earliest + len(probe) // 2]
-    jump = earliest + int(np.append(0, advantage).argmax())
+    advantage = np.cumsum(fit.log_likelihoods[earliest:] - new.log_likelihoods) - fit.log_likelihoods[earliest:]
+    # The symbol that holds the jump counts under neither, so the jump is drawn to the spike that it causes.
+    jump = earliest + int(advantage[: first - earliest + len(probe) // 2 + 1].argmax())
     spliced = fit[:jump] + new[jump - earliest :]
-    spliced.jumps[jump] = True
-    spliced.trust[jump - 1 : jump + 3] = np.minimum(spliced.trust[jump - 1 : jump + 3], _AT_THE_JUMP)
-    _settle(spliced, trace, rounds=1)
+    mark_jump(spliced, jump)
+    settle(spliced, trace, rounds=1)
     return spliced

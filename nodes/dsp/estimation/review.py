@@ -15,6 +15,7 @@ from nodes.dsp.estimation.faults import gaps, stuck
 from nodes.dsp.estimation.fit import Fit
 from nodes.dsp.estimation.pacing import oversampling
 from nodes.dsp.estimation.rivals import has_long_runs
+from nodes.dsp.estimation.seams import LIKELY, is_alone, seamless
 from nodes.dsp.estimation.search import Lock
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.verdict import Doubt, Verdict, graded, stretches
@@ -29,6 +30,8 @@ _UNSURE, _MISFIT = 0.1, 3.0
 _SHIFT, _GROWTH, _WITHIN = 0.3, 0.7, 48
 """A clock that moves this many symbols within so many may have slipped by a whole one. Likewise for the gain's
 logarithm. Lower values also suspect an honest drift."""
+_NEARLY_WHOLE, _POSSIBLE = 0.35, -1.0
+"""In symbols, and as log odds. Within these, neither the phase nor the readings rule out a jump of the clock."""
 _SPIKE = 20.0
 """The misfit of a symbol whose samples are about nine standard deviations off."""
 _BUSY = 12
@@ -77,7 +80,7 @@ class Review:
         self.counted += int((unknown & (fit.runs < _BUSY))[rows].sum())
         self.disturbed += int(untrusted[rows].sum())
 
-        found = list(self._jumps(fit, trace, rows, offset))
+        found = [*self._jumps(fit, trace, rows, offset), *_ambiguous_gaps(fit, trace, rows, offset)]
         flags = untrusted & (_averaged(fit.jumps) == 0)
         is_stuck = flags & stuck(trace, fit.starts + fit.period / 2, fit.period) if flags[rows].any() else flags
         is_stuck = flags & (_averaged(is_stuck) > 0)
@@ -134,6 +137,24 @@ class Review:
                 return False
         self.doubts = [*self.doubts, doubt][:_MOST_DOUBTS]
         return True
+
+
+def _ambiguous_gaps(fit: Fit, trace: Trace, rows: slice, offset: int) -> Iterator[Doubt]:
+    """A gap of whole symbols leaves the phase as it was, whether readings are missing or the clock jumped.
+
+    Loggers so often drop one symbol's readings that such a gap is suspect only if the readings look seamless.
+    """
+    if rows.stop <= rows.start:
+        return
+    start, end = fit.starts[max(rows.start - 1, 0)], fit.starts[rows.stop - 1]
+    for time, seconds in zip(*gaps(trace, start - 8 * fit.period, end, fit.period), strict=True):
+        symbols = seconds / fit.period
+        if not (start < time + seconds <= end and symbols > 0.5 and abs(symbols - round(symbols)) < _NEARLY_WHOLE):
+            continue
+        least = _POSSIBLE if symbols > 1.5 else LIKELY
+        if is_alone(trace, time, seconds, fit.period) and seamless(trace, time, seconds, fit.period) > least:
+            first = offset + int(fit.starts.searchsorted(time))
+            yield Doubt(max(0, first - 2), first + 6, f"a gap in the times may be a jump of the clock, so {_SLIPPED}")
 
 
 def _error_probabilities(fit: Fit) -> Floats:

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from nodes.dsp.estimation.coasting import coasted
-from nodes.dsp.estimation.faults import trust_of
-from nodes.dsp.estimation.fit import BRISK, IDLE, Fit
-from nodes.dsp.estimation.recovery import relocked, suspects
+from nodes.dsp.estimation.fit import IDLE, Fit
+from nodes.dsp.estimation.mending import mended
+from nodes.dsp.estimation.recovery import suspects
+from nodes.dsp.estimation.stepping import OVERLAP, stepped, with_trust
 from nodes.dsp.estimation.trace import Trace
 
-_OVERLAP = 48
-"""Symbols that a step fits again. More steady the curves and give recovery more to look at, at more work."""
 _LONGEST_STEP = 64
 """Symbols over which the curves are extrapolated. A longer step is faster, and loses a clock or gain that drifts."""
 _SHORTEST_COAST, _CLEAR = 256, 0.01
@@ -29,15 +28,16 @@ def tracked(fit: Fit, trace: Trace, until: float, established: bool = False) -> 
     learnt_from = count = len(fit)
     coast_from = 0 if established else math.inf
     while (left := math.floor((until - fit.end) / fit.period + 0.5)) > 0:
-        if len(fit) > _OVERLAP:
-            done.append(fit[:-_OVERLAP])
-            fit = fit[-_OVERLAP:]
-        before = len(fit)
+        if len(fit) > OVERLAP:
+            done.append(fit[:-OVERLAP])
+            fit = fit[-OVERLAP:]
+        before, began = len(fit), fit.end
         if count >= coast_from and left > _SHORTEST_COAST and fit.probabilities.max(axis=1).mean() > 1 - _CLEAR:
             fit = _coast(fit, trace, left, until)
             coast_from = count + len(fit) - before + (2 if len(fit) > _SHORTEST_COAST else 8) * _LONGEST_STEP
         else:
-            fit = _step(fit, trace, min(left, _LONGEST_STEP, max(8, count // 8)))
+            fit = stepped(fit, trace, min(left, _LONGEST_STEP, max(8, count // 8)))
+        fit = mended(fit, trace, began)
         count += len(fit) - before
         if not established and count > 1.5 * learnt_from:
             fit, done, learnt_from = Fit.joined([*done, fit]), [], count
@@ -51,24 +51,6 @@ def improve(fit: Fit, trace: Trace, rounds: int) -> None:
         fit.refine(trace, rounds)
 
 
-def _step(fit: Fit, trace: Trace, count: int) -> Fit:
-    more = fit.continued(count)
-    if len(fit) >= _OVERLAP and not fit.jumps.any() and fit.runs[-1] < 12:  # go on as the clock and the gain went
-        ahead = np.arange(1, count + 1) / 32
-        more.starts += (fit.starts[-1] - fit.starts[-33] - 32 * fit.period) * ahead
-        more.log_gains += (fit.log_gains[-1] - fit.log_gains[-33]) * ahead / 2
-    unadapted = _with_trust(fit + more, trace, count)
-    fit = unadapted[:]
-    fit.follow(trace, fit.expect(trace), BRISK)
-    if count > 8:  # so that mere drift raises no suspicion
-        fit.follow(trace, fit.expect(trace), BRISK)
-    for lost in suspects(fit, trace, count):
-        unadapted.expect(trace)
-        if recovered := relocked(unadapted, trace, lost):
-            return recovered
-    return fit
-
-
 def _coast(fit: Fit, trace: Trace, count: int, until: float) -> Fit:
     """With those of so many coasted symbols that come well before any suspect place."""
     more = coasted(fit, trace, count)
@@ -77,13 +59,7 @@ def _coast(fit: Fit, trace: Trace, count: int, until: float) -> Fit:
     )
     is_steady &= np.abs(more.log_gains - fit.log_gains[-1]) < 5
     longer = fit + more[: int(np.append(is_steady, False).argmin())]
-    longer = _with_trust(longer, trace, len(longer) - len(fit))
+    longer = with_trust(longer, trace, len(longer) - len(fit))
     longer.expect(trace)
     doubted = next(suspects(longer, trace, len(longer) - len(fit), slack=2), len(longer))
     return longer[: max(len(fit), doubted - 16)]
-
-
-def _with_trust(fit: Fit, trace: Trace, newest: int) -> Fit:
-    recent = min(len(fit), newest + 8)  # a gap, or a run of stuck readings, shows its length only after a while
-    fit.trust[-recent:] = np.minimum(fit.trust[-recent:], trust_of(trace, fit.starts[-recent:], fit.period))
-    return fit
