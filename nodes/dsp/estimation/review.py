@@ -114,12 +114,14 @@ class Review:
                 self.latest_jump = offset + k
                 shift = (fit.starts[k] - fit.starts[k - 1]) / fit.period - 1
                 factor = np.exp(fit.log_gains[k] - fit.log_gains[k - 1])
-                gap = gaps(trace, fit.starts[k] - (shift + 8) * fit.period, fit.starts[k] + 4 * fit.period, fit.period)[
-                    1
-                ]
+                rise = (fit.baselines[k] - fit.baselines[k - 1]) / np.exp(fit.log_gains[k - 1])
+                # The phase is measured less well where the level jumped too, and two faults seldom coincide.
+                least_shift = 0.3 if abs(np.log(factor)) > 0.7 or abs(rise) > 2 else 0.2
+                around = fit.starts[k] - (shift + 8) * fit.period, fit.starts[k] + 4 * fit.period
+                gap = gaps(trace, *around, fit.period)[1]
                 if shift > 0.2 and (np.abs(gap / fit.period - shift) < 0.15).any():
                     reason = f"the clock jumped by {shift:.1f} symbols, as a gap in the times confirms"
-                elif abs(shift) > 0.2:
+                elif abs(shift) > least_shift:
                     reason = f"the timing jumped by {shift:+.1f} symbols, so {_SLIPPED}"
                 else:
                     reason = (
@@ -181,7 +183,7 @@ def _objections(lock: Lock, given: int) -> Iterator[str]:
         if (factor := oversampling(lock.fit)) > 1:
             yield f"Pulses begin only every {factor} symbols, so the true period may be {factor} times as long."
         return
-    if location.slip is not None and (location.wrong or has_long_runs(location.sent)):
+    if location.slip is not None and (len(location.wrong) > given // 100 or has_long_runs(location.sent)):
         yield f"The signal has a bit more or less than the given preamble near bit {location.slip}."
     if len(location.wrong) > max(1, 0.03 * given):
         yield f"The signal differs from the given preamble in {len(location.wrong)} of its {given} bits."

@@ -59,6 +59,11 @@ class Goal:
     start: float | None = None
     """When it begins, within two symbols."""
 
+    @property
+    def band(self) -> tuple[float, float]:
+        """The shortest and the longest period that it may have."""
+        return self.period * (1 - self.tolerance - 1e-3), self.period * (1 + self.tolerance + 1e-3)
+
 
 class Lock(NamedTuple):
     fit: Fit
@@ -106,12 +111,13 @@ class Search:
         for place in self._places():
             if best and place.start > best.start + reach:
                 break
-            if best and (best.is_clear or (isinstance(place, Burst) and not place.polarity)):
+            is_fallback = isinstance(place, Burst) and not place.polarity
+            if best and (best.is_clear or is_fallback) and self._is_on_beat(best):
                 continue
             for lock in self._from_match(place) if isinstance(place, Match) else self._from_burst(place):
                 if lock and (not best or lock.start < best.start - reach or self._beats(lock, best, reach)):
                     best = lock
-                if best and best.is_clear:
+                if best and best.is_clear and self._is_on_beat(best):
                     break
         return best and self._finished(best)
 
@@ -133,6 +139,16 @@ class Search:
         location = location and location._replace(wrong=contradicted(free.probabilities, location.sent))
         unsure = 1 - float(free.probabilities.max(axis=1).mean())
         return lock._replace(fit=fit, location=location, disagreement=disagreement, unsure=unsure)
+
+    def _is_on_beat(self, lock: Lock) -> bool:
+        """Whether it has as many symbols as the trace's spectral line says, if there is one.
+
+        A preamble with a bit more or less can bend the clock until it fits, and all else then looks right.
+        """
+        lines = spectral_lines(self._trace, lock.start, lock.fit.end, *self._goal.band)
+        if not lines or lines[0].strength < _FAINT_LINE:
+            return True
+        return abs((lock.fit.end - lock.start) / lines[0].period - len(lock.fit)) < 0.6
 
     @staticmethod
     def _beats(lock: Lock, best: Lock, reach: float) -> bool:
@@ -179,10 +195,9 @@ class Search:
     def _from_burst(self, burst: Burst) -> Iterator[Lock | None]:
         trace, goal = self._trace, self._goal
         available = (min(burst.end, self._horizon(burst.start)) - burst.start) / goal.period
-        band = goal.period * (1 - goal.tolerance - 1e-3), goal.period * (1 + goal.tolerance + 1e-3)
         for count in (count for count, least in zip(_CORES, (8, 1.5 * _CORES[0]), strict=True) if available >= least):
             end = min(burst.end, burst.start + goal.period * (count if count == _CORES[0] else 4 * count))
-            lines = spectral_lines(trace, burst.start, end, *band)
+            lines = spectral_lines(trace, burst.start, end, *goal.band)
             strongest = lines[0].strength if lines else 0.0
             if not (burst.polarity or self._fresh or strongest > _FAINT_LINE):
                 continue
