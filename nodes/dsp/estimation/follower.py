@@ -11,7 +11,7 @@ from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.dsp.coding.frame import announced_symbols
 from nodes.dsp.estimation.fit import Fit
 from nodes.dsp.estimation.locating import locate
-from nodes.dsp.estimation.recovery import without_phantoms
+from nodes.dsp.estimation.recounting import recounted
 from nodes.dsp.estimation.regression import ORDER, windows_of
 from nodes.dsp.estimation.review import Review
 from nodes.dsp.estimation.rivals import bridged
@@ -116,7 +116,7 @@ class Follower:
             self.fit = bridged(self.fit, trace, before)
         if self.count - self.learnt_at >= min(len(self.fit) / 8, 32):
             improve(self.fit, trace, rounds=1 if self.released else 3)
-            self.fit = without_phantoms(self.fit, trace)
+            self.fit = recounted(self.fit, trace)
             self._look_for_repeat()
             self.learnt_at = self.count
 
@@ -169,7 +169,7 @@ class Follower:
         """The rest of a transmission of `length` symbols, with what follows it up to `end`."""
         self.fit = self.fit[: max(end, self.released + 1) - self.offset]
         improve(self.fit, trace, rounds=3)
-        self.fit = without_phantoms(self.fit, trace)
+        self.fit = recounted(self.fit, trace)
         self.fit += self.fit.continued(max(0, self.released + 1 - self.count))  # the last symbol carries the verdict
         self.fit.expect(trace)
         self._look_for_repeat()

@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from nodes.dsp.estimation.faults import gaps
 from nodes.dsp.estimation.fit import ANY_PACE, Fit
-from nodes.dsp.estimation.recovery import LATEST, mark_jump, settle
+from nodes.dsp.estimation.recovery import mark_jump, settle
 from nodes.dsp.estimation.seams import Seam, clock_jumps, losses
 from nodes.dsp.estimation.stepping import OVERLAP, stepped
 from nodes.dsp.estimation.trace import Trace
@@ -19,31 +18,27 @@ _BEFORE, _AFTER = 16, 24
 """Symbols that must come before a place, and that follow it when it is judged. More judge better, and later."""
 _KINK = 4.0
 """The misfit from which the readings are searched for a kink. A lower one costs only time."""
-_PRICE_OF_LOSS, _PRICE_OF_CLOCK_JUMP, _PRICE_OF_OTHER_JUMP = 3.0, 4.0, 5.0
-"""In log-likelihood. With lower prices for the first two, glitches and plain gaps pass for jumps in time."""
+_PRICE_OF_JUMP = 5.0
+"""In log-likelihood, for a break in the curves. Without it, a fit with a jump would always explain more."""
 
 
 def mended(fit: Fit, trace: Trace, former_end: float) -> Fit:
     """The fit after judging those places that have become old enough since it ended at `former_end`."""
     first, end = fit.starts.searchsorted(np.array([former_end, fit.end]) - _AFTER * fit.period).tolist()
-    if end <= (first := max(first, _BEFORE)):
+    if end <= (first := max(first, _BEFORE)) or not (seams := _seams(fit, trace, first, end)):
         return fit
-    if not (seams := _seams(fit, trace, first, end)):
-        return _recounted(fit, trace, first, end)
     place = int(fit.starts.searchsorted(seams[0].time))
     following = len(fit) - place - 3 - max(0, math.ceil(seams[0].shift / fit.period))
     near = trace.around(fit.starts[0] - OVERLAP * fit.period, fit.end + fit.period)
-    best, most = None, _score(fit[:], trace, place, following)
+    best, most = fit, _score(fit[:], trace, place, following)
     for seam in seams if following >= _AFTER / 2 else ():
         rival, undone = fit[: place - 4], seam.undone(near)
         while (left := len(fit) - round(seam.shift / fit.period) - len(rival)) > 0:
             rival = stepped(rival, undone, min(8, left))
-        # A kink has many causes, so only the symbols can tell that it was a loss. A gap has just two.
-        odds = seam.odds - _PRICE_OF_CLOCK_JUMP if seam.shift > 0 else -_PRICE_OF_LOSS
-        score = _score(rival, undone, place, following) + odds
+        score = _score(rival, undone, place, following) + seam.odds
         if score > most and not rival.jumps[place - 4 :].any():  # one that needs a jump of its own explains nothing
             best, most = _redone(rival, trace, seam), score
-    return best or _recounted(fit, trace, first, end)
+    return best
 
 
 def _seams(fit: Fit, trace: Trace, first: int, end: int) -> list[Seam]:
@@ -58,7 +53,7 @@ def _score(fit: Fit, trace: Trace, place: int, following: int) -> float:
     """The log-likelihood of the symbols away from a place once the curves have settled, less the curves' price."""
     settle(fit, trace, rounds=3, paces=ANY_PACE)
     likelihood = fit.log_likelihoods[: place - 2].sum() + fit.log_likelihoods[-following:].sum()
-    return float(likelihood + fit.clock_evidence - _PRICE_OF_OTHER_JUMP * fit.jumps.sum())
+    return float(likelihood + fit.clock_evidence - _PRICE_OF_JUMP * fit.jumps.sum())
 
 
 def _redone(fit: Fit, trace: Trace, seam: Seam) -> Fit:
@@ -67,14 +62,4 @@ def _redone(fit: Fit, trace: Trace, seam: Seam) -> Fit:
     fit.starts[place:] += seam.shift
     mark_jump(fit, place)
     fit.expect(trace)
-    return fit
-
-
-def _recounted(fit: Fit, trace: Trace, first: int, end: int) -> Fit:
-    """With a symbol added at each jump that has settled so far forward that it must be a jump back."""
-    for place in first + np.flatnonzero(fit.jumps[first:end])[::-1]:
-        shift = (fit.starts[place] - fit.starts[place - 1]) / fit.period - 1
-        if LATEST < shift < 1 and not len(gaps(trace, fit.starts[place - 3], fit.starts[place + 2], fit.period)[0]):
-            fit = fit[:place] + fit[:place].continued(1) + fit[place:]
-            fit.expect(trace)
     return fit

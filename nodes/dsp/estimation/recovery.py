@@ -7,8 +7,8 @@ import numpy as np
 from nodes.dsp.arrays import Floats
 from nodes.dsp.estimation.faults import gaps
 from nodes.dsp.estimation.fit import BRISK, Fit
+from nodes.dsp.estimation.recounting import LATEST, LEAST_SHIFT, recounted
 from nodes.dsp.estimation.regression import windows_of
-from nodes.dsp.estimation.seams import is_alone, seamless
 from nodes.dsp.estimation.summaries import extremes
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.verdict import stretches
@@ -22,13 +22,10 @@ _PROBES = (12, 20, 32)
 _LONGEST_PROBE = 48
 _CONVINCING = 12.0
 """The log-likelihood that a jump must add. Less finds smaller jumps, and some that are not there."""
-_LEAST_SHIFT, _LEAST_GROWTH, _LEAST_RISE = 0.22, 0.4, 0.5
-"""In symbols, in the gain's logarithm and in the signal's standard deviations: so large a change is no drift."""
-_PHASES, LATEST = (-0.25, 0.25, -0.5), 0.4
-"""In symbols: the jumps that are tried, and the largest forward one. Any more is taken as a jump back to the same
-phase, since loggers drop readings and do not invent them."""
-_BROKEN, _SEAMLESS = -3.0, 5.0
-"""The log odds at which the readings alone rule out a jump of the clock, and prove one. Gaps are far more common."""
+_LEAST_GROWTH, _LEAST_RISE = 0.4, 0.5
+"""In the gain's logarithm and in the signal's standard deviations: so large a change is no drift."""
+_PHASES = (-0.25, 0.25, -0.5)
+"""In symbols: the jumps that are tried."""
 _AT_THE_JUMP = 0.05
 """The trust in the symbols whose prediction reaches across a jump."""
 
@@ -80,30 +77,7 @@ def relocked(fit: Fit, trace: Trace, lost: int) -> Fit | None:
         return None
     best = max(jumps, key=_likelihood_at_own_noise)
     best.starts -= fit.period * np.ceil((best.starts - steady.starts).mean() / fit.period - LATEST)
-    return without_phantoms(_spliced(fit, trace, best, first, max(1, lost - 16)), trace)
-
-
-def without_phantoms(fit: Fit, trace: Trace) -> Fit:
-    """Less the symbols in each gap of the times that is only a jump of the logger's clock.
-
-    That shows in symbols that moved by as much as the gap, or in readings that join seamlessly across it.
-    """
-    for time, seconds in zip(*gaps(trace, fit.starts[0], fit.end, fit.period), strict=True):
-        first, gap = int(fit.starts.searchsorted(time)), seconds / fit.period
-        phases = fit.starts / fit.period - np.median(np.diff(fit.starts)) / fit.period * np.arange(len(fit))
-        before, after = phases[max(0, first - 48) : max(0, first - 6)], phases[first + round(gap) + 6 :][:48]
-        if min(len(before), len(after)) < 6:
-            continue
-        shift = np.median(after) - np.median(before)
-        phantoms = round(gap - shift)
-        rest = abs(gap - shift - phantoms)
-        has_moved = abs(shift) > _LEAST_SHIFT and rest < 0.25
-        is_possible = phantoms > 0 and (has_moved or (rest < 0.35 and is_alone(trace, time, seconds, fit.period)))
-        if is_possible and seamless(trace, time, seconds, fit.period) > (_BROKEN if has_moved else _SEAMLESS):
-            fit = fit[:first] + fit[first + phantoms :]
-            fit.jumps[max(0, first - 6) : first + 6] = False
-            fit.jumps[first] = True
-    return fit
+    return recounted(_spliced(fit, trace, best, first, max(1, lost - 16)), trace)
 
 
 def _guesses(steady: Fit, trace: Trace) -> Iterator[Fit]:
@@ -136,7 +110,7 @@ def _is_convincing(guess: Fit, steady: Fit, trace: Trace, unchanged: Fit, drifte
     """`unchanged` and `drifted` are the fits with no jump, before and after their curves have adapted."""
     shift, growth = (guess.starts - steady.starts).mean() / guess.period, guess.log_gains[0] - steady.log_gains[0]
     rise = (guess.baselines[0] - steady.baselines[0]) / np.exp(steady.log_gains[0])
-    is_large = abs(shift) > _LEAST_SHIFT or abs(growth) > _LEAST_GROWTH
+    is_large = abs(shift) > LEAST_SHIFT or abs(growth) > _LEAST_GROWTH
     gains = guess.log_likelihoods - (unchanged if is_large else drifted).log_likelihoods
     # Vuong's test: the gain must stand out from its own scatter, which is large where the model fits poorly anyway.
     if gains.sum() < max(_CONVINCING, 2 * np.sqrt(len(gains)) * gains.std()) or np.median(guess.misfits) > 2:

@@ -26,7 +26,13 @@ _ALONE = 96
 """Symbols on each side of a gap in which others count against a jump of the clock."""
 _LOSSES = (1 / 3, 1 / 2, 2 / 3)
 """In symbols. A shorter loss is followed as drift, and a longer one hardly moves the phase."""
-_OVER_SMOOTH, _OVER_FAULTS = 4.0, -1.0
+_PRICE_OF_CLOCK_JUMP, _PRICE_OF_LOSS = 4.0, 13.0
+"""Minus their prior log odds. A jump of the clock needs a gap, but a loss could be at any of thousands of readings."""
+_BEST_ODDS_OF_LOSS = -3.0
+"""Even a clear kink may be a glitch, so the symbols must always bear a loss out."""
+_KINKED = -7.0
+"""The log-likelihood of smooth readings below which a kink is examined. It saves time."""
+_OVER_SMOOTH, _OVER_FAULTS = 5.0, -1.0
 """The log odds for a loss, against smooth readings and against a step or a spike, that make it worth a fit."""
 
 _PLACES = np.arange(-_ORDER, _ORDER)
@@ -40,7 +46,7 @@ class Seam(NamedTuple):
     time: float
     shift: float
     odds: float
-    """Its log odds by the readings alone."""
+    """Its log odds before the symbols are looked at."""
 
     def undone(self, trace: Trace) -> Trace:
         return Trace(trace.times - self.shift * (trace.times > self.time), trace.values)
@@ -65,7 +71,7 @@ def clock_jumps(trace: Trace, start: float, end: float, period: float) -> list[S
         moves_phase = abs(seconds / period - round(seconds / period)) > 0.2
         is_candidate = start < time <= end and moves_phase and is_alone(trace, time, seconds, period)
         if is_candidate and (odds := seamless(trace, time, seconds, period)) > LIKELY:
-            return [Seam(time, seconds, odds)]
+            return [Seam(time, seconds, odds - _PRICE_OF_CLOCK_JUMP)]
     return []
 
 
@@ -74,16 +80,21 @@ def losses(trace: Trace, start: float, end: float, period: float) -> list[Seam]:
     if len(gaps(trace, start - period, end + period, period)[0]):
         return []
     readings = _Readings(trace, (start + end) / 2, period)
-    kink, found = readings.sharpest(start, end), []
+    kink, options = readings.sharpest(start, end), []
     for at in filter(readings.surround, (kink - readings.group, kink)):  # the second error can be the larger
-        faulty = max(readings.log_likelihood(at, fault=fault) for fault in _FAULTS)
         smooth = readings.log_likelihood(at)
-        for seconds in period * np.array(_LOSSES):
-            lost = readings.log_likelihood(at, seconds)
-            if lost > max(smooth + _OVER_SMOOTH, faulty + _OVER_FAULTS):
-                found.append(Seam(readings.times[at - 1], -seconds, lost - smooth))
-    found.sort(key=lambda loss: -loss.odds)
-    return [loss for loss in found if loss.time == found[0].time]
+        if smooth < _KINKED:
+            lost = {seconds: readings.log_likelihood(at, seconds) for seconds in period * np.array(_LOSSES)}
+            options.append((max(lost.values()) - smooth, at, smooth, lost))
+    if not options:
+        return []
+    _, at, smooth, lost = max(options)
+    faulty = max(readings.log_likelihood(at, fault=fault) for fault in _FAULTS)
+    return [
+        Seam(readings.times[at - 1], -seconds, min(likelihood - smooth - _PRICE_OF_LOSS, _BEST_ODDS_OF_LOSS))
+        for seconds, likelihood in lost.items()
+        if likelihood > max(smooth + _OVER_SMOOTH, faulty + _OVER_FAULTS)
+    ]
 
 
 class _Readings:

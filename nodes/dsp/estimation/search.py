@@ -19,7 +19,7 @@ from nodes.dsp.estimation.fit import Fit
 from nodes.dsp.estimation.locating import Location, contradicted, locate, priors_of
 from nodes.dsp.estimation.matching import LONGEST, Match, matches, period_grid
 from nodes.dsp.estimation.periods import STRONG_LINE, spectral_lines
-from nodes.dsp.estimation.recovery import without_phantoms
+from nodes.dsp.estimation.recounting import recounted
 from nodes.dsp.estimation.rivals import anchored, challenged, has_long_runs
 from nodes.dsp.estimation.starting import SEARCH_MEMORY, SEARCH_WIDTH, aligned, blind_fits, trained_fit
 from nodes.dsp.estimation.trace import Trace
@@ -124,7 +124,7 @@ class Search:
     def _finished(self, lock: Lock) -> Lock:
         """With the full model, and after rivals have had their chance."""
         trace, goal, location = self._trace, self._goal, lock.location
-        fit = aligned(without_phantoms(lock.fit, trace), trace, goal.memory, goal.width)
+        fit = aligned(recounted(lock.fit, trace), trace, goal.memory, goal.width)
         fit.refine(trace, rounds=3)
         is_anchored = has_long_runs(goal.preamble)
         if location and is_anchored:
