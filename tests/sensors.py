@@ -1,6 +1,7 @@
 """Helpers for the tests of the front end: simulated traces, and nodes chained by hand."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from nodes.channels.sensor import SimulatedSensor
 from nodes.frontend.synchronizer import Synchronizer
@@ -34,6 +35,16 @@ def data_of(blocks):
 def sensed(bits, **settings):
     """Rows of time and reading. By default the first bit begins at 12 s, and each lasts 1.01 s."""
     return data_of(through([Block(0, bits, Stream("bits"))], SimulatedSensor(**settings)))
+
+
+def sluggish(bits, pair=0.0, noise=0.003, seed=1):
+    """A smooth trace at a bit a second, from 12 s on. A pulse right after another is stronger by the share `pair`."""
+    sent = np.pad(bits.astype(float), (12, 8))
+    values = np.repeat(sent * (1 + pair * np.roll(sent, 1)), 20)
+    for readings in 40, 12, 8:
+        values = lfilter([1 / readings], [1, 1 / readings - 1], values)
+    values += noise * np.random.default_rng(seed).normal(size=len(values))
+    return np.column_stack((np.arange(len(values)) / 20, values))
 
 
 def front_end(bits, known=KNOWN):

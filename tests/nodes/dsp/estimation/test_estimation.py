@@ -2,11 +2,15 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from nodes.dsp.alphabet import ON_OFF
 from nodes.dsp.estimation.counts import expected, likeliest, tabulate
+from nodes.dsp.estimation.fit import Fit
+from nodes.dsp.estimation.locating import priors_of
 from nodes.dsp.estimation.matching import exact_scores, surprise
+from nodes.dsp.estimation.regression import Regression
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.models import CountModel
-from tests.sensors import random_bits
+from tests.sensors import random_bits, sluggish
 
 
 def test_the_estimate_from_counts_maximizes_the_poisson_likelihood():
@@ -38,3 +42,14 @@ def test_noise_is_no_more_surprising_than_chance(length, wander):
     starts = np.linspace(10, 9800, 2000)
     surprises = surprise(np.maximum(exact_scores(trace, random_bits(length), starts, np.ones(2000)), 0))
     assert 0.02 * (not wander) <= np.mean(surprises > -np.log(0.05)) < 0.08
+
+
+@pytest.mark.parametrize("pair", [0, 0.35, -0.35])
+def test_pair_terms_have_the_sign_of_the_effect_and_are_zero_on_a_linear_channel(pair):
+    bits = random_bits(300)
+    trace = Trace(*sluggish(bits, pair).T)
+    fit = Fit.blank(trace, 12, 1, len(bits), Regression.blank(ON_OFF, 5, 2))
+    fit.label(priors_of(bits, 2))
+    fit.train(trace, fit.priors, 5)
+    fit.refine(trace, rounds=3)
+    assert np.sign(fit.model.pairs.sum()) == np.sign(pair)

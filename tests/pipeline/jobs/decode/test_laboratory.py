@@ -12,7 +12,7 @@ from nodes.frontend.tracker import Tracker
 from nodes.receivers.sequence import Mlsd
 from nodes.stream import Block
 from tests import support
-from tests.sensors import TIMED, literal, random_bits, sensed
+from tests.sensors import TIMED, literal, random_bits, sensed, sluggish
 
 BITS = np.append(np.uint8(1), random_bits(299, seed=4))
 MIDDLE = 170
@@ -72,6 +72,23 @@ def test_time_that_was_lost_unseen_is_never_good(trace):
     found = molstream.decode(disturbed(trace, 12 + 1.01 * MIDDLE, 1.01)["time lost"], period=1, preamble=BITS[:32])
     assert found.verdict == "doubtful"
     assert "lost or gained" in found.reason
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_a_clock_that_jumps_by_whole_symbols_is_never_good(seed):
+    times, values = sluggish(BITS, seed=seed).T
+    found = molstream.decode((times + 3 * (times > 12.31 + MIDDLE), values), period=1, preamble=BITS[:32])
+    assert found.verdict == "doubtful"
+    assert "may be a jump of the clock" in found.reason
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_the_symbols_in_a_gap_of_the_same_length_are_counted(seed):
+    trace = sluggish(BITS, seed=seed)
+    is_kept = (trace[:, 0] < 12.31 + MIDDLE) | (trace[:, 0] > 15.31 + MIDDLE)
+    found = molstream.decode(trace[is_kept], period=1, preamble=BITS[:32])
+    assert all(MIDDLE <= place <= MIDDLE + 3 for place in wrong(found))
+    assert found.verdict == "good"
 
 
 @pytest.mark.parametrize(("noise", "status"), [(0.05, 0), (0.26, 1)])

@@ -1,5 +1,6 @@
 """Real sensors: these tests skip where the recordings are absent."""
 
+import numpy as np
 import pytest
 
 import molstream
@@ -66,3 +67,26 @@ def test_no_symbol_is_gained_at_a_jump(case):
     trace = disturbed(source.trace(), 278.0, 1.0)[case]
     found = molstream.decode(trace, period=1, preamble=source.sent[:133], truth=source.sent)
     assert (found.errors <= 3, found.verdict) == (True, "good")
+
+
+def test_sixteen_known_bits_are_enough_where_adjoining_pulses_differ():
+    assert decoded("acetone_5s", preamble=recording("acetone_5s").sent[:16]).errors <= 5
+
+
+@pytest.mark.parametrize("case", ["baseline step", "time lost", "clock jump"])
+def test_a_slow_signal_seldom_slips_at_a_jump_and_is_then_not_good(case):
+    source = recording("acetone_5s")
+    start = decoded("acetone_5s", preamble=source.sent[:66]).start
+    traces = [disturbed(source.trace(), start + 5 * place, 5.0)[case] for place in range(90, 170, 10)]
+    runs = [molstream.decode(trace, period=5, preamble=source.sent[:66], truth=source.sent) for trace in traces]
+    slipped = [found.verdict for found in runs if found.errors > 3]
+    assert len(slipped) <= 2
+    assert "good" not in slipped
+
+
+@pytest.mark.parametrize(("name", "place"), [("acetone_25s", 34), ("acetone_15s", 14)])
+def test_a_preamble_that_lacks_a_bit_does_not_bend_the_clock(name, place):
+    sent = recording(name).sent
+    found = decoded(name, preamble=np.delete(sent[:66], place), truth=None)
+    assert literal(found.payload[:134]) == literal(sent[66:])
+    assert "lack a bit" in " ".join(found.notes)
