@@ -20,6 +20,8 @@ _SUSPECT_RUN = 12
 _PROBES = (12, 20, 32)
 """A suspect place is judged when so many symbols follow it. Fewer lock again sooner, and more often wrongly."""
 _LONGEST_PROBE = 48
+_LATEST_ALARM = 64
+"""Symbols by which a jump may precede the suspect place. If a first probe misses it, the next alarm comes late."""
 _CONVINCING = 12.0
 """The log-likelihood that a jump must add. Less finds smaller jumps, and some that are not there."""
 _LEAST_GROWTH, _LEAST_RISE = 0.4, 0.5
@@ -77,7 +79,7 @@ def relocked(fit: Fit, trace: Trace, lost: int) -> Fit | None:
         return None
     best = max(jumps, key=_likelihood_at_own_noise)
     best.starts -= fit.period * np.ceil((best.starts - steady.starts).mean() / fit.period - LATEST)
-    return recounted(_spliced(fit, trace, best, first, max(1, lost - 16)), trace)
+    return recounted(_spliced(fit, trace, best, first, max(1, lost - _LATEST_ALARM)), trace)
 
 
 def _guesses(steady: Fit, trace: Trace) -> Iterator[Fit]:

@@ -90,3 +90,12 @@ def test_a_preamble_that_lacks_a_bit_does_not_bend_the_clock(name, place):
     found = decoded(name, preamble=np.delete(sent[:66], place), truth=None)
     assert literal(found.payload[:134]) == literal(sent[66:])
     assert "lack a bit" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize(("case", "place"), [("gain cut to 0.3", 487.2), ("baseline step", 515.5)])
+def test_a_jump_that_is_found_late_is_put_where_it_happened(case, place):
+    source = recording("chips_125ms_b")
+    clean = decoded("chips_125ms_b", preamble=source.sent[:270])
+    trace = disturbed(source.trace(), clean.start + place * clean.period, clean.period)[case]
+    found = molstream.decode(trace, period=0.125, preamble=source.sent[:270])
+    assert np.flatnonzero(found.bits[:812] != source.sent) == pytest.approx(place, abs=15)
