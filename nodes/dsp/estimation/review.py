@@ -27,9 +27,9 @@ _STRETCH = 16
 """Symbols over which errors and misfits are averaged. Fewer place a doubt better, and raise more of them."""
 _UNSURE, _MISFIT = 0.1, 3.0
 """The mean error probability, and the mean misfit, from which a stretch is in doubt."""
-_SHIFT, _GROWTH, _WITHIN = 0.3, 0.7, 48
-"""A clock that moves this many symbols within so many may have slipped by a whole one. Likewise for the gain's
-logarithm. Lower values also suspect an honest drift."""
+_SHIFTS, _GROWTHS = {24: 0.23, 48: 0.3}, {48: 0.7}
+"""A clock that moves, within so many symbols, by such a share of one may have slipped by a whole one. Likewise for the
+gain's logarithm. Lower values also suspect an honest drift. A short message has room only for the shorter span."""
 _NEARLY_WHOLE, _POSSIBLE = 0.35, -1.0
 """In symbols, and as log odds. Within these, neither the phase nor the readings rule out a jump of the clock."""
 _SPIKE = 20.0
@@ -89,11 +89,8 @@ class Review:
             (flags & ~is_stuck, "readings are missing"),
             (poor & ~untrusted, "the trace does not behave as the fitted channel does"),
             ((_averaged(errors * ~(untrusted | poor)) > _UNSURE) & unknown, "the signal is too weak to be sure"),
-            (
-                _stepping(fit.starts / fit.period, fit.jumps, _SHIFT),
-                f"the timing moved so fast that {_SLIPPED}",
-            ),
-            (_stepping(fit.log_gains, fit.jumps, _GROWTH), "the gain changed quickly"),
+            (_stepping(fit.starts / fit.period, fit.jumps, _SHIFTS), f"the timing moved so fast that {_SLIPPED}"),
+            (_stepping(fit.log_gains, fit.jumps, _GROWTHS), "the gain changed quickly"),
             ((_averaged(fit.misfits > _SPIKE, 5) > 0) & ~(untrusted | poor), "the trace has a spike or a step"),
         ):
             found += [
@@ -166,12 +163,15 @@ def _error_probabilities(fit: Fit) -> Floats:
     return np.asarray(wrong / weights.sum(axis=1) / alphabet.bits_per_symbol)
 
 
-def _stepping(curve: Floats, jumps: Array, least: float) -> Array:
+def _stepping(curve: Floats, jumps: Array, limits: dict[int, float]) -> Array:
     """Where a curve moves further than it does just before and just after. Known jumps are left out."""
     steps = np.diff(curve, prepend=2 * curve[0] - curve[min(1, len(curve) - 1)])
-    moved = np.pad(_averaged(np.where(jumps, 0, steps - np.median(steps)), _WITHIN) * _WITHIN, _WITHIN)
-    own, around = moved[_WITHIN:-_WITHIN], (moved[: -2 * _WITHIN] + moved[2 * _WITHIN :]) / 2
-    return np.asarray(np.minimum(np.abs(own), np.abs(own - around)) > least)
+    steps, flags = np.where(jumps, 0, steps - np.median(steps)), np.zeros(len(curve), bool)
+    for span, least in limits.items():
+        moved = np.pad(_averaged(steps, span) * span, span)
+        own, around = moved[span:-span], (moved[: -2 * span] + moved[2 * span :]) / 2
+        flags |= np.minimum(np.abs(own), np.abs(own - around)) > least
+    return flags
 
 
 def _averaged(values: Array, length: int = _STRETCH) -> Floats:

@@ -99,3 +99,12 @@ def test_a_jump_that_is_found_late_is_put_where_it_happened(case, place):
     trace = disturbed(source.trace(), clean.start + place * clean.period, clean.period)[case]
     found = molstream.decode(trace, period=0.125, preamble=source.sent[:270])
     assert np.flatnonzero(found.bits[:812] != source.sent) == pytest.approx(place, abs=15)
+
+
+@pytest.mark.parametrize("place", [56.5, 62.2, 66.2, 85.2])
+def test_time_lost_in_a_short_message_is_not_taken_for_drift(place):
+    source = recording("salt_438ms")
+    clean = decoded("salt_438ms", preamble=source.sent[:33])
+    trace = disturbed(source.trace(), clean.start + place * clean.period, clean.period)["time lost"]
+    found = molstream.decode(trace, period=source.period, preamble=source.sent[:33])
+    assert (found.verdict, "lost or gained" in found.reason) == ("doubtful", True)
