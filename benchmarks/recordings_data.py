@@ -18,7 +18,7 @@ from nodes.testing import run_node
 
 FOLDER = Path(__file__).parents[2] / "shared" / "recordings"
 _HELD_BACK = ("acetone_25s", "spion_20cm_T1p0s", "chips_100ms_b", "chips_125ms_c", "soda_524ms")
-"""These, and every third trace of moma_wide but one, were not looked at while the receiver was developed."""
+"""These, and every third trace of moma_wide but one, were not used to tune the receiver, only to check it."""
 _LOOKED_AT = "data1_100ms_2_10"
 
 
