@@ -37,7 +37,7 @@ ANY_PACE, BRISK = (0.3, 1.5, 8.0), (4.0,)
 _USUAL_MISFIT = 1.3
 """A larger mean misfit raises the gain. With less, noise does so too; with more, a weak signal's gain can collapse."""
 _PAUSE = 16
-"""Equal symbols in a row."""
+"""Equal symbols in a row that count as a pause, in which the gain cannot be seen."""
 NUDGE = 0.125
 """In symbols: how much earlier and later the trace is also sampled, for its derivatives in time."""
 

@@ -29,9 +29,11 @@ def mended(fit: Fit, trace: Trace, former_end: float) -> Fit:
         return fit
     place = int(fit.starts.searchsorted(seams[0].time))
     following = len(fit) - place - 3 - max(0, math.ceil(seams[0].shift / fit.period))
+    if following < _AFTER / 2:
+        return fit
     near = trace.around(fit.starts[0] - OVERLAP * fit.period, fit.end + fit.period)
     best, most = fit, _score(fit[:], trace, place, following)
-    for seam in seams if following >= _AFTER / 2 else ():
+    for seam in seams:
         rival, undone = fit[: place - 4], seam.undone(near)
         while (left := len(fit) - round(seam.shift / fit.period) - len(rival)) > 0:
             rival = stepped(rival, undone, min(8, left))

@@ -102,6 +102,11 @@ class Regression:
         return len(self.means)
 
     @property
+    def predictor(self) -> Floats:
+        """`[m]`: a, newest first."""
+        return -self.whitener[:, -2::-1]
+
+    @property
     def freedom(self) -> int:
         """The t distribution's degrees of freedom, nu. They make (nu + M) / 2 a power of two."""
         return (2 << (_SQUARINGS + (self.width // 8).bit_length())) - self.width
@@ -116,7 +121,7 @@ class Regression:
         """What the pair terms add to the samples of symbols with these probabilities, in one row."""
         centred = np.append(np.zeros(self.memory - 1), probabilities @ self.shares) - self.alphabet.mean
         added = np.column_stack([np.convolve(centred[1:] * centred[:-1], row, "valid") for row in self.pairs]).ravel()
-        unwhiten(added, -self.whitener[:, -2::-1])
+        unwhiten(added, self.predictor)
         return added
 
     def whiten(self, windows: Floats) -> Floats:
@@ -191,7 +196,7 @@ class Regression:
             baseline=self.means[:, 0] * scale + self.whitener.sum(axis=1) * level,
             variance_floor=variances[:, 0],
             variance_taps=variances[:, 1:].T,
-            predictor=-self.whitener[:, -2::-1],
+            predictor=self.predictor,
             alphabet=self.alphabet,
         )
 

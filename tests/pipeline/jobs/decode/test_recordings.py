@@ -20,6 +20,15 @@ def decoded(name, **options):
     return molstream.decode(source.path, **{"period": source.period, "truth": source.sent} | source.reading | options)
 
 
+def knocked(name, case, place):
+    """Decoded with its own preamble, after a disturbance so many symbols from its start."""
+    source = recording(name)
+    preamble = source.sent[: source.known]
+    clean = decoded(name, preamble=preamble)
+    trace = disturbed(source.trace(), clean.start + place * clean.period, clean.period)[case]
+    return molstream.decode(trace, period=source.period, preamble=preamble)
+
+
 @pytest.mark.parametrize("name", ["acetone_15s", "spion_10cm_T1p0s", "salt_438ms"])
 def test_sixteen_known_bits_are_enough(name):
     found = decoded(name, preamble=recording(name).sent[:16])
@@ -94,17 +103,11 @@ def test_a_preamble_that_lacks_a_bit_does_not_bend_the_clock(name, place):
 
 @pytest.mark.parametrize(("case", "place"), [("gain cut to 0.3", 487.2), ("baseline step", 515.5)])
 def test_a_jump_that_is_found_late_is_put_where_it_happened(case, place):
-    source = recording("chips_125ms_b")
-    clean = decoded("chips_125ms_b", preamble=source.sent[:270])
-    trace = disturbed(source.trace(), clean.start + place * clean.period, clean.period)[case]
-    found = molstream.decode(trace, period=0.125, preamble=source.sent[:270])
+    source, found = recording("chips_125ms_b"), knocked("chips_125ms_b", case, place)
     assert np.flatnonzero(found.bits[:812] != source.sent) == pytest.approx(place, abs=15)
 
 
 @pytest.mark.parametrize("place", [56.5, 62.2, 66.2, 85.2])
 def test_time_lost_in_a_short_message_is_not_taken_for_drift(place):
-    source = recording("salt_438ms")
-    clean = decoded("salt_438ms", preamble=source.sent[:33])
-    trace = disturbed(source.trace(), clean.start + place * clean.period, clean.period)["time lost"]
-    found = molstream.decode(trace, period=source.period, preamble=source.sent[:33])
+    found = knocked("salt_438ms", "time lost", place)
     assert (found.verdict, "lost or gained" in found.reason) == ("doubtful", True)
