@@ -63,6 +63,8 @@ class Stream:
     """How many values a symbol can take."""
     senders: tuple[Transmission, ...] = ()
     """In a simulation with spreading codes: who sends packets, and when."""
+    live: bool = False
+    """Items come at the world's pace, so a node should hold back few of them."""
 
     def but(self, **changes: Any) -> "Stream":
         return dataclasses.replace(self, **changes)
@@ -135,7 +137,7 @@ _VALID: dict[str, Any] = {
     "receiver": lambda value: type(value) is str,
     **dict.fromkeys(("rate", "period"), lambda value: _is_real(value) and value > 0),
     **dict.fromkeys(("length", "revision"), lambda value: type(value) is int and value >= 0),
-    **dict.fromkeys(("timed", "summed", "fed_back"), lambda value: type(value) is bool),
+    **dict.fromkeys(("timed", "summed", "fed_back", "live"), lambda value: type(value) is bool),
 }
 
 
