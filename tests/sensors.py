@@ -48,7 +48,7 @@ def sluggish(bits, pair=0.0, noise=0.003, seed=1):
 
 
 def front_end(bits, known=KNOWN):
-    return Synchronizer(preamble=literal(bits[:known])), Tracker(preamble=literal(bits[:known]))
+    return Synchronizer(preamble=literal(bits[:known])), Tracker(preamble=literal(bits[:known]), delay=24)
 
 
 def mistakes(trace, bits, known=KNOWN):

@@ -54,7 +54,7 @@ class Despreader(Node):
         if stream.rate and not stream.timed:
             _require_readings(1 / stream.rate, period)
         self._period, self._senders = period, self._given_senders(stream)
-        return Stream("bits", period=period, receiver=self.name, senders=stream.senders)
+        return Stream("bits", period=period, receiver=self.name, senders=stream.senders, live=stream.live)
 
     def reset(self, start: int) -> None:
         self._intake, self._spreader = Intake(start), Spreader()
@@ -79,7 +79,14 @@ class Despreader(Node):
         """`responses` holds that of each sender's last packet, as a row of samples for each chip."""
         receiver = self._receiver
         found = {"period": receiver.clock.period, "responses": dict(self._responses), "notes": list(self._notes())}
-        return found | self._intake.report()
+        return found | self._intake.report() | self._state()
+
+    def _state(self) -> dict[str, str]:
+        if arriving := [arrival.sender.name for arrival in self._receiver.arrivals if not arrival.reported]:
+            return {"state": "locked", "why": f"A packet is arriving from {', '.join(arriving)}."}
+        if self._responses:
+            return {"state": "idle", "why": "The last packet has ended."}
+        return {"state": "searching", "why": "No packet has been found yet."}
 
     def snapshot(self) -> State:
         parts = {"intake": self._intake, "receiver": self._receiver, "first_times": self._first_times}

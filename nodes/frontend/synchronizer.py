@@ -43,7 +43,7 @@ class Synchronizer(Listener):
         self.plan = Plan(self.goal(stream, ON_OFF, SEARCH_MEMORY, SEARCH_WIDTH), _DELAY)
         self.delay = self.plan.wait + _DELAY
         period = self._opening.period if self._opening else self.plan.goal.period
-        return Stream("trace", timed=True, period=None if math.isnan(period) else period)
+        return Stream("trace", timed=True, period=None if math.isnan(period) else period, live=stream.live)
 
     def reset(self, start: int) -> None:
         self.intake, self.reception, self._opening, self.index = Intake(start), Reception(), None, 0

@@ -31,6 +31,8 @@ from nodes.stream import Block, Mark, Stream
 
 Pieces = Iterable[tuple[Array, ChannelModel]]
 
+LIVE_DELAY = 6
+"""Symbols. With 5 more in the detector, a bit is out within 12. More would decide a weak signal slightly better."""
 _USUAL_MEMORY = {2: 5, 4: 4, 8: 3, 16: 2}
 """By the number of levels. Every pattern of so many symbols is weighed."""
 
@@ -43,8 +45,9 @@ class Tracker(Listener):
     """
 
     class Settings(Listener.Settings):
-        delay: int = Field(24, ge=2, le=WHOLE)
-        """Symbols that it may hold back once it has locked. More decode better and faster; 4096 is best for a file."""
+        delay: int | None = Field(None, ge=2, le=WHOLE)
+        """Symbols that it may hold back once it has locked. More decode better. Left out or 4096, it is 4096 for a
+        file and 6 for a live input."""
         packets: bool = False
         """Give every packet in the input, one after another. Each is followed by symbols that belong to none."""
         length: int | None = Field(None, ge=1)
@@ -77,12 +80,15 @@ class Tracker(Listener):
         goal = self.goal(stream, alphabet, memory, settings.samples_per_symbol)
         self._require_enough(stream, goal.preamble, alphabet, memory)
         length = settings.length and math.ceil(settings.length / alphabet.bits_per_symbol)
-        self.plan = Plan(goal, settings.delay, settings.packets or settings.frames, length, settings.frames)
+        delay = settings.delay or WHOLE
+        delay = LIVE_DELAY if stream.live and delay == WHOLE else delay
+        self.plan = Plan(goal, delay, settings.packets or settings.frames, length, settings.frames)
         self.delay = len(goal.preamble) if stream.kind == "samples" else self.plan.wait + WHOLE
         model = self._model or self._placeholder(stream)
         period = None if math.isnan(goal.period) else goal.period
         length = stream.length if stream.kind == "samples" else None
-        return Stream("samples", width=model.width, period=period, length=length, model=model, levels=alphabet.size)
+        described = Stream("samples", width=model.width, period=period, length=length, model=model, live=stream.live)
+        return described.but(levels=alphabet.size)
 
     def _alphabet(self, stream: Stream) -> Alphabet:
         levels = self.settings.levels
@@ -156,6 +162,7 @@ class Tracker(Listener):
                 if self.reception.found
                 else {"found": 0, "reason": self.why_not_found()}
             )
+            report |= self._state()
         if follower := self.reception.follower:
             opening, verdict = follower.opening, follower.review.verdict()
             report = {"model": "sensor"} | report
@@ -166,6 +173,13 @@ class Tracker(Listener):
             report |= {"preamble": "".join(map(str, self.plan.goal.alphabet.to_bits(opening.preamble)))}
             report |= {"notes": [*self._spreader.notes, *follower.review.notes]}
         return report
+
+    def _state(self) -> dict[str, str]:
+        if self.reception.follower and not self.reception.is_over:
+            return {"state": "locked", "why": "It is following a transmission."}
+        if self.reception.found:
+            return {"state": "idle", "why": "The last transmission has ended."}
+        return {"state": "searching", "why": "No transmission has been found yet."}
 
     def snapshot(self) -> State:
         parts = {"intake": self.intake, "reception": self.reception, "early": self._early, "grid": self._grid}

@@ -65,7 +65,7 @@ class Transmitter(Source):
         if self.settings.file is not None and (bits is None or bits > self._available):
             bits = self._available
         length = None if bits is None else -(-bits // self._alphabet.bits_per_symbol)
-        return Stream("bits", length=length, levels=self._alphabet.size)
+        return Stream("bits", length=length, levels=self._alphabet.size, live=self.settings.rate is not None)
 
     def reset(self, start: int) -> None:
         self._position = start

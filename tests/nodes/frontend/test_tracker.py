@@ -21,8 +21,8 @@ def counted(bits, molecules=20000):
     return through([Block(0, bits, Stream("bits"))], Channel(link={"molecules": molecules}), Sampler())
 
 
-def tracker(bits=BITS, known=KNOWN, **settings):
-    return Tracker(preamble=literal(bits[:known]), **settings)
+def tracker(bits=BITS, known=KNOWN, delay=24, **settings):
+    return Tracker(preamble=literal(bits[:known]), delay=delay, **settings)
 
 
 def test_it_streams_a_sensor_soundly():
