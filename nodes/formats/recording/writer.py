@@ -2,10 +2,12 @@
 
 import math
 import os
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from nodes.formats.output import replace_file
 from nodes.formats.recording.metadata import (
     Capture,
     Files,
@@ -49,7 +51,8 @@ class RecordingWriter:
         """Forgets whatever was written after `items`."""
         meta = parse_meta(files.meta.read_bytes())
         dtype, _ = parse_datatype(meta["global"].get("core:datatype"))
-        files.current_data(dtype).replace(files.data)
+        if files.current_data(dtype) != files.data:
+            replace_file(files.widened(dtype), files.data)
         captures, marks = read_history(files, meta)
         captures, marks = [c for c in captures if c.start < items], [m for m in marks if m.index < items]
         return RecordingWriter(files, captures, marks, dtype, items)
@@ -80,12 +83,14 @@ class RecordingWriter:
                 new.write(np.frombuffer(piece, self._dtype).astype(dtype).data)
         write_meta(files, self._first, dtype)
         self._data.close()  # Windows replaces no file that is open
-        files.widened(dtype).replace(files.data)
+        replace_file(files.widened(dtype), files.data)
         self._data, self._dtype = files.data.open("ab"), dtype
 
     def close(self) -> None:
         with self._journal, self._data:
             self._data.flush()
             os.fsync(self._data.fileno())
-        write_meta(self._files, self._first, self._dtype, self.items)
-        self._files.journal.unlink()
+        # While another program holds one of these open on Windows, the journal stays, and the recording is as whole.
+        with suppress(PermissionError):
+            write_meta(self._files, self._first, self._dtype, self.items)
+            self._files.journal.unlink()

@@ -1,7 +1,7 @@
 import pytest
 
 from nodes.errors import InputError
-from nodes.formats.output import claim
+from nodes.formats.output import FileInUse, claim, replace_file
 
 
 def test_nothing_is_overwritten_unasked_or_created(tmp_path):
@@ -20,3 +20,20 @@ def test_nothing_is_overwritten_unasked_or_created(tmp_path):
 def test_an_impossible_path_is_refused(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         claim(tmp_path / name, overwrite=True)
+
+
+def test_a_file_that_is_held_for_a_moment_is_replaced(tmp_path, held_open):
+    draft, target = tmp_path / "draft", tmp_path / "results.csv"
+    draft.write_text("new"), target.write_text("old")
+    held_open(target, attempts=3)
+    replace_file(draft, target, patience=60)
+    assert target.read_text() == "new" and not draft.exists()
+
+
+def test_a_file_that_stays_open_is_named_and_nothing_is_lost(tmp_path, held_open):
+    draft, target = tmp_path / "draft", tmp_path / "results.csv"
+    draft.write_text("new"), target.write_text("old")
+    held_open(target)
+    with pytest.raises(FileInUse, match=r"open in another program.*results\.csv"):
+        replace_file(draft, target, patience=0)
+    assert (draft.read_text(), target.read_text()) == ("new", "old")
