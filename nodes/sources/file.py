@@ -35,12 +35,16 @@ class FileSource(ReadingSource):
     def origin(self) -> str:
         return "standard input" if self.settings.path == STANDARD_INPUT else str(self.settings.path)
 
+    @property
+    def is_paced(self) -> bool:
+        return self.live or self.settings.follow or self.settings.realtime
+
     def open_reader(self, findings: Findings) -> Chunks:
         return read_file(self.settings, findings)
 
     def design(self, stream: Stream) -> Stream:
         self.live = is_pipe(self.settings.path)
-        self._sniffed = self._sniffed or self._look(1)
+        self._sniffed = self._sniffed or self._look(1).but(live=self.is_paced)
         return self._sniffed
 
     def check(self) -> None:

@@ -40,6 +40,11 @@ class ReadingSource(Source):
     def origin(self) -> str:
         raise NotImplementedError
 
+    @property
+    def is_paced(self) -> bool:
+        """Whether readings come at the world's pace, which the stream's `live` tells the nodes downstream."""
+        return self.live
+
     def open_reader(self, findings: Findings) -> Chunks:
         raise NotImplementedError
 
@@ -120,7 +125,7 @@ class ReadingSource(Source):
             if chunk is None:
                 self._has_ended = True
                 return False
-            if len(chunk) and stream != self.output:
+            if len(chunk) and (stream := stream.but(live=self.is_paced)) != self.output:
                 self.output = stream
             skipped = min(self._to_skip, len(chunk))
             self._count(chunk[:skipped])

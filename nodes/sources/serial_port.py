@@ -48,7 +48,8 @@ class SerialSource(ReadingSource):
         return self.settings.port
 
     def design(self, stream: Stream) -> Stream:
-        return self.settings.guess() if self.settings.rate or self.settings.counts else Stream("trace", timed=True)
+        guess = self.settings.guess() if self.settings.rate or self.settings.counts else Stream("trace", timed=True)
+        return guess.but(live=True)
 
     def check(self) -> None:
         """Without opening the port, which resets many boards."""

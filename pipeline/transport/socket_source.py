@@ -74,7 +74,7 @@ class SocketSource(ReadingSource):
         return self.settings.format == "msgpack" if self.settings.bind is None else self.settings.bind
 
     def design(self, stream: Stream) -> Stream:
-        return self.settings.guess()
+        return self.settings.guess().but(live=True)
 
     def awaited(self) -> str:
         if any(sender and sender.socket for sender in list(self._senders.values())):

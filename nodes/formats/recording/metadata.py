@@ -12,6 +12,7 @@ import numpy as np
 
 from nodes.errors import InputError
 from nodes.formats.common.findings import item_seconds, shown
+from nodes.formats.output import replace_file
 from nodes.stream import Mark, Stream
 
 VERSION = 1
@@ -73,7 +74,7 @@ class Capture(NamedTuple):
     dtype: np.dtype[Any]
 
     def to_json(self) -> str:
-        plain = self.stream.to_plain()
+        plain = self.stream.but(live=False).to_plain()  # Whether a replay is live depends on how it is played.
         return json.dumps(
             {"core:sample_start": self.start, "molstream:stream": plain, "molstream:type": self.dtype.name}
         )
@@ -202,4 +203,7 @@ def replace_text(path: Path, parts: Iterable[str]) -> None:
         file.writelines(parts)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)
+    try:
+        replace_file(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -221,3 +221,20 @@ def test_nothing_is_overwritten_unasked(tmp_path):
     assert_replays(tmp_path / "a", WIDENING)
     record(tmp_path / "a", STREAMS["bits"], overwrite=True)
     assert_replays(tmp_path / "a", STREAMS["bits"])
+
+
+@pytest.mark.parametrize("realtime", [False, True])
+def test_a_replay_is_live_only_if_it_is_paced(tmp_path, realtime):
+    record(tmp_path / "run", numbered((np.arange(3.0), Stream("trace", rate=1e6, live=True))))
+    assert "live" not in (tmp_path / "run.sigmf-meta").read_text()
+    source = opened(FileSource, path=tmp_path / "run", realtime=realtime)
+    assert source.output.live is realtime
+    assert [block.stream.live for block in source.emit(source.read(1))] == [realtime]
+
+
+def test_a_recording_is_whole_though_its_metadata_was_held_open_at_the_end(tmp_path, held_open):
+    recorder = record(tmp_path / "run", MARKED, close=False)
+    held_open(tmp_path / "run.sigmf-meta")
+    recorder.close()
+    assert_replays(tmp_path / "run", MARKED)
+    assert not list(tmp_path.glob("*.draft"))

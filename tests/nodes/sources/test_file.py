@@ -73,7 +73,7 @@ def test_a_growing_file_is_followed_by_whole_lines(tmp_path):
         assert len(source.read(9)) == 0
         logger.write("3\n")
         assert drain(source, 1).tolist() == [513]
-    assert source.output == Stream("trace")
+    assert source.output == Stream("trace", live=True)
     path.write_text("")
     with pytest.raises(InputError, match="cut short or replaced"):
         source.read(9)

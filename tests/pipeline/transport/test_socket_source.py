@@ -77,7 +77,7 @@ def test_numbers_until_the_end_marker(listen, send):
     assert len(source.read(9)) == 0
     send([1, 2.5], [], 3, [None, 4], END, [5])
     np.testing.assert_array_equal(drain(source), [1, 2.5, 3, np.nan, 4])
-    assert (source.output, source.report()["missing"]) == (Stream("trace", rate=10), 1)
+    assert (source.output, source.report()["missing"]) == (Stream("trace", rate=10, live=True), 1)
 
 
 def test_pairs_make_a_timed_trace(listen, send):
