@@ -21,6 +21,7 @@ PARTS = (
     "web",
     "formats",
     "frontend",
+    "population",
     "choices",
     "recordings",
     "messages",
