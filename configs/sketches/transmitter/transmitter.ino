@@ -8,8 +8,18 @@
 //   >            start                               Q       stopped, because the computer went quiet
 //   any other    the computer is still there
 
+// No sketch runs while the board resets, as it does whenever the port is opened. So a resistor of 10 kOhm from the pin
+// must hold the pump off:
+//   PUMP_ON = HIGH   for a transistor, or a relay board that a high input switches on   resistor to ground
+//   PUMP_ON = LOW    for a relay board that 0 V switches on                             resistor to 5 V (3.3 V on an ESP)
+const int PUMP_ON = HIGH;
+
+#if defined(ESP32) || defined(ESP8266)
+const int PUMP_PIN = 4;  // Pins 6 to 11 drive the flash memory.
+#else
 const int PUMP_PIN = 8;  // Not 13, which blinks at every reset.
-const int PUMP_ON = HIGH;  // LOW for a relay board that switches on at 0 V.
+#endif
+
 const unsigned long QUIET_MS = 1000;  // The computer sends something ten times a second.
 
 bool queue[256];
@@ -44,8 +54,11 @@ void obey(char command) {
 }
 
 void setup() {
+  // The level is set before the pin drives, or it would start low, which may mean on.
+  pinMode(PUMP_PIN, INPUT);  // The ESP32's core ignores a write to a pin that has no mode yet.
   setPump(false);
   pinMode(PUMP_PIN, OUTPUT);
+  setPump(false);  // Some cores clear the level when they set the mode.
   Serial.begin(115200);
 }
 

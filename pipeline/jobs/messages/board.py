@@ -15,7 +15,7 @@ from nodes.limits import MAX_SEND_PERIOD, MIN_SEND_PERIOD
 BAUD = 115200
 
 _GREETING = b"molstream transmitter 1\r\n"
-_GREETING_ATTEMPTS, _GREETING_SECONDS = 3, 2.5
+_GREETING_ATTEMPTS, _GREETING_SECONDS = 5, 2.5
 """Opening the port resets many boards, and some boot loaders do not leave until the line has been quiet for a while."""
 
 _HEARTBEAT_SECONDS = 0.1
@@ -59,24 +59,36 @@ def transmit(
     finally:
         with suppress(OSError):
             port.write(b"?")
+            port.read_until(_GREETING)  # Unread, the answer would wait in the USB bridge for the next program.
 
 
 def _greet(port: serial.Serial, should_stop: Callable[[], bool]) -> None:
-    heard = b""
+    """Ask until two questions in a row are answered. The first answer may be an old one that the USB bridge kept."""
+    heard, was_answered = b"", False
     for _ in range(_GREETING_ATTEMPTS):
-        port.write(b"?")
-        deadline = time.monotonic() + _GREETING_SECONDS
-        while time.monotonic() < deadline:
-            if should_stop():
-                raise RunError("interrupted; nothing was sent")
-            heard = heard[-200:] + port.read(max(1, port.in_waiting))
-            if _GREETING in heard:
-                return
+        heard = _ask(port, should_stop) or heard.replace(_GREETING, b"")
+        if was_answered and _GREETING in heard:
+            return
+        was_answered = _GREETING in heard
     answer = f"it sent {heard[-40:].decode('latin-1')!a}" if heard else "it was silent"
     raise InputError(
         f"{port.name}: this is not a board with the transmitter sketch ({answer});"
         " `molstream init sketches` writes the sketch out for you to upload"
     )
+
+
+def _ask(port: serial.Serial, should_stop: Callable[[], bool]) -> bytes:
+    """The end of what the board sends, until the line is quiet after a greeting or the time is up."""
+    port.write(b"?")
+    heard, deadline = b"", time.monotonic() + _GREETING_SECONDS
+    while time.monotonic() < deadline:
+        if should_stop():
+            raise RunError("interrupted; nothing was sent")
+        more = port.read(max(1, port.in_waiting))
+        if not more and _GREETING in heard:
+            break
+        heard = heard[-200:] + more
+    return heard
 
 
 def _follow(

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import tty
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -24,32 +25,38 @@ AVR_GCC = (
 CPLUSPLUS = ("-std=gnu++11", "-fno-exceptions")
 
 
+def run_in(folder, *command):
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.fixture(scope="session")
 def built(tmp_path_factory):
-    """A folder with the simulator `uno`, and each sketch's firmware."""
+    """A folder with the simulator `uno`, and the compiled core."""
     if not (shutil.which("avr-gcc") and shutil.which("gcc") and CORE.is_dir() and Path("/usr/include/simavr").is_dir()):
         pytest.skip("needs gcc, gcc-avr, avr-libc, arduino-core-avr, libsimavr-dev and libelf-dev")
     folder = tmp_path_factory.mktemp("uno")
 
-    def run(*command):
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-
+    run = partial(run_in, folder)
     run("gcc", "-O1", "-I/usr/include/simavr", Path(__file__).with_name("uno.c"), "-o", "uno", "-lsimavr", "-lelf")
     for name in CORE_FILES:
         run(*AVR_GCC, *(CPLUSPLUS if name.endswith(".cpp") else ()), "-c", CORE / name)
-    for name in ("transmitter", "sensor"):
-        sketch = ("-include", "Arduino.h", "-x", "c++", ROOT / f"configs/sketches/{name}/{name}.ino", "-x", "none")
-        run(*AVR_GCC, *CPLUSPLUS, "-Wall", "-Werror", *sketch, *folder.glob("*.o"), "-Wl,--gc-sections", "-o", name)
     return folder
 
 
+def compile_sketch(built, source):
+    (built / "sketch.cpp").write_text(f"#include <Arduino.h>\n{source}")
+    files = ("sketch.cpp", *built.glob("*.o"))
+    run_in(built, *AVR_GCC, *CPLUSPLUS, "-Wall", "-Werror", *files, "-Wl,--gc-sections", "-o", "firmware")
+    return built / "firmware"
+
+
 class Uno:
-    def __init__(self, built, sketch, millivolts):
+    def __init__(self, built, firmware, millivolts, resistor):
         master, self._slave = os.openpty()
         tty.setraw(self._slave)
         self.port = os.ttyname(self._slave)
-        command = [built / "uno", built / sketch, str(millivolts)]
+        command = [built / "uno", firmware, str(millivolts), str(resistor)]
         self._process = subprocess.Popen(command, stdin=master, stdout=subprocess.PIPE, text=True)
         os.close(master)
         self.events = []
@@ -73,6 +80,10 @@ class Uno:
     def pull_cable(self):
         self._process.send_signal(signal.SIGUSR1)
 
+    def reset(self):
+        self._process.send_signal(signal.SIGUSR2)
+        self.wait_for("ready", 0)
+
     def close(self):
         self._process.kill()
         self._process.communicate()
@@ -83,8 +94,9 @@ class Uno:
 def uno(built):
     boards = []
 
-    def start(sketch, millivolts=0):
-        boards.append(Uno(built, sketch, millivolts))
+    def start(sketch, millivolts=0, resistor=0, edit=str):
+        source = edit((ROOT / f"configs/sketches/{sketch}/{sketch}.ino").read_text())
+        boards.append(Uno(built, compile_sketch(built, source), millivolts, resistor))
         return boards[-1]
 
     yield start
