@@ -13,9 +13,9 @@ from pydantic import Field
 
 from nodes.errors import InputError, RunError
 from nodes.formats.common.findings import Chunks, Findings
-from nodes.formats.common.live import LONGEST_WAIT, InputThread, Pieces, until_idle
+from nodes.formats.common.live import LONGEST_WAIT, Heard, InputThread, Pieces, until_idle
 from nodes.formats.common.options import TableOptions
-from nodes.formats.text.device import DeviceReader, Heard
+from nodes.formats.text.device import DeviceReader
 from nodes.sources.reading import ReadingSource
 from nodes.stream import Stream
 
@@ -65,7 +65,7 @@ class SerialSource(ReadingSource):
         return f"the device to send lines of numbers at {baud}; it has sent nothing"
 
     def open_reader(self, findings: Findings) -> Chunks:
-        port, opened = open_port(self.settings.port, self.settings.baud), time.monotonic()
+        port, opened = open_port(self.settings.port, self.settings.baud), time.perf_counter()
         self.input_thread = InputThread(self._listen(port))
         pieces = until_idle(self.input_thread.pieces(), self.settings.idle_timeout)
         return DeviceReader(pieces, self.settings, findings, opened).chunks()
@@ -93,18 +93,18 @@ class SerialSource(ReadingSource):
                     if not can_return:
                         raise RunError(f"{self.origin}: the device was unplugged or closed; {_KEPT}") from error
             port = yield from self._reopen()
-            reopened = time.monotonic()
+            reopened = time.perf_counter()
 
     def _reopen(self) -> Generator[bytes, None, serial.Serial]:
         self.is_disconnected, patience = True, self.settings.reconnect_timeout
-        deadline = time.monotonic() + patience
+        deadline = time.perf_counter() + patience
         while True:
             yield b""
             time.sleep(LONGEST_WAIT)
             try:
                 port = open_port(self.settings.port, self.settings.baud)
             except InputError as error:
-                if time.monotonic() > deadline:
+                if time.perf_counter() > deadline:
                     raise RunError(
                         f"{self.origin}: the device was unplugged, and {_KEPT}. After {patience:g} s: {error}"
                     ) from error

@@ -17,6 +17,27 @@ _BACKLOG_BYTES = 64 << 20
 _BYTES_BESIDE_PIECE = 128
 
 
+class Heard(bytes):
+    """Bytes from a port, with when they came by `time.perf_counter`.
+
+    On Windows before Python 3.13, `time.monotonic` ticks only every 15.6 ms, which is too coarse to time readings.
+    """
+
+    arrival: float
+    reopened: float | None
+    """When the port was opened again, if these are the first bytes since it was unplugged."""
+
+    @staticmethod
+    def at(arrival: float, data: bytes, reopened: float | None = None) -> "Heard":
+        heard = Heard(data)
+        heard.arrival, heard.reopened = arrival, reopened
+        return heard
+
+    @staticmethod
+    def now(data: bytes, reopened: float | None = None) -> "Heard":
+        return Heard.at(time.perf_counter(), data, reopened)
+
+
 class Silence(Exception):
     """A live input has been quiet for so long that it is taken to have ended."""
 

@@ -2,13 +2,12 @@
 
 import math
 import re
-import time
 from collections import deque
 from collections.abc import Iterable
 
 from nodes.dsp.arrays import Floats
 from nodes.formats.common.findings import Chunks, Findings, shown
-from nodes.formats.common.live import Pieces
+from nodes.formats.common.live import Heard, Pieces
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.times import Stamp, is_stamp
 from nodes.formats.text.cells import is_number
@@ -16,6 +15,7 @@ from nodes.formats.text.encoding import Decoder
 from nodes.formats.text.layout import Cells, Layout, has_data
 from nodes.formats.text.reader import TextReader
 from nodes.formats.text.rows import Row, RowParser
+from nodes.formats.text.stale import without_stale
 from nodes.stream import Stream
 
 _CONTROL = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f\x7f-\x9f]")
@@ -31,20 +31,6 @@ class _LineNoiseDecoder(Decoder):
 
     def decode(self, data: bytes, final: bool = False) -> str:
         return _CONTROL.sub("\ufffd", super().decode(data, final))
-
-
-class Heard(bytes):
-    """Bytes from a port, with when they came by `time.monotonic`."""
-
-    arrival: float
-    reopened: float | None
-    """When the port was opened again, if these are the first bytes since it was unplugged."""
-
-    @staticmethod
-    def now(data: bytes, reopened: float | None = None) -> "Heard":
-        heard = Heard(data)
-        heard.arrival, heard.reopened = time.monotonic(), reopened
-        return heard
 
 
 class DeviceParser(RowParser):
@@ -96,10 +82,10 @@ class DeviceParser(RowParser):
 
 
 class DeviceReader(TextReader):
-    """Its pieces are `Heard`. `opened` is when listening began, by `time.monotonic`."""
+    """Its pieces are `Heard`. `opened` is when listening began, by `time.perf_counter`."""
 
     def __init__(self, pieces: Pieces, options: TableOptions, findings: Findings, opened: float) -> None:
-        super().__init__(pieces, options, findings)
+        super().__init__(without_stale(pieces, opened, findings), options, findings)
         self.findings.format = "serial"
         self._decoder, self._opened = _LineNoiseDecoder(), opened
         self._breaks: deque[int] = deque()

@@ -14,6 +14,7 @@ from nodes.formats.common.times import STAMP, is_stamp
 from nodes.formats.text.cells import Notation, is_missing, is_number, is_words, tidy
 
 COMMENT_MARKS = ("#", "//", "%")
+STARTS_NUMBER = re.compile(r"(?<![^\s,;|:=\"'>\[(])[-+\u2212]?[.,]?\d")
 
 _CLOCK = re.sub(r"\?P<\w+>", "?:", STAMP)
 _MONITOR_STAMP = re.compile(rf"\s*(?:\[({_CLOCK})\]:?|({_CLOCK}) ?-?>) ?")

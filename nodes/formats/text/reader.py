@@ -14,14 +14,13 @@ from nodes.formats.common.live import Pieces, Silence
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.rates import StatedRate, find_rate
 from nodes.formats.text import labview
-from nodes.formats.text.dialect import Dialect, find_dialect, is_comment
+from nodes.formats.text.dialect import STARTS_NUMBER, Dialect, find_dialect, is_comment
 from nodes.formats.text.encoding import Decoder, lines_of
 from nodes.formats.text.layout import Cells, Layout, find_layout, has_data, runs_across, transposed
 from nodes.formats.text.regular import parse_regular
 from nodes.formats.text.rows import Row, RowParser, read_cells
 from nodes.limits import MAX_HEADER_LINES, MAX_LINE
 
-_STARTS_NUMBER = re.compile(r"(?<![^\s,;|:=\"'>\[(])[-+\u2212]?[.,]?\d")
 _BITS = re.compile(r"[01]{16,}\s*")
 _FEW_LINES = 32
 """Fewer than this are not worth the fast path."""
@@ -89,7 +88,7 @@ class TextReader:
                 yield self.findings.stream.empty()
 
     def _receive(self, piece: bytes) -> Chunks:
-        return self._take(self._lines(piece), time.monotonic())
+        return self._take(self._lines(piece), time.perf_counter())
 
     def _lines(self, piece: bytes, final: bool = False) -> list[str]:
         *lines, self._unfinished = (self._unfinished + self._decoder.decode(piece, final)).split("\n")
@@ -99,7 +98,7 @@ class TextReader:
 
     def _finish(self) -> Chunks:
         lines = self._lines(b"", final=True)
-        yield from self._take(lines + [self._unfinished] * bool(self._unfinished), time.monotonic())
+        yield from self._take(lines + [self._unfinished] * bool(self._unfinished), time.perf_counter())
         if self._parser is None:
             yield from self._begin(is_whole=True)
 
@@ -115,7 +114,7 @@ class TextReader:
         taken = 0
         while self._parser is None and taken < len(lines):
             line, taken = lines[taken], taken + 1
-            if _STARTS_NUMBER.search(line) and not is_comment(line):
+            if STARTS_NUMBER.search(line) and not is_comment(line):
                 self._numeric.append(len(self._head))
             self._head.append(line)
             self._arrivals.append(arrival)
@@ -141,7 +140,7 @@ class TextReader:
         return alike >= _LIVE_ROWS or (state[1] and alike >= (3 if shapes[-1] else 2))
 
     def _is_overdue(self) -> bool:
-        return time.monotonic() - self._arrivals[self._numeric[0]] > _LIVE_WAIT
+        return time.perf_counter() - self._arrivals[self._numeric[0]] > _LIVE_WAIT
 
     def _begin(self, is_whole: bool = False) -> Chunks:
         lines, self._head = self._head, []

@@ -11,6 +11,7 @@ from nodes.errors import InputError, RunError
 from nodes.formats.common.findings import Findings
 from nodes.formats.common.options import TableOptions
 from nodes.formats.text import device as device_format
+from nodes.formats.text import stale
 from nodes.sources import reading
 from nodes.sources.serial_port import SerialSource, is_serial_port
 from tests.nodes.formats.support import drain, opened, read_file
@@ -56,6 +57,7 @@ class Device:
 @pytest.fixture
 def plug(monkeypatch):
     monkeypatch.setattr(device_format, "_QUIET", float("inf"))
+    monkeypatch.setattr(stale, "_LONGEST_BOOT", 0)
     devices = []
     yield lambda **settings: devices.append(Device(**settings)) or devices[-1]
     for device in devices:
@@ -138,6 +140,46 @@ def test_a_reset_is_survived_and_reported(plug):
     assert "clock restarted, and time was carried on: line 31." in device.notes
 
 
+def across_a_pause(plug, monkeypatch, before, after, **settings):
+    """A device that sends `before` as the port is opened, and `after` when a board would have booted."""
+    monkeypatch.setattr(stale, "_LONGEST_BOOT", 60)
+    monkeypatch.setattr(stale, "_OPENING", 60)
+    monkeypatch.setattr(device_format, "_QUIET", 0.25)
+    device = plug(**settings)
+    device.send(before)
+    wait_for(lambda: device.source._bytes_heard == len(before))
+    booted = time.perf_counter() + 0.6  # By then a layout would have been settled.
+    wait_for(lambda: len(device.source.read(9)) or time.perf_counter() > booted)
+    device.send(after)
+    return device
+
+
+@pytest.mark.parametrize(
+    ("old", "header"),
+    [
+        (timed_lines(90000, 2) + b"900", b"ms,level\r\n"),
+        (timed_lines(90000, 2) + b"90020,5", b""),
+        (timed_lines(90000, 2) + b"9", b""),
+        (b"0,501\r\n" + timed_lines(90000, 40), b""),
+        (timed_lines(90000, 1) + b"ms,level\r\n", b""),
+        (b"900", b"ms,level\r\n"),
+    ],
+)
+def test_what_the_bridge_kept_from_the_last_run_is_left_out(plug, monkeypatch, old, header):
+    device = across_a_pause(plug, monkeypatch, old, header + timed_lines(), time_unit="ms")
+    np.testing.assert_allclose(drain(device.source, 20), [(n / 100, 500 + n % 3) for n in range(20)])
+    assert device.source.report()["column"] == ("level" if b"level" in old + header else "2")
+    assert "left over from before the port was opened" in device.notes
+
+
+@pytest.mark.parametrize("cut", [10, 30, 37])
+def test_a_slow_device_that_is_not_reset_loses_nothing(plug, monkeypatch, cut):
+    text = b"ms,level\r\n" + timed_lines()
+    device = across_a_pause(plug, monkeypatch, text[:cut], text[cut:])
+    assert drain(device.source, 20)[:, 1].tolist() == [500 + n % 3 for n in range(20)]
+    assert not device.notes
+
+
 def test_one_damaged_time_is_no_restart(plug):
     device = plug(time_unit="ms")
     device.send(timed_lines() + b"120,999\n1205,5011207,502\n" + timed_lines(1210))
@@ -171,10 +213,10 @@ def test_unplugging_is_an_error_that_keeps_the_data(plug):
 def test_lines_are_stamped_when_they_arrive_and_not_when_they_are_read(plug):
     device, bounds = plug(), []
     for count in range(1, 21):
-        before = time.monotonic()
+        before = time.perf_counter()
         device.send(b"512\n")
         wait_for(lambda: device.source._bytes_heard == 4 * count and len(device.source.input_thread._backlog) >= count)  # noqa: B023
-        bounds.append((before, time.monotonic()))
+        bounds.append((before, time.perf_counter()))
     times, (earliest, latest) = drain(device.source, 20)[:, 0], np.transpose(bounds)
     assert (times >= earliest - latest[0]).all()
     assert (times <= latest - earliest[0]).all()
