@@ -3,12 +3,30 @@
 import atexit
 import gc
 import os
+import signal
 import sys
 
 from pipeline import ONE_THREAD
 
+_INTERRUPTED = 130
+
 
 def main() -> None:
+    try:
+        _run_command()
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+
+
+def _leave(*details: object) -> None:
+    """An exception raised inside an import may be printed, swallowed, or turned into an ImportError."""
+    os._exit(_INTERRUPTED)
+
+
+def _run_command() -> None:
+    usual = signal.getsignal(signal.SIGINT)
+    if usual is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _leave)
     for variable, value in ONE_THREAD.items():
         os.environ.setdefault(variable, value)
     # Start-up and exit would otherwise spend a quarter of their time searching imported modules for garbage.
@@ -25,6 +43,7 @@ def main() -> None:
     try:
         from pipeline.cli.app import app
 
+        signal.signal(signal.SIGINT, usual)
         app(prog_name="molstream")
     except (InputError, RunError, OSError) as error:
         status = 2 if isinstance(error, InputError) else 1
@@ -36,5 +55,3 @@ def main() -> None:
             explain = getattr(ending.__context__, "format_message", None)
             print_json_failure(explain() if explain else "the arguments are not valid", 2)
         raise
-    except KeyboardInterrupt:
-        sys.exit(130)
