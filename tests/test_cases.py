@@ -13,8 +13,12 @@ from tests.support import ROOT
 
 FOLDER = ROOT / "tests/cases"
 OPTIONS = {
-    row["file"]: row["options"] for row in csv.DictReader((FOLDER / "index.csv").read_text("utf-8").splitlines())
+    folder + row["file"]: row["options"]
+    for folder in ("", "more/")
+    for row in csv.DictReader((FOLDER / folder / "index.csv").read_text("utf-8").splitlines())
 }
+RATES = {"more/keithley.csv": 21.4, "more/short_gaps.csv": 4.37}
+EXPECTED_TO_FAIL = {"more/short_gaps.csv": pytest.mark.xfail(reason="The front end does not bridge short gaps.")}
 NOTES = {
     "unpadded_ms.csv": "lack leading zeros",
     "overload.csv": "reading 301 (9.9e+37) and 3 more",
@@ -26,10 +30,19 @@ NOTES = {
     "pause.lvm": "0.5 s before reading 641",
     "dropped.sigmf-meta": "0.5 s before reading 641",
     "picoscope.mat": "'Tinterval'",
+    "more/keithley.csv": "'Fractional Seconds' is added",
+    "more/long_table.csv": "rows of sensor 'ec'",
+    "more/gamry_ocv.DTA": "Table '2' was read",
+    "more/oceanview.txt": "names of the columns",
+    "more/phyphox.zip": "'Raw Data.csv' was read",
+    "more/newest_first.csv": "newest reading comes first",
+    "more/paused.tdms": "0.5 s before reading 701",
+    "more/no_size.wav": "never closed",
+    "more/stray_time.csv": "out of order: line 642.",
 }
 
 
-@pytest.mark.parametrize("name", OPTIONS)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=EXPECTED_TO_FAIL.get(name, ())) for name in OPTIONS])
 def test_it_decodes_with_no_error_and_a_note_on_what_was_assumed(name, monkeypatch, capsys):
     monkeypatch.chdir(FOLDER)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
@@ -37,7 +50,7 @@ def test_it_decodes_with_no_error_and_a_note_on_what_was_assumed(name, monkeypat
     app(["decode", name, *told.split()], standalone_mode=False)
     found = json.loads(capsys.readouterr().out)
     assert (found["errors"], found["compared"]) == (0, 72)
-    assert found["source"]["rate"] == pytest.approx(8, rel=0.01)
+    assert found["source"]["rate"] == pytest.approx(RATES.get(name, 8), rel=0.01)
     assert NOTES.get(name, "") in " ".join(found["notes"])
 
 

@@ -11,7 +11,7 @@ from nodes.dsp.arrays import Bits
 from nodes.errors import InputError
 from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import FileOptions
-from nodes.formats.readers import TEXT, format_of, read_file
+from nodes.formats.readers import JSON, TEXT, format_of, read_file
 from nodes.formats.text.cells import is_hedged, is_missing, tidy
 from nodes.formats.text.encoding import decode
 from nodes.limits import MAX_BIT_FILE_BYTES
@@ -47,7 +47,8 @@ def bits_from(text_or_path: str | Path) -> Bits:
 
 def read_bits(path: Path | str) -> Bits:
     try:
-        return _from_table(Path(path)) if format_of(Path(path)) is not TEXT else parse_bits(_contents(Path(path)))
+        is_text = format_of(Path(path)) in (TEXT, JSON)
+        return parse_bits(_contents(Path(path))) if is_text else _from_table(Path(path))
     except (OSError, ValueError) as error:
         raise InputError(f"{path!s:.300}: {getattr(error, 'strerror', error)}") from error
 

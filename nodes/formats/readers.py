@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nodes.errors import InputError
-from nodes.formats.common.findings import Chunks, Findings, shown
+from nodes.formats.binary import binary_kind
+from nodes.formats.common.findings import Chunks, Findings, listed, shown
 from nodes.formats.common.live import InputThread, Pieces, until_idle
 from nodes.formats.common.options import FileOptions
-from nodes.formats.containers import matlab, npy, packed, tdms, wav, workbook
+from nodes.formats.containers import document, matlab, npy, packed, parquet, sqlite, tdms, wav, workbook
 from nodes.formats.recording import reader as recording
 from nodes.formats.text import accord
 from nodes.formats.text.encoding import decode
@@ -22,8 +23,9 @@ from nodes.formats.text.reader import TextReader
 STANDARD_INPUT = Path("-")
 
 _PIECE = 1 << 18
-_HEAD = 512
-"""Bytes by which a format is known."""
+_HEAD = 1 << 16
+"""Bytes by which a format is known. One that has a signature needs only the first `_SIGNATURE`."""
+_SIGNATURE = 512
 _ZIP = rb"PK\x03\x04"
 
 
@@ -53,16 +55,43 @@ def _read_packed(options: FileOptions, findings: Findings) -> Chunks:
         yield from TextReader(contents(), options, findings, contents).chunks()
         return
     with packed.unpacked(options.path) as paths:
-        paths = [path for path in paths if path.suffix == ".sigmf-meta"] or paths
-        if len(paths) != 1:
-            names = ", ".join(shown(path.name) for path in paths[:8]) or "none"
-            raise InputError(f"must hold one file of readings, but has {names}; unpack it and name one")
-        if format_of(paths[0]) is PACKED:
+        options = _member(paths, options, findings)
+        if format_of(options.path) is PACKED:
             raise InputError("is packed twice over; unpack it first")
-        yield from read_file(options.model_copy(update={"path": paths[0]}), findings)
+        yield from read_file(options, findings)
 
 
-TEXT = Format("text", b"", _read_text)
+def _member(paths: list[Path], options: FileOptions, findings: Findings) -> FileOptions:
+    """The options for the one file of readings in an archive. Notes beside it are small, or hold few numbers."""
+    paths = [path for path in paths if path.suffix == ".sigmf-meta"] or paths
+    for path in paths if len(paths) > 1 and options.sheet is not None else ():
+        if str(options.sheet).casefold() in (path.name.casefold(), path.stem.casefold()):
+            return options.model_copy(update={"path": path, "sheet": None})
+    sizes = {path: _size_of_readings(path) for path in paths}
+    likely = [path for path in paths if 4 * sizes[path] > max(sizes.values())] or paths
+    if len(likely) != 1:
+        names = listed([path.name for path in likely]) or "none"
+        raise InputError(f"must hold one file of readings, but has {names}; choose one with --sheet NAME")
+    if others := [path.name for path in paths if path != likely[0]]:
+        findings.notes.append(f"File {shown(likely[0].name)} was read; --sheet chooses another: {listed(others)}.")
+    return options.model_copy(update={"path": likely[0]})
+
+
+def _size_of_readings(path: Path) -> float:
+    """Its bytes, less the share of a text that is prose."""
+    try:
+        found = format_of(path)
+    except InputError:
+        return 0
+    if found not in (TEXT, JSON):
+        return 0 if found is PACKED else path.stat().st_size
+    with path.open("rb") as file:
+        text = decode(file.read(_HEAD))
+    return path.stat().st_size * min(1, 4 * sum(map(str.isdigit, text)) / max(1, len(text))) ** 2
+
+
+TEXT = Format("text", b"", _read_text, has_sheets=True)
+JSON = Format("json", b"", document.read, has_sheets=True)
 PACKED = Format("packed", _ZIP + rb"|\x1f\x8b|BZh\d1AY|\xfd7zXZ|.{257}ustar", _read_packed, has_sheets=True)
 SIGMF = Format("sigmf", b"", recording.read)
 FORMATS = (
@@ -78,6 +107,8 @@ FORMATS = (
     ),
     Format("wav", rb"(RIFF|RIFX|RF64).{4}WAVE", wav.read),
     Format("tdms", rb"TDSm", tdms.read, has_sheets=True),
+    Format("parquet", rb"PAR1[\0-\x1f]", parquet.read),
+    Format("sqlite", rb"SQLite format 3\0", sqlite.read, has_sheets=True),
     Format("accord", rb"\s*Realization \d+:\s+(Active|Passive)Actor", accord.read, has_sheets=True),
     PACKED,
 )
@@ -92,7 +123,7 @@ def is_pipe(path: Path) -> bool:
 
 
 def read_file(options: FileOptions, findings: Findings) -> Chunks:
-    found = format_of(options.path)
+    found = format_of(options.path, options.follow)
     if options.sheet is not None and not found.has_sheets:
         raise InputError("is not a workbook, so --sheet does not apply")
     if options.follow and found is not TEXT:
@@ -101,23 +132,30 @@ def read_file(options: FileOptions, findings: Findings) -> Chunks:
     return found.read(options, findings)
 
 
-def format_of(path: Path) -> Format:
+def format_of(path: Path, is_growing: bool = False) -> Format:
     if is_pipe(path):
         return TEXT
     if recording.is_sigmf(path):  # by its name, since its data file has no signature
         return SIGMF
     with path.open("rb") as file:
         head = file.read(_HEAD)
-    return _format(head, packed.member_names(path) if re.match(_ZIP, head) else [])
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _SIGNATURE))
+        is_closed = bool(re.search(rb"[\]}][\s\0]*\][\s\0]*\Z", file.read()))
+    return _format(head, packed.member_names(path) if re.match(_ZIP, head) else [], is_growing, is_closed)
 
 
-def _format(head: bytes, members: list[str] | None = None) -> Format:
-    for data in (head, decode(head[:_HEAD]).encode()):  # a signature in text may be in any encoding
+def _format(head: bytes, members: list[str] | None = None, is_growing: bool = False, is_closed: bool = True) -> Format:
+    """Raises InputError for a binary file of any other kind. `is_closed` says that it may end as a list of records."""
+    for data in (head, decode(head[:_SIGNATURE]).encode()):  # a signature in text may be in any encoding
         for each in FORMATS:
             has_member = not each.member or any(re.fullmatch(each.member, name) for name in members or ())
             if has_member and re.match(each.signature, data, re.DOTALL):
                 return each
-    return TEXT
+    if is_growing and len(head) < _SIGNATURE:  # So little may be a log's first line, or noise before it.
+        return TEXT
+    if kind := binary_kind(head[:_HEAD]):
+        raise InputError(f"is {kind}")
+    return JSON if document.is_document(decode(head[:_HEAD]), is_closed) else TEXT
 
 
 def _stored(path: Path, follow: bool) -> Pieces:
@@ -145,7 +183,7 @@ def _piped(path: Path) -> Pieces:
 def _blocking(path: Path) -> Pieces:
     with open(os.dup(0) if path == STANDARD_INPUT else path, "rb", buffering=0) as pipe:  # noqa: PTH123
         piece = pipe.read(_PIECE)
-        if _format(piece) is not TEXT:
+        if _format(piece, is_growing=True) is not TEXT:
             raise InputError("only a text log can be piped in; give this file by its name")
         while piece:
             yield piece

@@ -1,4 +1,4 @@
-"""Seconds since the first reading, by a clock that may pass midnight, wrap around or restart."""
+"""Seconds since the first reading, by a clock that may pass midnight, wrap around, restart or give a stray time."""
 
 from decimal import Decimal
 
@@ -14,6 +14,13 @@ _CLOCK_CYCLES = [Decimal(3600), Decimal(43200)]
 """The end of summer time, and one o'clock on a twelve-hour clock."""
 _LONGEST_BOOT = 10.0
 """Seconds. A restarted clock that shows more than this did not count from the restart."""
+_LEAP = 2.5
+"""Steps. A time that is further ahead is a pause or a stray, and only the next one shows which."""
+_AGES = 1e3
+"""Times the span of the first rows. No pause after one reading is as long."""
+_ENOUGH_FOR_STRAYS = 16
+_FEW_STRAYS, _READINGS_A_STRAY = 3, 100
+"""With more strays than these, and one for so many readings, it is the order of the rows that is wrong."""
 
 
 def backwards(seconds: float) -> str:
@@ -37,7 +44,9 @@ class Clock:
         """The usual seconds between readings, or 0 while that is not known."""
         self._findings, self._is_calendar = findings, is_calendar
         self._first = 0.0
+        self._knows_order, self._strays = len(head) >= _ENOUGH_FOR_STRAYS, 0
         self.learn_step(head)
+        self.begins_astray = self._knows_order and self._begins_astray(head)
 
     def learn_step(self, stamps: Floats) -> None:
         with np.errstate(all="ignore"):
@@ -58,6 +67,23 @@ class Clock:
     def fall(self, stamp: Stamp) -> float:
         """The seconds by which `stamp` lies before the latest."""
         return self.latest - float(stamp.value - (self.origin or 0)) / self.per_second
+
+    def may_wrap(self, fall: float) -> bool:
+        """Whether a fall of so many ticks is an ordinary step across the end of some cycle."""
+        cycles = [*_COUNTER_CYCLES, *_CLOCK_CYCLES, Decimal(86400)]
+        return any(0 <= float(cycle) - fall < 4 * self.step * self.per_second for cycle in cycles)
+
+    def is_leap(self, seconds: float) -> bool:
+        """Whether a step forward is so long that its end may be a stray."""
+        return self._knows_order and 0 < _LEAP * self.step < seconds
+
+    def excuses_stray(self, index: int, place: str) -> bool:
+        """Note that reading `index` is left out for a time that fits neither neighbour. False if that is too common."""
+        self._strays += 1
+        if not self._knows_order or self._strays > _FEW_STRAYS + index // _READINGS_A_STRAY:
+            return False
+        self._findings.tally("Left out, having a time that is out of order", place)
+        return True
 
     def may_have_restarted(self, stamp: Stamp) -> bool:
         """Whether a counter fell to near 0 or to where it began, and by more than two swapped rows would explain."""
@@ -89,3 +115,9 @@ class Clock:
                 self._findings.tally(f"The clock wrapped around by {seconds:.10g} s, and time was carried on", place)
                 return cycle
         return None
+
+    def _begins_astray(self, head: Floats) -> bool:
+        """Whether the first time lies after the next ones, or ages before them, as from a clock that is not yet set."""
+        first, second, third = map(float, head[:3])
+        is_early = 0 < _AGES * (float(head[-1]) - second) < second - first
+        return second <= third and (is_early or (first > third and not self.may_wrap(first - second)))

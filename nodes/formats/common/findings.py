@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,7 @@ CHUNK = 1 << 16
 Chunks = Generator[Array, None, None]
 """Items in order. An empty chunk means that a live input has nothing yet. A fault comes after the items before it."""
 
+MOST_LISTED = 12
 _REPORTED = ("format", "column", "time_column", "time_unit", "readings", "missing", "skipped_lines")
 
 
@@ -87,6 +88,10 @@ def _column(name: str) -> str:
 def shown(text: str) -> str:
     """A piece of a user's file, short and safe to print."""
     return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join([*map(shown, names[:MOST_LISTED]), *["…"] * (len(names) > MOST_LISTED)])
 
 
 def item_seconds(stream: Stream) -> float:

@@ -1,22 +1,25 @@
-"""Columns of numbers as a trace, and the rules that all readings are held to."""
+"""Columns of numbers as a trace."""
 
-import math
-from collections.abc import Sequence
-from decimal import Decimal
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
 from nodes.errors import InputError
-from nodes.formats.common.clock import Clock, backwards
-from nodes.formats.common.columns import HEAD_ROWS, Column, choose
+from nodes.formats.common.checker import Checker
+from nodes.formats.common.choice import Choice, choose
+from nodes.formats.common.clock import Clock
+from nodes.formats.common.columns import HEAD_ROWS, Column
 from nodes.formats.common.findings import CHUNK, Chunks, Findings
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.rates import StatedRate
-from nodes.formats.common.times import Stamp
-from nodes.limits import MAX_COUNT
+from nodes.formats.common.segments import Run, Segments
+from nodes.formats.common.sensors import Labels, Sensor, choose_sensor, may_name_sensors
 from nodes.stream import Stream
+
+_CONTEXT = 2
+"""Readings on either side of a chunk, by which a stray time at its edge is known."""
 
 
 class Series(NamedTuple):
@@ -25,27 +28,92 @@ class Series(NamedTuple):
     values: Array
     """Numbers, dates or durations, in one dimension. Only slices are taken, so it may lie on disk."""
     rate: StatedRate | None = None
+    runs: Sequence[Run] = ()
+    """Where the file has segments with a start and a step of their own."""
 
 
 def read_numbers(variables: Sequence[Series], options: TableOptions, findings: Findings) -> Chunks:
     columns = [_column(number, variable) for number, variable in enumerate(variables, 1)]
+    sensor, options = choose_sensor([_labels(column) for column in columns if not column.is_clock], options, findings)
+    if sensor:
+        variables = _rows_of(sensor, variables, findings)
+        columns = [_column(n, variable) for n, variable in enumerate(variables, 1) if n != sensor.number]
     choice = choose(columns, options, findings)
-    values = variables[choice.readings.number - 1].values
-    times = variables[choice.times.number - 1].values if choice.times else None
-    if choice.times and times is not None and len(times) != len(values):
+    if choice.is_newest_first:
+        variables = [variable._replace(values=variable.values[:][::-1]) for variable in variables]
+    readings, segments = variables[choice.readings.number - 1], Segments(findings)
+    for run in () if choice.times else readings.runs:
+        segments.begin(*run)
+    is_timed = bool(choice.times) or not segments.is_even
+    findings.stream = Stream(
+        "trace", timed=is_timed, rate=None if is_timed else choice.rate, length=len(readings.values)
+    )
+    if choice.times:
+        yield from _timed(choice, choice.times, variables, options, findings)
+        return
+    checker = Checker(options.counts, findings)
+    for start in range(0, len(readings.values), CHUNK):
+        for items in checker.passed(_floats(readings.values[start : start + CHUNK])):
+            yield items if segments.is_even else segments.timed(items)
+
+
+def _timed(
+    choice: Choice, column: Column, variables: Sequence[Series], options: TableOptions, findings: Findings
+) -> Chunks:
+    values, times = variables[choice.readings.number - 1].values, variables[column.number - 1].values
+    if len(times) != len(values):
         raise InputError(
-            f"{choice.readings.label} has {len(values):,} readings but {choice.times.label} has {len(times):,} times;"
+            f"{choice.readings.label} has {len(values):,} readings but {column.label} has {len(times):,} times;"
             " choose with --column and --time-column"
         )
-    findings.stream = Stream("trace", timed=times is not None, rate=choice.rate, length=len(values))
-    is_calendar = times is not None and times.dtype.kind == "M"
-    first = float(times[0]) if times is not None and times.dtype.kind not in "Mm" else 0.0
-    checker = Checker(options.counts, findings, choice.time_unit, first, is_calendar)
-    for start in range(0, len(values), CHUNK):
-        items = _floats(values[start : start + CHUNK])
-        if times is not None:
-            items = np.column_stack([_elapsed(times[start : start + CHUNK], times[:1]), items])
-        yield from checker.passed(items)
+
+    def ticks(part: slice, origin: slice) -> Floats:
+        elapsed = _elapsed(times[part], times[origin])
+        if choice.fraction:
+            parts = variables[choice.fraction.column.number - 1].values
+            elapsed += _elapsed(parts[part], parts[origin]) / choice.fraction.per_second
+        return elapsed
+
+    clock = Clock(choice.time_unit, findings, ticks(slice(HEAD_ROWS), slice(1)))
+    skipped = int(clock.begins_astray and clock.excuses_stray(0, "reading 1"))
+    origin, kind = slice(skipped, skipped + 1), times[:1].dtype.kind
+    first = 0.0 if kind in "Mm" else float(times[skipped])
+    checker = Checker(options.counts, findings, choice.time_unit, first, kind == "M")
+    for start in range(skipped, len(values), CHUNK):
+        before = min(_CONTEXT, start - skipped)
+        part, own = slice(start - before, start + CHUNK + _CONTEXT), slice(before, before + CHUNK)
+        items = np.column_stack([ticks(part, origin), _floats(values[part])])
+        strays = [index - before for index in _strays(items[:, 0], clock) if own.start <= index < own.stop]
+        excused = [index for index in strays if clock.excuses_stray(start + index, f"reading {start + index + 1:,}")]
+        yield from checker.passed(np.delete(items[own], excused, 0) if excused else items[own])
+
+
+def _strays(ticks: Floats, clock: Clock) -> Iterator[int]:
+    """Where time falls, the reading on either side of the fall without which the others are in order."""
+    for index in np.flatnonzero(ticks[1:] < ticks[:-1]).tolist():
+        earlier, high, low = ticks[max(index - 1, 0)], ticks[index], ticks[index + 1]
+        if earlier <= low and clock.is_leap((high - earlier) / clock.per_second):
+            yield index
+        elif high <= ticks[index + 2] if index + 2 < len(ticks) else not clock.may_wrap(high - low):
+            yield index + 1
+
+
+def _labels(column: Column) -> Labels:
+    head = [f"{value:.15g}" for value in column.head.tolist()] if may_name_sensors(column.name) else []
+    return Labels(column.number, column.name, head, is_numeric=True)
+
+
+def _rows_of(sensor: Sensor, variables: Sequence[Series], findings: Findings) -> list[Series]:
+    numbers, rows = np.unique(variables[sensor.number - 1].values[:], return_inverse=True)
+    labels = [f"{number:.15g}" for number in numbers.tolist()]
+    if sensor.label not in labels:
+        raise sensor.absent()
+    for label, first, count in zip(labels, *np.unique(rows, return_index=True, return_counts=True)[1:], strict=True):
+        sensor.leave_out(label, f"reading {first + 1:,}", findings, int(count))
+    is_own = rows == labels.index(sensor.label)
+    return [
+        each._replace(values=each.values[:][is_own]) if len(each.values) == len(rows) else each for each in variables
+    ]
 
 
 def _column(number: int, variable: Series) -> Column:
@@ -68,70 +136,3 @@ def _elapsed(times: Array, origin: Array) -> Floats:
     exact = np.int64 if times.dtype.kind in "iu" else np.float64
     with np.errstate(all="ignore"):
         return np.asarray(times.astype(exact) - origin.astype(exact), float)
-
-
-def are_counts(values: Array) -> Array:
-    return np.asarray((values >= 0) & (values <= MAX_COUNT) & (values == np.floor(values)))
-
-
-def count_fault(value: float) -> str | None:
-    """Why a reading cannot be a count of molecules."""
-    if math.isnan(value):
-        return "a count is missing"
-    if 0 <= value <= MAX_COUNT and value == int(value):
-        return None
-    fault = "negative" if value < 0 else "too large" if value > MAX_COUNT else "fractional"
-    return f"{value:.15g} is {fault}, so it is no count of molecules (decode a sensor's readings with --period)"
-
-
-class Checker:
-    """Holds arrays of readings to the rules that text is held to. Times come in `unit`, less the stamp `first`."""
-
-    def __init__(
-        self, counts: bool, findings: Findings, unit: str = "s", first: float = 0.0, is_calendar: bool = False
-    ) -> None:
-        self._counts, self._seen = counts, 0
-        self._clock = Clock(unit, findings, np.empty(0), is_calendar)
-        self._first = Decimal(first if math.isfinite(first) else 0)
-        self._clock.seconds(Stamp(self._first), "")
-        self._last_tick = 0.0
-
-    def passed(self, items: Array) -> Chunks:
-        """The items up to the first fault, which is then raised."""
-        if items.dtype.kind == "f":
-            items = np.where(np.isinf(items), np.nan, items)
-        good, fault = self._to_seconds(items[:, 0]) if items.ndim == 2 else (len(items), None)
-        values = items[:good, 1] if items.ndim == 2 else items
-        if self._counts and len(wrong := np.flatnonzero(~are_counts(values))):
-            good, fault = int(wrong[0]), count_fault(float(values[wrong[0]]))
-        if good:
-            yield items[:good]
-        self._seen += good
-        if fault:
-            raise InputError(f"reading {self._seen + 1:,}: {fault}")
-
-    def _to_seconds(self, times: Floats) -> tuple[int, str | None]:
-        """Convert the times in place. Returns how many are good, and the fault of the next."""
-        clock, ticks, start = self._clock, np.concatenate([[self._last_tick], times]), 0
-        clock.learn_step(ticks[:HEAD_ROWS])
-        self._last_tick = ticks[-1]
-        for end in [*np.flatnonzero(~(ticks[1:] >= ticks[:-1])).tolist(), len(times)]:
-            if end > start:
-                times[start:end] = (times[start:end] - float((clock.origin or 0) - self._first)) / clock.per_second
-                clock.latest = float(times[end - 1])
-            if end < len(times) and (fault := self._start_over(ticks[end : end + 3], self._seen + end)):
-                return end, fault
-            start = end
-        return len(times), None
-
-    def _start_over(self, ticks: Floats, index: int) -> str | None:
-        """Follow a clock that fell from the first of `ticks` to the second. A third, if any, must confirm a restart."""
-        if math.isnan(ticks[1]):
-            return "its time is missing"
-        clock, stamp, place = self._clock, Stamp(self._first + Decimal(ticks[1])), f"reading {index + 1:,}"
-        if clock.seconds(stamp, place) >= clock.latest:
-            return None
-        if not clock.may_have_restarted(stamp) or not all(ticks[1] < following < ticks[0] for following in ticks[2:]):
-            return backwards(clock.fall(stamp))
-        clock.restart(stamp, index, place)
-        return None

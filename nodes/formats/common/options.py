@@ -23,6 +23,8 @@ class ReadingOptions(Source.Settings):
 class TableOptions(ReadingOptions):
     column: int | str | None = None
     """The readings' column: its name in any letter case, or its number from 1. Found by itself where left out."""
+    sensor: int | str | None = None
+    """In a table with a row for each sensor's reading, the sensor to read. `column` takes its name too."""
     time_column: int | str | None = None
     """The times' column: a name or a number from 1, or 0 where there is none. Found by itself where left out."""
     time_unit: Literal["s", "ms", "us", "ns"] | None = None
@@ -53,7 +55,7 @@ class FileOptions(TableOptions):
     path: Path
     """The file, or "-" for standard input."""
     sheet: int | str | None = None
-    """A workbook's sheet or a TDMS group, by name or by number from 1; or the number of an AcCoRD realization."""
+    """A sheet, table, TDMS group or file in an archive, by name or number from 1; or an AcCoRD realization."""
     follow: bool = False
     """At the end of a text file, wait for more lines, as a logger writes them."""
     idle_timeout: float | None = Field(None, gt=0)

@@ -1,4 +1,4 @@
-"""Runs of evenly spaced readings, each with its own start and step: LabVIEW's segments, SigMF's captures."""
+"""Runs of evenly spaced readings, each with its own start and step: LabVIEW's and TDMS's segments, SigMF's captures."""
 
 from collections import deque
 from typing import NamedTuple
@@ -13,6 +13,14 @@ class _Segment(NamedTuple):
     first: int
     start: float
     step: float
+
+
+class Run(NamedTuple):
+    """The arguments of `Segments.begin`."""
+
+    first: int
+    step: float
+    interval: float | None = None
 
 
 class Segments:

@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from nodes.errors import InputError
-from nodes.limits import MAX_CELLS
+from nodes.formats.containers.table import require_few
 
 
 def require_readable(path: Path) -> None:
@@ -34,5 +34,4 @@ class _Survey:
             if has_value or "table:formula" in attributes:
                 self.uncomputed += not has_value
                 self._width, self.most_rows = max(self._width, self._columns), max(self.most_rows, self._rows)
-                if self._rows * self._width > MAX_CELLS:
-                    raise InputError(f"has more than {MAX_CELLS:,} cells; save it as CSV, which is read as a stream")
+                require_few(self._rows * self._width)

@@ -54,7 +54,7 @@ def _statements(settings: list[Series], vector: Series) -> list[str]:
     """Lone numbers as `name = value`, from the vector's own struct and from those around it, the nearest first."""
     near = [each for each in settings[:MAX_COLUMNS] if vector.name.startswith(each.name.rpartition(".")[0])]
     lines = []
-    for name, values, _ in sorted(near, key=lambda each: -each.name.count(".")):
+    for name, values, *_ in sorted(near, key=lambda each: -each.name.count(".")):
         value = values[0] / np.timedelta64(1, "s") if values.dtype.kind == "m" else values[0]
         own_name = name.rpartition(".")[2]
         lines.append(f"{'sample rate' if own_name in ('rate', 'sr') else own_name} = {value}")

@@ -1,6 +1,5 @@
 """Workbooks: readings in a column or a row, on any sheet. Their cells are read by the rules for text."""
 
-import datetime
 import re
 import zipfile
 from collections import Counter
@@ -17,22 +16,22 @@ from nodes.formats.common.sheets import Sheet, choose_sheet
 from nodes.formats.common.times import is_stamp, with_milliseconds_restored
 from nodes.formats.containers import ods
 from nodes.formats.containers.faults import reading_as
-from nodes.formats.text.cells import UNCOMPUTED, is_number, tidy
-from nodes.formats.text.dialect import find_dialect
-from nodes.formats.text.layout import Cells, runs_across, transposed
-from nodes.formats.text.rows import read_cells
-from nodes.limits import MAX_CELLS
+from nodes.formats.containers.table import cell_text, require_few
+from nodes.formats.text.cells import UNCOMPUTED, Cells, is_number
+from nodes.formats.text.dialect import Dialect, find_dialect
+from nodes.formats.text.grid import read_cells
+from nodes.formats.text.layout import runs_across, transposed
+from nodes.formats.text.tables import choose_table
 
 Loaded = list[tuple[Sheet, list[Cells]]]
 
-_TOO_LARGE = f"has more than {MAX_CELLS:,} cells; save it as CSV, which is read as a stream"
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 
 
 def read(options: FileOptions, findings: Findings) -> Chunks:
     status = options.path.stat()
     sheets = _load(options.path, findings.format, (status.st_mtime_ns, status.st_size))
-    rows = sheets[choose_sheet([sheet for sheet, _ in sheets], options.sheet, findings)][1]
+    rows = sheets[choose_sheet([sheet for sheet, _ in sheets], options, findings)][1]
     if all(len(row) <= 1 for row in rows):  # a text log, pasted or opened with the wrong separator
         dialect = find_dialect(["".join(row) for row in rows[:HEAD_ROWS]], options)
         rows = [row if row == [UNCOMPUTED] else dialect.split("".join(row)) for row in rows]
@@ -40,13 +39,20 @@ def read(options: FileOptions, findings: Findings) -> Chunks:
     if is_across:
         rows = transposed(rows)
     else:
+        rows = _one_table(rows, options, findings)
         width = max(map(len, rows), default=0)
-        if width * len(rows) > MAX_CELLS:
-            raise InputError(_TOO_LARGE)
+        require_few(width * len(rows))
         rows = [row + [""] * (width - len(row)) for row in rows]
     _require_values(rows, options, findings)
     _restore_milliseconds(rows, findings)
     yield from read_cells(findings, rows, options, "column" if is_across else "row")
+
+
+def _one_table(rows: list[Cells], options: FileOptions, findings: Findings) -> list[Cells]:
+    """With the rows above it left blank. `--sheet` has chosen the sheet, so only `--column` can choose the table."""
+    lines = ["\t".join(row) for row in rows]
+    span = choose_table(lines, Dialect("\t").split, options.model_copy(update={"sheet": None}), findings, "--column")
+    return [*([] for _ in range(span.start)), *rows[span.start : span.stop]]
 
 
 def _require_values(rows: list[Cells], options: FileOptions, findings: Findings) -> None:
@@ -149,22 +155,10 @@ def _described(name: str, is_visible: bool, rows: list[Cells]) -> tuple[Sheet, l
 def _rows(table: Iterable[Iterable[Any]]) -> list[Cells]:
     rows, size = [], 0
     for values in table:
-        cells = [_text(value) for value in values]
+        cells = [cell_text(value) for value in values]
         size += len(cells) + 1
-        if size > MAX_CELLS:
-            raise InputError(_TOO_LARGE)
+        require_few(size)
         while cells and not cells[-1]:
             cells.pop()
         rows.append(cells)
     return rows
-
-
-def _text(value: Any) -> str:
-    """A cell as a text log would have it."""
-    if isinstance(value, datetime.timedelta):
-        minutes, rest = divmod(value, datetime.timedelta(minutes=1))
-        return f"{minutes // 60}:{minutes % 60:02}:{rest.seconds:02}.{rest.microseconds:06}"
-    if isinstance(value, datetime.date) and value.year < 1905:  # a time of day that has passed 24 hours
-        day_zero = datetime.datetime(1904, 1, 1) if value.year == 1904 else datetime.datetime(1899, 12, 31)
-        return _text(datetime.datetime.fromisoformat(value.isoformat()) - day_zero)
-    return "" if value is None else tidy(str(value)).strip()

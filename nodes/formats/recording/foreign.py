@@ -1,6 +1,7 @@
 """SigMF recordings of other programs, as a trace. Channels are columns, as are I and Q."""
 
 import re
+from collections.abc import Iterator
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
@@ -12,7 +13,7 @@ from nodes.formats.common.findings import Chunks, Findings
 from nodes.formats.common.numbers import Series, read_numbers
 from nodes.formats.common.options import FileOptions
 from nodes.formats.common.rates import StatedRate
-from nodes.formats.common.segments import Segments
+from nodes.formats.common.segments import Run
 from nodes.formats.common.times import parse_stamp
 from nodes.formats.recording.metadata import Dataset, parse_datatype, whole_number
 from nodes.limits import MAX_COLUMNS, MAX_MAGNITUDE
@@ -23,17 +24,10 @@ def read_trace(meta: dict[str, Any], dataset: Dataset, options: FileOptions, fin
     if stated is not None and (type(stated) not in (int, float) or not 1 / MAX_MAGNITUDE < stated < MAX_MAGNITUDE):
         raise InputError(f"core:sample_rate cannot be {stated!r:.40}")
     variables = _channels(meta, dataset, StatedRate(stated) if stated else None, findings)
-    segments = Segments(findings)
     if len(meta["captures"]) > 1 and not options.ignores_times:
-        _place_captures(meta, options.rate or stated, segments)
-    for items in read_numbers(
-        variables, options.model_copy(update={"time_column": options.time_column or 0}), findings
-    ):
-        if items.ndim == 1 and not segments.is_even:
-            items = segments.timed(items)
-            if not findings.stream.timed:
-                findings.stream = findings.stream.but(timed=True, rate=None)
-        yield items
+        runs = list(_runs(meta, options.rate or stated))
+        variables = [variable._replace(runs=runs) for variable in variables]
+    return read_numbers(variables, options.model_copy(update={"time_column": options.time_column or 0}), findings)
 
 
 def _channels(meta: dict[str, Any], dataset: Dataset, rate: StatedRate | None, findings: Findings) -> list[Series]:
@@ -60,7 +54,7 @@ def _channels(meta: dict[str, Any], dataset: Dataset, rate: StatedRate | None, f
     return [Series(name, column, rate) for name, column in zip(names, table.T, strict=True)]
 
 
-def _place_captures(meta: dict[str, Any], rate: float | None, segments: Segments) -> None:
+def _runs(meta: dict[str, Any], rate: float | None) -> Iterator[Run]:
     """By core:global_index where it shows that samples were lost, since it is exact, and else by core:datetime."""
     captures = meta["captures"]
     starts = [whole_number(capture, "core:sample_start") for capture in captures]
@@ -76,14 +70,14 @@ def _place_captures(meta: dict[str, Any], rate: float | None, segments: Segments
         if len(set(shifts)) > 1:
             raise InputError("core:global_index shows lost samples, and placing the rest needs --rate")
         return
-    segments.begin(0, 1 / rate)
+    yield Run(0, 1 / rate)
     for before, after in pairwise(range(len(captures))):
         pause, earlier, later = (shifts[after] - shifts[before]) / rate, moments[before], moments[after]
         if not pause and earlier is not None and later is not None:
             pause = float(later - earlier) - (starts[after] - starts[before]) / rate
             pause = pause if abs(pause) > 0.999 * precision else 0.0
         length = (starts[after] - (starts[before] if before else offset)) / rate
-        segments.begin(starts[after] - offset, 1 / rate, length + pause if pause else None)
+        yield Run(starts[after] - offset, 1 / rate, length + pause if pause else None)
 
 
 def _moments(captures: list[dict[str, Any]]) -> tuple[list[Decimal | None], float]:

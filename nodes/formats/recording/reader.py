@@ -9,8 +9,8 @@ import numpy as np
 
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError
+from nodes.formats.common.checker import Checker
 from nodes.formats.common.findings import CHUNK, Chunks, Findings
-from nodes.formats.common.numbers import Checker
 from nodes.formats.common.options import FileOptions
 from nodes.formats.recording.foreign import read_trace
 from nodes.formats.recording.metadata import (

@@ -8,9 +8,9 @@ from pydantic import model_validator
 
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
+from nodes.formats.common.checker import Checker
 from nodes.formats.common.findings import Chunks, Findings
 from nodes.formats.common.live import Pieces, Silence
-from nodes.formats.common.numbers import Checker
 from nodes.formats.common.options import ReadingOptions
 from nodes.formats.sockets.frames import has_tags, raw_readings, split_tags, unpack_readings
 from nodes.limits import MAX_BLOCK

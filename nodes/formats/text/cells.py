@@ -5,6 +5,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from nodes.formats.common.times import is_stamp
+
+Cells = list[str]
+
 UNCOMPUTED = "(a formula with no stored value)"
 """Stands for such a cell of a workbook."""
 
@@ -117,3 +121,11 @@ def evident_mark(cells: Iterable[str]) -> str | None:
 def has_thousands_points(cells: Sequence[str]) -> bool:
     """As in 950, 1.000, 1.050: whatever writes the zeros of 1.000 as decimals would also write 950.000."""
     return any(re.fullmatch(r"\d{3}", cell) for cell in cells) and any(re.search(r"\.\d\d0$", cell) for cell in cells)
+
+
+def has_data(cells: Cells) -> bool:
+    return any(is_number(cell) for cell in cells)
+
+
+def is_datum(cell: str) -> bool:
+    return is_number(cell) or is_stamp(cell)

@@ -10,9 +10,9 @@ from nodes.formats.common.findings import Chunks, Findings, shown
 from nodes.formats.common.live import Heard, Pieces
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.times import Stamp, is_stamp
-from nodes.formats.text.cells import is_number
+from nodes.formats.text.cells import Cells, has_data, is_number
 from nodes.formats.text.encoding import Decoder
-from nodes.formats.text.layout import Cells, Layout, has_data
+from nodes.formats.text.layout import Layout
 from nodes.formats.text.reader import TextReader
 from nodes.formats.text.rows import Row, RowParser
 from nodes.formats.text.stale import without_stale
@@ -38,6 +38,7 @@ class DeviceParser(RowParser):
 
     def __init__(self, layout: Layout, options: TableOptions, findings: Findings, breaks: deque[int]) -> None:
         super().__init__(layout, options, findings)
+        self._unread = None  # A device's newest reading is its last, whatever a few damaged times suggest.
         self.skips_blank_lines = options.blank_lines != "missing"
         self.by_arrival = not (self.timed or self.stream.rate or options.counts)
         self._breaks = breaks
@@ -73,6 +74,12 @@ class DeviceParser(RowParser):
         else:
             self.findings.tally("Damaged, and taken as missing", f"{self._name(row)} ({shown(' '.join(row.cells))})")
             self._add(row, math.nan)
+
+    def _excuses(self, stray: Row) -> bool:
+        return False  # It is reported as a damaged line, however many there are.
+
+    def _may_stray(self, seconds: float) -> bool:
+        return False  # A live reading does not wait for the next.
 
     def _may_restart(self, stamp: Stamp) -> bool:
         return True

@@ -10,11 +10,13 @@ from itertools import pairwise
 from nodes.errors import InputError
 from nodes.formats.common.findings import shown
 from nodes.formats.common.options import TableOptions
+from nodes.formats.common.sensors import may_name_sensors
 from nodes.formats.common.times import STAMP, is_stamp
 from nodes.formats.text.cells import Notation, is_missing, is_number, is_words, tidy
 
 COMMENT_MARKS = ("#", "//", "%")
 STARTS_NUMBER = re.compile(r"(?<![^\s,;|:=\"'>\[(])[-+\u2212]?[.,]?\d")
+BEGINS_NUMBER = re.compile(r"""[\s,;|"'(\[]*+[-+\u2212]?[.,]?\d""")
 
 _CLOCK = re.sub(r"\?P<\w+>", "?:", STAMP)
 _MONITOR_STAMP = re.compile(rf"\s*(?:\[({_CLOCK})\]:?|({_CLOCK}) ?-?>) ?")
@@ -121,12 +123,27 @@ def _logged(line: str) -> dict[str, str]:
     return found
 
 
+def header_length(lines: Sequence[str]) -> int:
+    """The lines down to a row of names that stands under settings, which can outnumber a short table's rows; or 0."""
+    labels: set[str] = set()
+    numeric, length, last = 0, 0, ""
+    for index, line in enumerate(lines):
+        if BEGINS_NUMBER.match(line):
+            is_under_names = last and not re.search(r"[,;|:=\t]\s*[-+]?[.,]?\d", last)
+            length = index if is_under_names and len(labels) > 3 * numeric and index + 1 < len(lines) else length
+            numeric, last = numeric + 1, ""
+        elif line.strip():
+            labels.add(re.split(r"[,;|:=\t]", line.strip())[0])
+            last = line
+    return length if 2 * len(labels) > sum(map(bool, map(str.strip, lines))) - numeric else 0
+
+
 def find_dialect(lines: Sequence[str], options: TableOptions) -> Dialect:
     """The dialect under which most digits are part of a number or a time."""
     if lines and (hint := _SEPARATOR_HINT.fullmatch(lines[0].strip(" "))) and hint[1] != '"':
         return Dialect(hint[1])
     lines = [_cleaned(line[:_SAMPLE_CHARACTERS]) for line in lines if line.strip() and not is_comment(line)]
-    sample = [line for line in lines if re.search(r"\d", line)][-_SAMPLE_LINES:]
+    sample = [line for line in lines[header_length(lines) :] if re.search(r"\d", line)][-_SAMPLE_LINES:]
     entries = [list(entry.items()) for entry in map(_logged, sample) if len(entry) > 1]
     if 2 * len(entries) > len(sample) and (labels := _usual_labels(pair for entry in entries for pair in entry[1:])):
         return Dialect(labels=(entries[-1][0][0], *labels), is_esp_log=True)
@@ -155,7 +172,10 @@ def _usual_labels(pairs: Iterable[tuple[str, str]]) -> tuple[str, ...]:
 
 
 def _labelled(lines: Sequence[str]) -> list[Dialect]:
-    labels = _usual_labels(pair for line in lines for pair in _LABELLED.findall(line))
+    pairs = [pair for line in lines for pair in _LABELLED.findall(line)]
+    labels = _usual_labels(pairs)
+    naming = Counter(label for label, _ in pairs if labels and label not in labels and may_name_sensors(label))
+    labels += tuple(label for label, count in naming.items() if 2 * count > len(lines))
     stamped = 2 * sum(bool(_LEADING_STAMP.match(line)) for line in lines) > len(lines)
     return [Dialect(None, stamped, labels)] if labels else []
 

@@ -3,6 +3,7 @@
 import codecs
 import io
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from nodes.errors import InputError
 
@@ -72,3 +73,14 @@ def lines_of(pieces: Iterable[bytes], longest: int) -> Iterator[str]:
         if len(unfinished) > longest:
             raise InputError(f"a line is longer than {longest:,} characters")
     yield unfinished + decoder.decode(b"", final=True)
+
+
+def first_lines(pieces: Iterable[bytes], size: int) -> list[str]:
+    """The whole lines in about so many bytes. A fault in them is left for their reader to meet."""
+    head = bytearray()
+    with suppress(InputError):
+        for piece in pieces:
+            head += piece
+            if len(head) >= size:
+                break
+    return decode(bytes(head)).split("\n")[:-1]

@@ -1,40 +1,40 @@
 """The shape of a table of text cells, learnt from its first rows: header, columns, notation, first reading."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise, takewhile, zip_longest
+from itertools import takewhile, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from nodes.errors import InputError
-from nodes.formats.common.columns import Choice, Column, choose
+from nodes.formats.common.choice import Choice, choose
+from nodes.formats.common.columns import Column
 from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import TableOptions
-from nodes.formats.common.rates import StatedRate, find_rate
+from nodes.formats.common.rates import StatedRate
+from nodes.formats.common.sensors import Labels, Sensor, choose_sensor
 from nodes.formats.common.times import is_stamp, parse_stamp, unpadded_digits
 from nodes.formats.text.cells import (
+    Cells,
     Notation,
     evident_mark,
+    has_data,
     has_thousands_points,
+    is_datum,
     is_hedged,
     is_number,
     is_words,
     split_unit,
 )
-from nodes.formats.text.dialect import LONE, Dialect
+from nodes.formats.text.dialect import ABSENT, LONE, Dialect, header_length
+from nodes.formats.text.header import find_header, numbers_as_names, require_a_name_each, stated_rate
 from nodes.limits import MAX_COLUMNS
-
-Cells = list[str]
 
 _NO_READINGS = "holds no readings: no column of numbers was found"
 _PANDAS_HEADER = ["", "0"]
 """What pandas writes over an unnamed column."""
-_HEADER_ROWS = 3
-_UNIT_ENDINGS = ("second", "seconds", "sequence", "volts", "units", ":ss")
 _MOST_ROWS_ACROSS = 8
-_WIDEST_SETTINGS = 32
 
 
 class Layout(NamedTuple):
@@ -47,10 +47,7 @@ class Layout(NamedTuple):
     """Cells that a row may fill with numbers."""
     first: int
     """Rows before the first reading."""
-
-
-def has_data(cells: Cells) -> bool:
-    return any(is_number(cell) for cell in cells)
+    sensor: Sensor | None = None
 
 
 def runs_across(rows: Sequence[Cells]) -> bool:
@@ -75,9 +72,11 @@ def find_layout(
     dialect: Dialect = LONE,
     names: Cells | None = None,
     rate: StatedRate | None = None,
+    is_plain: bool = False,
 ) -> Layout:
-    """`names` and `rate` are what the file says outside these rows."""
-    data = [row for row in rows if has_data(row)]
+    """`names` and `rate` are what the file says outside these rows. A plain table has no row but its readings."""
+    above = header_length(["\t".join(row[:_MOST_ROWS_ACROSS]) for row in rows])
+    data = [row for row in rows[above:] if has_data(row)] or [row for row in rows if has_data(row)]
     if not data:
         raise InputError(_NO_READINGS)
     widths = Counter(map(len, data))
@@ -86,28 +85,64 @@ def find_layout(
         raise InputError(f"has {width:,} columns; the limit is {MAX_COLUMNS:,}")
     full = [row for row in data if len(row) >= width]
     numeric = _numeric_columns(full, width)
-    if options.column is None:
+    if options.column is None and not is_plain:
         numeric = [index for index in numeric if not _holds_settings(full, index)] or numeric
-    settings = _rows_of_settings(rows) if numeric[:1] == [1] and not data[-1][0] else 0
-    first = settings + _first_reading(rows[settings:], numeric, dialect)
-    first -= bool(first and width == 1 and is_hedged("".join(rows[first - 1])))
-    body = [row for row in rows[first:] if has_data(row)]
-    numeric = [index for index in numeric if any(index < len(row) and row[index] for row in body)] or numeric
-    if dialect.separator == "," and options.column is None:
-        _require_a_name_each(rows[:first], numeric)
-    header = [] if dialect.labels else _header(rows[:first], numeric, width, dialect)
+    first, header = (0, []) if is_plain else _top(rows, numeric, width, options, findings, dialect)
     header = header or ([names] if names and (len(names) == width or dialect.worded_headers) else [])
+    body = [row for row in rows[first:] if has_data(row)]
+    sensor, options = choose_sensor(_labels(body, header, numeric, width), options, findings)
+    if sensor:
+        body = [row for row in body if row[sensor.number - 1 : sensor.number] == [sensor.label]] or body
+        numeric = [index for index in numeric if index != sensor.number - 1]
+    numeric = _filled(numeric, body)
     cells = {index: [row[index] for row in body if index < len(row)] for index in numeric}
     mark = options.decimal or _mark_of_table(list(cells.values()), dialect, findings)
     notations = {index: _notation(cells[index], options.decimal, mark, dialect) for index in numeric}
-    rate = rate or _stated_rate(rows)
+    rate = rate or (None if is_plain else stated_rate(rows))
     columns = [_column(index, header, cells[index], notations[index], rate) for index in numeric]
     choice = choose(_readable(columns, cells), options, findings)
     time_notation = notations[choice.times.number - 1] if choice.times else Notation()
     if not choice.times and first and width == 1:
         _remark_on_top(rows[:first], rows[first], findings)
     room = max([width, *map(len, header)])
-    return Layout(choice, notations[choice.readings.number - 1], time_notation, width, room, first)
+    return Layout(choice, notations[choice.readings.number - 1], time_notation, width, room, first, sensor)
+
+
+def _top(
+    rows: Sequence[Cells], numeric: list[int], width: int, options: TableOptions, findings: Findings, dialect: Dialect
+) -> tuple[int, list[Cells]]:
+    """The number of rows before the first reading, and those of them that name the columns."""
+    is_indented = numeric[:1] == [1] and not next(row for row in reversed(rows) if has_data(row))[0]
+    settings = _rows_of_settings(rows) if is_indented else 0
+    first = settings + _first_reading(rows[settings:], numeric, dialect)
+    first -= bool(first and width == 1 and is_hedged("".join(rows[first - 1])))
+    numeric = _filled(numeric, [row for row in rows[first:] if has_data(row)])
+    if dialect.separator == "," and options.column is None:
+        require_a_name_each(rows[:first], numeric)
+    if dialect.labels:
+        return first, []
+    header = find_header(rows[:first], numeric, width, dialect)
+    if header and not any(map(has_data, header)):
+        return first, header
+    for index in [first, *[index for index in range(first) if has_data(rows[index])][-1:]]:
+        below = [row for row in rows[index + 1 : index + 9] if has_data(row)]
+        if names := numbers_as_names(rows[index], below, width, options.column):
+            findings.notes.append(f"The numbers in row {index + 1} are taken for the names of the columns.")
+            return max(first, index + 1), [names]
+    return first, header
+
+
+def _filled(numeric: list[int], body: Sequence[Cells]) -> list[int]:
+    return [index for index in numeric if any(index < len(row) and row[index] for row in body)] or numeric
+
+
+def _labels(body: Sequence[Cells], header: Sequence[Cells], numeric: list[int], width: int) -> list[Labels]:
+    names = [*(header[0] if header else ()), *[""] * width]
+    full = [row for row in body if len(row) >= width]
+    return [
+        Labels(index + 1, names[index], ["" if row[index] == ABSENT else row[index] for row in full], index in numeric)
+        for index in range(width)
+    ]
 
 
 def _mark_of_table(columns: list[Cells], dialect: Dialect, findings: Findings) -> str | None:
@@ -120,16 +155,6 @@ def _mark_of_table(columns: list[Cells], dialect: Dialect, findings: Findings) -
     )
     findings.notes.append(f"Points are taken to set off {meaning}; --set source.decimal={other} says otherwise.")
     return mark
-
-
-def _stated_rate(rows: Sequence[Cells]) -> StatedRate | None:
-    """An oscilloscope writes a setting's value beside its name, or under it in the row of units."""
-    worded = [row[:_WIDEST_SETTINGS] for row in rows if any(cell[:1].isalpha() for cell in row[:_WIDEST_SETTINGS])]
-    lines = ["\t".join(row) for row in worded]
-    for above, row in pairwise(worded[:_HEADER_ROWS]):
-        if is_words(row[0]) and not has_data(above) and not has_data(row[:2]):
-            lines += map("\t".join, zip(above, row, strict=False))
-    return find_rate(lines)
 
 
 def _remark_on_top(above: Sequence[Cells], first: Cells, findings: Findings) -> None:
@@ -152,10 +177,6 @@ def _readable(columns: list[Column], cells: dict[int, Cells]) -> list[Column]:
     raise InputError(_NO_READINGS)
 
 
-def _is_datum(cell: str) -> bool:
-    return is_number(cell) or is_stamp(cell)
-
-
 def _has_free_number(row: Cells) -> bool:
     """As in "about 22": such words may be a name, or else a reading that someone has added to."""
     return any(is_words(cell) and " " in cell and is_number(cell.rpartition(" ")[2]) for cell in row)
@@ -166,16 +187,16 @@ def _numeric_columns(rows: Sequence[Cells], width: int) -> list[int]:
     late = rows[len(rows) // 2 :]
     found = []
     for index in range(width):
-        data = sum(_is_datum(row[index]) for row in late)
+        data = sum(is_datum(row[index]) for row in late)
         words = sum(is_words(row[index]) and not is_stamp(row[index]) for row in late)
-        if 3 * data > words or (not words and any(_is_datum(row[index]) for row in rows)):
+        if 3 * data > words or (not words and any(is_datum(row[index]) for row in rows)):
             found.append(index)
     return found
 
 
 def _holds_settings(rows: Sequence[Cells], index: int) -> bool:
     """An oscilloscope may put its settings beside the first readings: a few numbers, or each after its own name."""
-    filled = [number for number, row in enumerate(rows) if _is_datum(row[index])]
+    filled = [number for number, row in enumerate(rows) if is_datum(row[index])]
     if 4 * (filled[-1] + 1) < len(rows):
         return True
     names = [rows[number][index - 1] for number in filled]
@@ -199,9 +220,9 @@ def _first_reading(rows: Sequence[Cells], numeric: list[int], dialect: Dialect) 
         return any(is_words(cell) and not is_stamp(cell) for cell in cells(row))
 
     def is_title(row: Cells) -> bool:
-        return is_text(row) and not (dialect.labels or _is_datum(cells(row)[0]))
+        return is_text(row) and not (dialect.labels or is_datum(cells(row)[0]))
 
-    filled = [0 if is_title(row) else sum(map(_is_datum, cells(row))) for row in rows]
+    filled = [0 if is_title(row) else sum(map(is_datum, cells(row))) for row in rows]
     if not any(filled):
         raise InputError(_NO_READINGS)
     enough = min(max(filled), 2)
@@ -212,48 +233,13 @@ def _first_reading(rows: Sequence[Cells], numeric: list[int], dialect: Dialect) 
         row = rows[index]
         is_short = bool(row) and len(row) <= numeric[-1]
         is_rule = any(row) and not "".join(row).strip("-")
-        is_spoilt = is_text(row) and any(map(_is_datum, cells(row))) and index == first - 1 and _has_free_number(row)
+        is_spoilt = is_text(row) and any(map(is_datum, cells(row))) and index == first - 1 and _has_free_number(row)
         is_date = len(numeric) == 1 and any(map(parse_stamp, row))
         if is_short or is_rule or is_date or row == _PANDAS_HEADER or (is_text(row) and not is_spoilt):
             break
         if any(cells(row)) or row == [""]:
             first = index
     return first
-
-
-def _header(above: Sequence[Cells], numeric: list[int], width: int, dialect: Dialect) -> list[Cells]:
-    """The row of names that stands over the columns, and the row of units if there is one."""
-    rows = [_as_names(row, dialect) for row in above if any(row)][-_HEADER_ROWS:]
-
-    def fits(row: Cells) -> bool:
-        named = sum(index < len(row) and is_words(row[index]) for index in numeric)
-        if dialect.separator is None:
-            return named > 0 and len(row) == width
-        return 2 * named > len(numeric) or (named > 0 and len(row) >= width and not has_data(row))
-
-    header = list(filter(fits, rows))[-2:]
-    has_units = bool(header) and all(_is_unit(cell, width) for cell in header[-1][: numeric[-1] + 1])
-    return header if has_units else header[-1:]
-
-
-def _as_names(row: Cells, dialect: Dialect) -> Cells:
-    if dialect.stamped:
-        return ["time", *_as_names(row[1:], Dialect(dialect.separator))]
-    return re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", " ".join(row)) if dialect.separator is None else row
-
-
-def _is_unit(cell: str, width: int) -> bool:
-    return not cell or cell[0] in "([" or (width > 1 and (len(cell) <= 4 or cell.lower().endswith(_UNIT_ENDINGS)))
-
-
-def _require_a_name_each(above: Sequence[Cells], numeric: list[int]) -> None:
-    """Numbers with decimal commas fall apart between commas, into more columns than there are names."""
-    names = next((row for row in reversed(above) if any(row)), [])
-    if 1 < len(names) < len(numeric) and all(map(is_words, names)):
-        raise InputError(
-            f"the header names {len(names)} columns, but the rows hold {len(numeric)} numbers. Decimal commas need"
-            " another separator; if these are none, choose a column with --column"
-        )
 
 
 def _notation(cells: Cells, chosen: str | None, mark_of_table: str | None, dialect: Dialect) -> Notation:

@@ -11,19 +11,24 @@ from nodes.errors import InputError, RunError
 from nodes.formats.common.columns import HEAD_ROWS
 from nodes.formats.common.findings import Chunks, Findings, shown
 from nodes.formats.common.live import Pieces, Silence
-from nodes.formats.common.options import TableOptions
+from nodes.formats.common.options import FileOptions, TableOptions
 from nodes.formats.common.rates import StatedRate, find_rate
 from nodes.formats.text import labview
+from nodes.formats.text.cells import Cells, has_data
 from nodes.formats.text.dialect import STARTS_NUMBER, Dialect, find_dialect, is_comment
-from nodes.formats.text.encoding import Decoder, lines_of
-from nodes.formats.text.layout import Cells, Layout, find_layout, has_data, runs_across, transposed
+from nodes.formats.text.encoding import Decoder, first_lines, lines_of
+from nodes.formats.text.grid import read_cells
+from nodes.formats.text.layout import Layout, find_layout, runs_across, transposed
 from nodes.formats.text.regular import parse_regular
-from nodes.formats.text.rows import Row, RowParser, read_cells
+from nodes.formats.text.rows import Row, RowParser
+from nodes.formats.text.tables import EVERYTHING, choose_table, worded_lines
 from nodes.limits import MAX_HEADER_LINES, MAX_LINE
 
 _BITS = re.compile(r"[01]{16,}\s*")
 _FEW_LINES = 32
 """Fewer than this are not worth the fast path."""
+_SEARCHED_BYTES = 4 << 20
+"""Further tables are looked for in so much of a file, which takes a few hundredths of a second."""
 _LIVE_ROWS = 16
 _LIVE_WAIT = 0.5
 """A live input is judged on that many rows, or on those that came within this many seconds."""
@@ -39,6 +44,8 @@ class TextReader:
         self, pieces: Pieces, options: TableOptions, findings: Findings, again: Callable[[], Pieces] | None = None
     ) -> None:
         self._all_lines = (lambda: lines_of(again(), MAX_LINE)) if again else None
+        self._again, self._span, self._received = again, EVERYTHING, 0
+        """The lines of the table that is read, and the number of lines that have come."""
         self._pieces, self._options, self.findings = pieces, options, findings
         self._decoder = Decoder()
         self._unfinished = ""
@@ -58,11 +65,26 @@ class TextReader:
         """Lines parsed."""
 
     def chunks(self) -> Chunks:
+        if isinstance(self._options, FileOptions):
+            self._choose_table(self._options)
         with closing(self._items()) as chunks:
             for chunk in chunks:
                 yield self._timing.timed(chunk) if self._timing else chunk
         if self._parser:
-            self._parser.finish()
+            yield from self._parser.finish()
+
+    def _choose_table(self, options: FileOptions) -> None:
+        lines = first_lines(self._again(), _SEARCHED_BYTES) if self._again else []
+        worded = worded_lines(lines)
+        has_words_below = bool(worded) and worded[-1] >= len(worded)
+        if has_words_below and not labview.is_labview(lines):
+            dialect = find_dialect(lines[:HEAD_ROWS], options)
+            if not dialect.labels:
+                self._span = choose_table(lines, dialect.split, options, self.findings)
+        if self._span is EVERYTHING and options.sheet is not None:
+            raise InputError("is not a workbook and has one table, so --sheet does not apply")
+        self._done = self._span.start
+        self._rate = find_rate([lines[n] for place, n in enumerate(worded) if n == place]) if self._done else None
 
     def _items(self) -> Chunks:
         try:
@@ -73,6 +95,8 @@ class TextReader:
             if self._head:  # what was held back came before the fault
                 with suppress(InputError):
                     yield from self._begin()
+            if self._parser:
+                yield from self._parser.parse([], at_once=True)
             raise
         else:
             yield from self._finish()
@@ -82,9 +106,13 @@ class TextReader:
             for piece in pieces:
                 if piece:
                     yield from self._receive(piece)
+                    if self._received >= self._span.stop:
+                        return
                     continue
                 if self._parser is None and self._has_waited_enough():
                     yield from self._begin()
+                if self._parser:
+                    yield from self._parser.parse([], at_once=True)
                 yield self.findings.stream.empty()
 
     def _receive(self, piece: bytes) -> Chunks:
@@ -111,7 +139,9 @@ class TextReader:
             self.findings.notes.append(f"The last line, {shown(self._unfinished)}, was never finished and is left out.")
 
     def _take(self, lines: list[str], arrival: float) -> Chunks:
-        taken = 0
+        taken, before, self._received = 0, self._received, self._received + len(lines)
+        if self._span is not EVERYTHING:
+            lines = lines[max(0, self._span.start - before) : max(0, self._span.stop - before)]
         while self._parser is None and taken < len(lines):
             line, taken = lines[taken], taken + 1
             if STARTS_NUMBER.search(line) and not is_comment(line):
@@ -151,15 +181,17 @@ class TextReader:
             yield from read_cells(self.findings, transposed(rows), options, "cell")
             return
         layout = self._find_layout(rows, lines, options)
+        if layout.choice.is_newest_first and isinstance(options, FileOptions) and options.follow:
+            raise InputError("has its newest reading first, so it cannot be followed")
         self._parser = parser = self._start_parser(layout, options)
         if self._labview:
             self._timing = labview.Timing(self._labview, parser, self._all_lines)
             for line in lines[: layout.first]:
                 self._timing.take_header_line(line)
-        self.findings.skipped_lines = layout.first
-        self._done = len(lines)
+        above, self._done = self._done, self._done + len(lines)
+        self.findings.skipped_lines = above + layout.first
         body = range(layout.first, len(lines))
-        yield from parser.parse(self._split((index + 1, lines[index], self._arrivals[index]) for index in body))
+        yield from parser.parse(self._split((above + index + 1, lines[index], self._arrivals[index]) for index in body))
 
     def _find_layout(self, rows: list[Cells], lines: list[str], options: TableOptions) -> Layout:
         return find_layout(rows, options, self.findings, self._dialect, self._names, self._rate)
@@ -184,7 +216,10 @@ class TextReader:
             if sum("\0" in line.rstrip("\0") for line in lines) * 4 > len(lines):
                 raise InputError("is not text, nor any other format that molstream reads")
             self._dialect = find_dialect(lines, options)
-            self._names, self._rate = self._stated_names(lines), find_rate(list(filter(is_comment, lines)))
+            self._names, self._rate = (
+                self._stated_names(lines),
+                find_rate(list(filter(is_comment, lines))) or self._rate,
+            )
         return [[] if self._dialect.is_comment(line) else self._dialect.split(line) for line in lines], options
 
     def _stated_names(self, lines: list[str]) -> Cells:

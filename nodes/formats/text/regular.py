@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
-from nodes.formats.common.numbers import are_counts
+from nodes.formats.common.checker import are_counts
 from nodes.formats.text.dialect import LONE, Dialect
 from nodes.formats.text.rows import RowParser
 from nodes.formats.text.template import DATE, TIME_OF_DAY, cells_by_template
@@ -25,8 +25,8 @@ _EXACT = 1 << 53
 
 
 def parse_regular(lines: list[str], dialect: Dialect, parser: RowParser) -> Floats | None:
-    """None unless each line is a reading that needs no remark."""
-    if parser.blanks or parser.suspect:
+    """None unless each line is a reading that needs no remark, and the last does not leap ahead in time."""
+    if not parser.is_settled or parser.layout.choice.fraction:
         return None
     with suppress(ValueError, ArithmeticError):
         if plain := _plain(lines, dialect, parser):
@@ -43,6 +43,8 @@ def _accepted(load: Load, parser: RowParser) -> Floats:
     if np.isinf(values).any() or (parser.options.counts and not are_counts(values).all()):
         raise ValueError("a reading needs a remark")
     if parser.timed:
+        if parser.clock.is_leap(items[-1, 0] - (items[-2, 0] if len(items) > 1 else parser.clock.latest)):
+            raise ValueError("only the next line shows whether the last time is a stray")
         parser.clock.latest = float(items[-1, 0])
     parser.count += len(items)
     return items
@@ -85,10 +87,16 @@ def _load(lines: list[str], dialect: Dialect, parser: RowParser, time_type: type
     fields[choice.readings.number - 1] = ("reading", float)
     if choice.times:
         fields[choice.times.number - 1] = ("time", time_type)
+    if sensor := parser.layout.sensor:
+        fields[sensor.number - 1] = ("sensor", object)
     separator = None if dialect == LONE else dialect.separator
     table = np.loadtxt(lines, np.dtype(fields), comments=None, delimiter=separator, ndmin=1)
     if len(table) != len(lines):
         raise ValueError("a line is blank")
+    if sensor:
+        table = table[table["sensor"] == sensor.label] if set(table["sensor"]) <= sensor.known - {""} else table[:0]
+        if not len(table):
+            raise ValueError("a row is of an unknown sensor, or none is of ours")
     return table
 
 

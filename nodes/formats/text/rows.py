@@ -1,23 +1,32 @@
 """Rows of cells to readings, one row at a time. Every row becomes a reading, a note or an error."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from nodes.errors import InputError
+from nodes.formats.common.checker import count_fault
 from nodes.formats.common.clock import Clock, backwards
-from nodes.formats.common.columns import HEAD_ROWS
-from nodes.formats.common.findings import CHUNK, Chunks, Findings, shown
-from nodes.formats.common.numbers import count_fault
+from nodes.formats.common.findings import Chunks, Findings, shown
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.times import Stamp, parse_stamp
-from nodes.formats.text.cells import UNCOMPUTED, is_damaged, is_hedged, is_missing, is_number, is_words
+from nodes.formats.text.cells import (
+    UNCOMPUTED,
+    Cells,
+    Notation,
+    has_data,
+    is_damaged,
+    is_hedged,
+    is_missing,
+    is_number,
+    is_words,
+)
 from nodes.formats.text.dialect import ABSENT
-from nodes.formats.text.layout import Cells, Layout, find_layout, has_data
-from nodes.limits import MAX_GAP
+from nodes.formats.text.layout import Layout
+from nodes.limits import MAX_CELLS, MAX_GAP
 from nodes.stream import Stream
 
 Item = float | tuple[float, float]
@@ -31,7 +40,7 @@ class Row(NamedTuple):
 
 
 class _Suspect(NamedTuple):
-    """A reading whose time ran backwards. The next one shows whether the clock restarted or the row is wrong."""
+    """A reading whose time fell or leapt. The next one shows whether the clock did so, or the row is wrong."""
 
     row: Row
     stamp: Stamp
@@ -50,6 +59,9 @@ class RowParser:
         self.count = 0
         """Readings so far."""
         self.suspect: _Suspect | None = None
+        self._leap: _Suspect | None = None
+        self._unread: list[Row] | None = [] if layout.choice.is_newest_first else None
+        """The rows so far of a table that is read from its end."""
         self.restart_at: float | None = None
         """The seconds at which the clock next starts over, where the file says so."""
         self.stream = Stream("trace", timed=self.timed, rate=layout.choice.rate)
@@ -61,36 +73,66 @@ class RowParser:
         """They are blank lines, and not rows of empty cells."""
         self._items: list[Item] = []
 
-    def parse(self, rows: Iterable[Row]) -> Chunks:
+    @property
+    def is_settled(self) -> bool:
+        """No row waits for a later one, so the next may be parsed in bulk."""
+        return not (self.blanks or self.suspect or self._leap or self._unread is not None or self.clock.begins_astray)
+
+    def parse(self, rows: Iterable[Row], at_once: bool = False) -> Chunks:
+        """With `at_once`, a reading after a pause is given without waiting for the next to confirm its time."""
+        if self._unread is not None:
+            self._unread += rows
+            if len(self._unread) * self.layout.width > MAX_CELLS:
+                raise InputError(f"has its newest reading first and over {MAX_CELLS:,} cells; put the oldest first")
+            return
         fault = None
         try:
             for row in rows:
                 self._take(row)
         except InputError as error:
             fault = error
+        if fault or at_once:
+            self._accept_leap()
         items, self._items = self._items, []
         if items:
             yield np.array(items, float)
         if fault:
             raise fault
 
-    def finish(self) -> None:
+    def finish(self) -> Chunks:
+        unread, self._unread = self._unread or [], None
+        yield from self.parse(reversed(unread), at_once=True)
         self._reject_suspect()
+        if not self.count and (sensor := self.layout.sensor):
+            raise sensor.absent()
         if not self.count and (times := self.layout.choice.times):
             raise InputError(
                 f"holds no readings: no {self._place} has both a time in column {times.label} and a reading in column"
                 f" {self.layout.choice.readings.label}; choose others with --column and --time-column"
             )
 
-    def _reject_suspect(self) -> None:
+    def _reject_suspect(self, is_alone: bool = True) -> None:
         suspect, self.suspect = self.suspect, None
-        if suspect:
+        if suspect and not (is_alone and self._excuses(suspect.row)):
             self._damaged(suspect.row, backwards(self.clock.fall(suspect.stamp)))
+
+    def _excuses(self, stray: Row) -> bool:
+        is_excused = self.clock.excuses_stray(self.count, self._name(stray))
+        self.findings.skipped_lines += is_excused
+        return is_excused
+
+    def _accept_leap(self) -> None:
+        leap, self._leap = self._leap, None
+        if leap:
+            self.clock.latest = self.clock.seconds(leap.stamp, self._name(leap.row))
+            self._add(leap.row, leap.value, self.clock.latest)
 
     def _take(self, row: Row) -> None:
         if not any(row.cells):
             return self._blank(row)
         layout = self.layout
+        if (sensor := layout.sensor) and (label := _cell(row, sensor.number)) not in (sensor.label, "", ABSENT):
+            return sensor.leave_out(label, self._name(row), self.findings) if has_data(row.cells) else self._skip(row)
         index = layout.choice.readings.number - 1
         cell = row.cells[index] if index < len(row.cells) else None
         value = None if cell is None else layout.notation.reading(cell)
@@ -106,7 +148,7 @@ class RowParser:
         if value is not None and len(row.cells) > layout.room and _are_stray(row.cells[layout.room :]):
             return self._damaged(row, f"has {len(row.cells)} cells where {layout.room} were expected (decimal commas?)")
         if layout.choice.times:
-            return self._take_timed(row, layout.choice.times.number - 1, value)
+            return self._take_timed(row, _cell(row, layout.choice.times.number), value)
         if value is None and self.options.counts and cell and any(map(str.isdigit, cell)) and len(cell.split()) < 3:
             return self._damaged(row, f"{shown(cell)} is not a count")
         if value is None and cell and is_hedged(cell):
@@ -119,21 +161,35 @@ class RowParser:
         """Whether a row with no reading is one of the table's all the same, and so takes its time."""
         return self.layout.width > 1 and is_number(row.cells[0])
 
-    def _take_timed(self, row: Row, index: int, value: float | None) -> None:
+    def _take_timed(self, row: Row, cell: str, value: float | None) -> None:
         if value is None:
             return self._skip(row)
-        cell = row.cells[index] if index < len(row.cells) else ""
         stamp = self._stamp(cell, row)
+        if stamp and (fraction := self.layout.choice.fraction):
+            cell = _cell(row, fraction.column.number)
+            part = Notation("," if "," in cell else ".").plain(cell)
+            stamp = stamp._replace(value=stamp.value + Decimal(part) / int(fraction.per_second)) if part else None
         if stamp is None:
             if is_damaged(cell):
                 return self._damaged(row, f"{shown(cell)} is not a time like those before it")
             return self._skip(row, "Skipped, having no time" if is_missing(cell) else None)
+        if self.clock.begins_astray:
+            self.clock.begins_astray = False
+            if self._excuses(row):
+                return None
+        leap = self._leap
+        if leap and stamp.value < leap.stamp.value and self.clock.fall(stamp) <= 0 and self._excuses(leap.row):
+            self._leap = None
+        self._accept_leap()
         seconds = self.clock.seconds(stamp, self._name(row))
         if not math.isfinite(seconds):
             return self._damaged(row, f"{shown(cell)} is too large for a time")
         if seconds < self.clock.latest:
             return self._went_back(row, stamp, value)
         self._reject_suspect()
+        if self._may_stray(seconds):
+            self._leap = _Suspect(row, stamp, value)
+            return None
         self.clock.latest = seconds
         return self._add(row, value, seconds)
 
@@ -200,17 +256,18 @@ class RowParser:
 
     def _went_back(self, row: Row, stamp: Stamp, value: float) -> None:
         first = self.suspect
-        if first is None or stamp.value <= first.stamp.value:
-            self._reject_suspect()
+        if first is None or stamp.value <= first.stamp.value or not self._may_restart(first.stamp):
+            self._reject_suspect(is_alone=False)
             self.suspect = _Suspect(row, stamp, value)
-            if not self._may_restart(stamp):
-                self._reject_suspect()
             return
         self.suspect = None
         self.clock.restart(first.stamp, self.count, self._name(first.row), self._pause_before(first.row))
         for each in (first, _Suspect(row, stamp, value)):
             self.clock.latest = max(self.clock.latest, self.clock.seconds(each.stamp, self._name(each.row)))
             self._add(each.row, each.value, self.clock.latest)
+
+    def _may_stray(self, seconds: float) -> bool:
+        return self.clock.is_leap(seconds - self.clock.latest)
 
     def _may_restart(self, stamp: Stamp) -> bool:
         return (self.restart_at or 0) > self.clock.latest or self.clock.may_have_restarted(stamp)
@@ -221,30 +278,10 @@ class RowParser:
         return restart_at - self.clock.latest if restart_at and restart_at > self.clock.latest else None
 
 
+def _cell(row: Row, number: int) -> str:
+    return row.cells[number - 1] if number <= len(row.cells) else ""
+
+
 def _are_stray(cells: Cells) -> bool:
     """Whether cells beyond the table's width are numbers that fell apart, and not a named setting or a remark."""
     return is_number(next((cell for cell in cells if cell), ""))
-
-
-def _remark_on_ends(cells: Sequence[Cells], place: str, options: TableOptions, findings: Findings) -> None:
-    """At either end of one row of readings, an empty cell may be a margin or a missing reading."""
-    if not any(cells[0]) and options.counts and place == "cell":
-        raise InputError(f"cell 1: {count_fault(math.nan)}; if the empty cell is a margin, delete it")
-    for end, cell in (("first", cells[0]), ("last", cells[-1])):
-        if not any(cell):
-            findings.notes.append(f"The row's empty {end} cell is taken for a margin, and not for a missing reading.")
-
-
-def read_cells(findings: Findings, rows: Sequence[Cells], options: TableOptions, place: str) -> Chunks:
-    start = next((index for index, row in enumerate(rows) if has_data(row)), 0)
-    # Empty cells before the first reading are a margin.
-    head = [row if any(row) or index > start else [] for index, row in enumerate(rows[: start + HEAD_ROWS])]
-    layout = find_layout(head, options, findings)
-    if place != "row" and sum(map(bool, rows[layout.first])) == 1:
-        _remark_on_ends(rows, place, options, findings)
-    parser = RowParser(layout, options, findings, place)
-    findings.stream = parser.stream
-    findings.skipped_lines = layout.first
-    for first in range(layout.first, len(rows), CHUNK):
-        yield from parser.parse(Row(first + n + 1, cells) for n, cells in enumerate(rows[first : first + CHUNK]))
-    parser.finish()

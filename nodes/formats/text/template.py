@@ -2,9 +2,9 @@
 
 import re
 
-from nodes.formats.text.cells import Notation
+from nodes.formats.text.cells import Cells, Notation
 from nodes.formats.text.dialect import Dialect
-from nodes.formats.text.layout import Cells, Layout
+from nodes.formats.text.layout import Layout
 
 TIME_OF_DAY = r"(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]{1,9})?+"
 DATE = r"20[0-9][0-9]-[0-9][0-9]-[0-9][0-9][T ]"
@@ -19,7 +19,7 @@ _MOST_FIELDS = 64
 def cells_by_template(lines: list[str], dialect: Dialect, layout: Layout) -> dict[str, Cells] | None:
     """The "reading" and any "time" of each line. None unless all have the form of the first."""
     pattern = _template(lines[0], dialect, layout)
-    if pattern is None:
+    if pattern is None or layout.sensor:
         return None
     parts, stride = pattern.split("\n".join(lines) + "\n"), pattern.groups + 1
     if len(parts) != stride * len(lines) + 1:

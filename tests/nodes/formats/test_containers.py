@@ -1,6 +1,7 @@
 """Files of arrays, such as MATLAB's, WAV and TDMS, each written by its own library."""
 
 import sys
+import wave
 
 import matio
 import nptdms
@@ -12,7 +13,7 @@ from scipy.io import wavfile
 
 from nodes.errors import InputError
 from nodes.formats.containers import matlab
-from tests.nodes.formats.support import DATES, TIMED, TIMES, VALUES, read_file
+from tests.nodes.formats.support import DATES, TIMED, TIMES, VALUES, read_file, read_marked
 
 
 def cells(*rows):
@@ -102,6 +103,49 @@ def test_a_wav_file_that_was_cut_short_gives_what_it_holds(tmp_path):
     wavfile.write(tmp_path / "a.wav", 8, np.array([3, -1, 2, 5], "i2"))
     (tmp_path / "a.wav").write_bytes((tmp_path / "a.wav").read_bytes()[:-2])
     assert read_file(tmp_path / "a.wav")[0].tolist() == [3, -1, 2]
+
+
+def wav(path, samples, width):
+    with wave.open(str(path), "wb") as file:
+        file.setparams((samples.shape[1], width, 8, 0, "NONE", ""))
+        file.writeframes(b"".join(int(each).to_bytes(width, "little", signed=True) for each in samples.flat))
+    return bytearray(path.read_bytes())
+
+
+@pytest.mark.parametrize("width", [2, 3, 4])
+@pytest.mark.parametrize("frames", [0, 2, 5, 9, None], ids=["no size", "stale", "right", "cut", "streamed"])
+def test_a_wav_file_gives_what_it_holds_whatever_its_header_says(tmp_path, width, frames):
+    samples = np.array([[1, -30000], [2, 29000], [1, -1], [2, 0], [1, 77]])
+    data = wav(tmp_path / "a", samples, width)
+    data[40:44] = (2**32 - 1 if frames is None else 2 * width * frames).to_bytes(4, "little")
+    (tmp_path / "a").write_bytes(data + (b"LIST\4\0\0\0INFO" if frames == 5 else b"\7"))
+    items, _, notes = read_marked(tmp_path / "a", column=2, placeholders="keep")
+    assert (items.tolist(), "its header states" in notes) == (samples[:, 1].tolist(), frames != 5)
+
+
+@pytest.mark.parametrize(
+    ("segments", "times", "gaps"),
+    [
+        ([(0, 1), (2, 1), (7, 1)], [0, 1, 2, 3, 7, 8], [(4, 3)]),
+        ([(0, 1), (None, 1), (7, None)], [0, 1, 2, 3, 7, 8], [(4, 3)]),
+        ([(0, 1), (2, 0.5), (3, 2)], [0, 1, 2, 2.5, 3, 5], []),
+        ([(0, 1), (0, 0.5), (0, None)], [0, 1, 2, 2.5, 3, 3.5], []),
+        ([(0, 1), (2, 1), (4, 1)], None, []),
+        ([(0, 1), (0, 1), (None, None)], None, []),
+    ],
+)
+@pytest.mark.parametrize("key", ["wf_start_time", "wf_start_offset"])
+def test_tdms_segments_keep_their_times(tmp_path, segments, times, gaps, key):
+    values = np.array([4.0, 8, 3, 5, 6, 2])
+    with nptdms.TdmsWriter(tmp_path / "a") as file:
+        for part, (start, step) in zip(np.split(values, 3), segments, strict=True):
+            moment = start if start is None or key == "wf_start_offset" else DATES[0] + np.timedelta64(start, "s")
+            stated = {name: value for name, value in {key: moment, "wf_increment": step}.items() if value is not None}
+            other = nptdms.ChannelObject("Run", "other", np.arange(3.0), {"wf_increment": 9.0})
+            file.write_segment([other, nptdms.ChannelObject("Run", "ai0", part, stated)])
+    items, marked, _ = read_marked(tmp_path / "a", column="ai0")
+    np.testing.assert_allclose(items, np.column_stack([times, values]) if times else values)
+    assert marked == gaps
 
 
 def test_tdms_groups_are_sheets_and_a_channel_may_hold_dates(tmp_path):

@@ -70,7 +70,7 @@ def test_compressed_files(tmp_path, scratch, data):
         (gzip.compress(tarred(SIGMF)), "unpacks to more than"),
         (gzip.compress(CSV)[:-9], "is not a readable compressed file"),
         (gzip.compress(gzip.compress(CSV)), "packed twice"),
-        (zipped({"a.csv": CSV, "b.csv": CSV}), "but has 'a.csv', 'b.csv'; unpack it"),
+        (zipped({"a.csv": CSV, "b.csv": CSV}), "but has 'a.csv', 'b.csv'; choose one"),
     ],
     ids=range(6),
 )

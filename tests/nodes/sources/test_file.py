@@ -46,7 +46,7 @@ def test_a_restart_continues_from_any_item(log, start):
 
 
 def test_a_fault_is_found_before_a_run_or_else_after_the_readings_before_it(log):
-    log.write_text(log.read_text() + "7,1\n")
+    log.write_text(log.read_text() + "7,1\n6,1\n")
     source, blocks = FileSource(path=log), []
     source.open(NOTHING)
     with pytest.raises(InputError, match=r"log\.csv: line 2002: time runs backwards"):

@@ -1,0 +1,102 @@
+"""Long tables, which have a row for each sensor's reading and a column that says whose it is."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from nodes.errors import InputError
+from nodes.formats.common.columns import is_among
+from nodes.formats.common.findings import Findings, listed, shown
+from nodes.formats.common.options import TableOptions
+from nodes.formats.common.times import words_of
+
+_SENSOR_WORDS = {"sensor", "channel", "chan", "ch", "device", "probe", "topic", "entity", "variable", "field"}
+_SENSOR_WORDS |= {"measurement", "metric", "parameter", "quantity"}
+_NAMING_WORDS = {"id", "name", "no", "nr", "number", "type", "tag", "key", "label", "node", "source", "address"}
+_STATES = {"on", "off", "true", "false", "high", "low", "open", "closed", "yes", "no", "ok"}
+_ENOUGH_ROWS = 8
+
+
+class Labels(NamedTuple):
+    """A column that may say whose reading each row holds."""
+
+    number: int
+    name: str
+    head: Sequence[str]
+    is_numeric: bool
+
+
+class Sensor(NamedTuple):
+    """The rows to read are those with `label` in column `number`."""
+
+    number: int
+    label: str
+    known: frozenset[str]
+    """The labels that the user has been told of."""
+
+    def leave_out(self, label: str, place: str, findings: Findings, count: int = 1) -> None:
+        if label not in self.known:
+            event = f"Left out, not being of sensor {shown(self.label)} (--column chooses another)"
+            findings.tally(event, f"{place} ({shown(label)})", count)
+
+    def absent(self) -> InputError:
+        others = listed(sorted(self.known - {self.label}))
+        return InputError(f"has no column or sensor {shown(self.label)}; its first rows are of {others}")
+
+
+def may_name_sensors(name: str) -> bool:
+    """Whether a column is called like "sensor_id" or "name". One called "channel 1" holds that channel's readings."""
+    words = set(words_of(name.rpartition(".")[2]))
+    return bool(words) and words <= _SENSOR_WORDS | _NAMING_WORDS and not any(map(str.isdigit, name))
+
+
+def choose_sensor(
+    columns: Sequence[Labels], options: TableOptions, findings: Findings
+) -> tuple[Sensor | None, TableOptions]:
+    """The sensor to read, if the table is a long one, and the options that remain for choosing its columns."""
+    names = [column.name for column in columns if column.is_numeric]
+    asked = options.sensor if options.sensor is not None or is_among(names, options.column) else options.column
+    wanted = "" if asked is None else str(asked).casefold()
+    evident = [column for column in columns if _names_sensors(column, len(names))]
+    evident.sort(key=lambda column: (-len(set(column.head)), not may_name_sensors(column.name)))
+    searched = evident + [column for column in columns if not column.is_numeric or options.sensor is not None]
+    found = [(c, label) for c in searched if wanted for label in c.head if label.casefold() == wanted]
+    if found:
+        key, label = found[0]
+    elif not evident:
+        if options.sensor is not None:
+            raise InputError(f"has no column that names the sensor {shown(str(asked))}")
+        return None, options
+    elif options.sensor is not None or (wanted and not wanted.isdigit()):
+        key, label = evident[0], str(asked)  # In a table that is sorted by sensor, its rows come later.
+    else:
+        key, label, asked = evident[0], _first_frequent(evident[0].head), None
+    if others := [other for other in dict.fromkeys(key.head) if other and other != label]:
+        findings.notes.append(
+            f"The rows of sensor {shown(label)} were read; --column chooses another: {listed(others)}."
+        )
+    if options.sensor is None and asked is not None:
+        options = options.model_copy(update={"column": None})
+    return Sensor(key.number, label, frozenset([*key.head, label])), options
+
+
+def _first_frequent(labels: Sequence[str]) -> str:
+    counts = Counter(filter(None, labels))
+    return next(label for label, count in counts.items() if 2 * count > max(counts.values()))
+
+
+def _names_sensors(column: Labels, numeric_columns: int) -> bool:
+    """The less its name says, the more its labels must take turns, unlike a status or a phase of the experiment."""
+    labels, words = column.head, set(words_of(column.name))
+    is_named = may_name_sensors(column.name)
+    if (column.is_numeric and not (is_named and numeric_columns > 1)) or 2 * labels.count("") >= len(labels):
+        return False
+    if 2 * len(set(labels)) > len(labels) or {label.casefold() for label in labels} <= _STATES:
+        return False
+    turns = sum(a != b for a, b in pairwise(labels)) / (len(labels) - 1) if len(labels) >= _ENOUGH_ROWS else 0.0
+    if column.is_numeric:  # A column called "sensor" may as well hold the readings of a coarse converter.
+        lag = len(set(labels))
+        cycles = sum(a == b for a, b in zip(labels, labels[lag:], strict=False)) > 0.7 * (len(labels) - lag)
+        return bool(words & _SENSOR_WORDS and words & _NAMING_WORDS) or (turns > 0.9 and cycles)
+    return (is_named and (bool(words & _SENSOR_WORDS) or turns > 0.1)) or turns > 0.9
