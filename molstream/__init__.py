@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from molstream._decode import decode
     from molstream._messages import receive, send
     from nodes.base import Detector, Node, Receiver, Sink, Source
+    from nodes.dsp.response import Response
     from nodes.dsp.whitening import Whitener
     from nodes.errors import InputError, RunError
     from nodes.link import Link
@@ -42,6 +43,7 @@ __all__ = [
     "Port",
     "Rate",
     "Receiver",
+    "Response",
     "RunError",
     "Sink",
     "Source",
@@ -71,6 +73,7 @@ _HOMES = {
     "molstream._decode": ("decode",),
     "molstream._messages": ("receive", "send"),
     "nodes.base": ("Detector", "Node", "Receiver", "Sink", "Source"),
+    "nodes.dsp.response": ("Response",),
     "nodes.dsp.whitening": ("Whitener",),
     "nodes.errors": ("InputError", "RunError"),
     "nodes.link": ("Link",),

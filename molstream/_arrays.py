@@ -1,7 +1,7 @@
 """The nodes, driven by hand on numpy arrays."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -36,11 +36,14 @@ class Simulation(NamedTuple):
     """Counts, in one row of M for each symbol. With Q levels, a symbol carries log2 Q bits."""
 
 
-def simulate(link: Link, bits: float | ArrayLike, seed: int = 1) -> Simulation:
+def simulate(
+    link: Link, bits: float | ArrayLike, seed: int = 1, *, true_link: Mapping[str, Any] | Link | None = None
+) -> Simulation:
     """Send bits over a link, and return them with the counts that arrive, as `(bits, samples)`.
 
     `bits` is a number of random bits, or the bits themselves. `samples` has one row of M counts for each symbol. A
-    config gives the same counts if its transmitter has this `seed` and its channel has `seed + 1`.
+    config gives the same counts if its transmitter has this `seed` and its channel has `seed + 1`. `true_link` holds
+    the keys in which the channel differs from `link`, as a config's `[true_link]` does.
 
     Examples:
         >>> bits, samples = simulate(Link(noise=0, taps=[[1000, 0]]), [0, 1, 0])
@@ -50,13 +53,15 @@ def simulate(link: Link, bits: float | ArrayLike, seed: int = 1) -> Simulation:
                [False, False]])
     """
     alphabet = _checked(link).alphabet
+    changes = true_link.model_dump(exclude_unset=True) if isinstance(true_link, Link) else true_link or {}
     if np.ndim(bits) or isinstance(bits, str):
         sent = alphabet.to_symbols(_as_bits(bits, "bits"))
     else:
-        transmitter = Transmitter(link=link, bits=np.asarray(bits).item(), seed=seed)
+        transmitter = Transmitter(link=link, true_link=changes, bits=np.asarray(bits).item(), seed=seed)
         length = transmitter.open(NOTHING).length or 0
         sent = read if (read := transmitter.read(length)) is not None else NOTHING.empty()
-    trace = _through(Channel(link=link, seed=seed + 1), Block(0, sent, Stream("bits", levels=alphabet.size)))
+    channel = Channel(link=link, true_link=changes, seed=seed + 1)
+    trace = _through(channel, Block(0, sent, Stream("bits", levels=alphabet.size)))
     # Signed and wide, since the narrow unsigned counts of a stream wrap round in a user's subtraction.
     return Simulation(alphabet.to_bits(sent), _through(Sampler(link=link), trace).data.astype(np.int64))
 

@@ -11,13 +11,14 @@ import numpy as np
 from nodes.base import Receiver
 from nodes.errors import InputError
 from nodes.link import Link
+from pipeline.config.plan import Plan
 from pipeline.config.receivers import parse_receiver, plugins_for
 from pipeline.config.schema import Config
 from pipeline.jobs.sweep.axes import parse_axes, parse_receivers
 from pipeline.jobs.sweep.folder import stored_table
 from pipeline.jobs.sweep.runner import run_study
 from pipeline.jobs.sweep.study import Study
-from pipeline.runner.inline import run_inline
+from pipeline.runner.inline import InlineRun
 from pipeline.views.notebook import RunResults
 from pipeline.views.sweep_curves import SweepResult, presented
 from pipeline.views.sweep_terminal import print_notes, showing_progress
@@ -33,8 +34,9 @@ Files = Iterable[str | Path]
 def run(config: ConfigLike = None, *, set: Values = None, plugins: Files = ()) -> dict[str, dict[str, Any]]:
     """Run a config to its end in this process. It returns each measured node's results, by the node's name.
 
-    Each has `bits`, `errors`, `ber` and `interval`, and a notebook shows them as a table. `config` is a path, the name
-    of a shipped config, its tables as a dict, or a `Link`, which stands for the six receivers on it. `set` overrides
+    Each has `bits`, `errors`, `ber`, `interval`, and `notes` on where the model is a poor one for the link. A notebook
+    shows them as a table. `config` is a path, the name of
+    a shipped config, its tables as a dict, or a `Link`, which stands for the six receivers on it. `set` overrides
     its keys, and `plugins` lists files with nodes of your own.
 
     Examples:
@@ -42,7 +44,9 @@ def run(config: ConfigLike = None, *, set: Values = None, plugins: Files = ()) -
         >>> results["detector"]["bits"], results["detector"]["errors"]
         (1000, 0)
     """
-    return RunResults(run_inline(_config(config, plugins).with_values(_plain(set or {}))).results)
+    plan = Plan(_config(config, plugins).with_values(_plain(set or {})))
+    results, notes = InlineRun(plan).run().checked().results, list(plan.caveats().values())
+    return RunResults({name: figures | {"notes": notes} for name, figures in results.items()})
 
 
 def start(config: ConfigLike = None, name: str | None = None, *, set: Values = None, plugins: Files = ()) -> "Run":

@@ -11,6 +11,7 @@ import numpy as np
 from nodes import settings as _settings
 from nodes.dsp.arrays import Array
 from nodes.dsp.models import ChannelModel
+from nodes.dsp.truth import Truth
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_BLOCK, WARMUP
 from nodes.ports import VARIES, Inputs, Port, Rate, checked_rate
@@ -80,6 +81,14 @@ class Node:
             length = None if stream.length is None else rate.output_index(stream.length)
             return stream.but(length=length, rate=stream.rate and stream.rate * rate.gives / rate.takes)
         return stream.but(length=None) if rate == VARIES else stream
+
+    def output_truth(self) -> Truth | None:
+        """What its output really is, for theory. Called after `design`, unless a subclass gives other output."""
+        return self.input.truth and self.input.truth.blocked(f"theory does not know what {self.name} does")
+
+    def caveats(self) -> dict[str, str]:
+        """By topic, a sentence on each way in which it simulates something else than a user may think."""
+        return {}
 
     def check(self) -> None:
         """Refuse now what would fail later, such as a missing file. Called once before a run, after `design`."""
@@ -152,9 +161,13 @@ class Node:
         self.input = port.sees(stream)
         ports = self.input_streams.values() if type(self).input_ports else [{"input": stream}]
         upstream = sum(other.revision for streams in ports for other in streams.values())
-        self.output = self.design(self.input).but(revision=upstream + self.revision)
+        self.output = self.design(self.input)
+        self.output = self.output.but(revision=upstream + self.revision, truth=self._vouched_truth())
         checked_rate(self.item_rate)
         return self.output
+
+    def _vouched_truth(self) -> Truth | None:
+        return self.output_truth() if speaks_for(type(self), "output_truth") else Node.output_truth(self)
 
     def open(self, stream: Stream, start: int = 0) -> Stream:
         """Get ready for `process`, with input that begins at index `start`."""
@@ -199,6 +212,16 @@ class Node:
         block = Block(self.index, np.asarray(data, np.uint8 if self.gives == "bits" else None), self.output)
         self.index += len(data)
         return [attach_marks(self, block) if self.waiting_marks else block]
+
+
+def speaks_for(kind: type[Node], method: str) -> bool:
+    """Whether a method that describes a node's output was written for this class, or for a parent that works alike."""
+    for ancestor in kind.__mro__:
+        if method in vars(ancestor):
+            return True
+        if vars(ancestor).keys() & {"process", "read", "feed", "feed_ports"}:
+            break
+    return False
 
 
 def fixed_rate(node: Node) -> Rate | None:
@@ -292,6 +315,7 @@ class Receiver(Node):
     """A node that takes samples, and gives soft values or decisions."""
 
     takes = ("samples",)
+    _prepared_for: tuple[Any, ...] | None = None
 
     @property
     def model(self) -> ChannelModel:
@@ -303,11 +327,29 @@ class Receiver(Node):
         """Derive filters, tables and `delay` from `model`. Called again whenever the channel changes."""
 
     def design(self, stream: Stream) -> Stream:
-        self.prepare()
+        # A user's `prepare` may train a network, so it is not repeated for a longer stream or another seed.
+        settings = {key: value for key, value in self.settings if key != "seed"}
+        purpose = stream.but(length=None, revision=0), settings, self.revision
+        if not _alike(purpose, self._prepared_for):
+            self._prepared_for = None
+            self.prepare()
+            self._prepared_for = purpose
         levels = stream.model.alphabet.size if stream.model else stream.levels
         return Stream(
             self.gives or "bits", period=stream.period, length=stream.length, receiver=self.name, levels=levels
         )
+
+    def _vouched_truth(self) -> Truth | None:
+        truth = self.input.truth
+        if truth and type(self).predict is not Receiver.predict and not speaks_for(type(self), "predict"):
+            return truth.blocked(f"{self.name} decides otherwise than the receiver whose theory it inherits")
+        return truth and truth.blocked(self.theory_obstacle(truth))
+
+    def theory_obstacle(self, truth: Truth) -> str | None:
+        """Why `predict` does not hold for these counts, as a clause, or None if it does."""
+        if truth.mismatched and type(self).predict is not Receiver.predict:
+            return "the counts differ from the model, and only an equalizer's theory allows for that"
+        return None
 
     def predict(self, threshold: float | None = None) -> float | None:
         """The error rate that theory expects, where there is a theory."""
@@ -316,6 +358,13 @@ class Receiver(Node):
     def predict_exact(self, threshold: float | None = None) -> float | None:
         """The true error rate, where it is known and `predict` is only an approximation."""
         return None
+
+
+def _alike(purpose: tuple[Any, ...], earlier: tuple[Any, ...] | None) -> bool:
+    try:
+        return purpose == earlier
+    except ValueError:  # A setting is an array, which has no plain equality.
+        return False
 
 
 class Detector(Receiver):

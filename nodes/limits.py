@@ -1,7 +1,16 @@
 """Stated limits, set well above real use. Their docstrings make docs/limits.md."""
 
 MAX_MEMORY = 256
-"""Symbol intervals in a channel response."""
+"""Symbol intervals in a response that a receiver assumes."""
+
+MAX_TRUE_MEMORY = 1 << 16
+"""Symbol intervals in a response that a channel simulates."""
+
+MAX_TRUE_TAPS = 1 << 22
+"""Readings in a simulated response, at all the distances through which it wanders."""
+
+MAX_PILOTS = 1 << 16
+"""Pilot symbols for one estimate of a channel."""
 
 MAX_SAMPLES_PER_SYMBOL = 64
 """Samples in a symbol interval."""

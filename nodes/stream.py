@@ -15,6 +15,7 @@ from nodes.dsp.arrays import Array
 from nodes.dsp.coding.message import ROW_OVERHEAD
 from nodes.dsp.models import ChannelModel, model_from_plain, model_to_plain
 from nodes.dsp.senders.codes import Transmission, transmissions_from
+from nodes.dsp.truth import Truth
 from nodes.errors import InputError
 from nodes.limits import MAX_MARK_BYTES, MAX_PAYLOAD, MAX_SAMPLES_PER_SYMBOL
 
@@ -65,6 +66,8 @@ class Stream:
     """In a simulation with spreading codes: who sends packets, and when."""
     live: bool = False
     """Items come at the world's pace, so a node should hold back few of them."""
+    truth: Truth | None = dataclasses.field(default=None, compare=False)
+    """In a simulation: what the items really follow. It is for theory, and no receiver may decide by it."""
 
     def but(self, **changes: Any) -> "Stream":
         return dataclasses.replace(self, **changes)
@@ -95,6 +98,8 @@ class Stream:
         plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in plain.items()}
         if self.kind == "llr":  # version 1 of the wire and of recordings has no such kind, and allows further keys
             plain |= {"kind": "soft", "llr": True}
+        if self.truth:
+            plain["truth"] = self.truth.to_plain()
         if self.senders:
             plain["senders"] = [transmission.to_plain() for transmission in self.senders]
         return plain | ({"model": model_to_plain(self.model)} if self.model else {})
@@ -112,6 +117,7 @@ class Stream:
                 raise InputError(f"a stream's {name} cannot be {value!r:.40}")
         model = None if plain.get("model") is None else model_from_plain(plain["model"])
         values["senders"] = transmissions_from(plain.get("senders") or [])
+        values["truth"] = None if plain.get("truth") is None else Truth.from_plain(plain["truth"])
         kind: Kind = "llr" if plain["kind"] == "soft" and plain.get("llr") is True else plain["kind"]
         stream = Stream(kind, model=model, **values)
         if stream.width not in (_MESSAGE_WIDTHS if kind == "messages" else _SAMPLE_WIDTHS):

@@ -78,18 +78,19 @@ class SharedChannel(CountingChannel):
                 raise SettingError(key, f"has {len(values)} values, for {inputs} inputs")
         if settings.senders and settings.senders > inputs:
             raise SettingError("senders", f"is {settings.senders}, and there are only {inputs} inputs")
-        if settings.distances and settings.link.taps:
+        if settings.distances and "distance" in settings.true_link:
+            raise SettingError("distances", "contradicts true_link.distance; give only one")
+        if settings.distances and settings.simulated.taps:
             raise SettingError("distances", "needs the physics: given taps do not depend on a distance")
 
     def _path(self, number: int) -> Channel:
-        settings, link = self.settings, self.settings.link
-        values = link.model_dump(include=link.model_fields_set - {"beta"}) | {"symbol_period": link.period}
+        settings, values = self.settings, dict(self.settings.true_link)
         values |= {"distance": settings.distances[number]} if settings.distances else {}
         values |= {"noise": 0} if number else {}
         seed = int(np.random.SeedSequence([settings.seed, number]).generate_state(1, np.uint64)[0])
         shared = {key: getattr(settings, key) for key in CountingChannel.Settings.model_fields}
         try:
-            return Channel(**shared | {"link": values, "seed": seed})
+            return Channel(**shared | {"true_link": values, "seed": seed})
         except SettingError as error:
             raise SettingError("distances", f"at distance {number + 1}, {error}") from None
 

@@ -1,9 +1,10 @@
 """The release levels that a symbol can take, and the bits that each stands for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from math import isclose
 
 import numpy as np
 
@@ -16,7 +17,7 @@ SIZES = (2, 4, 8, 16)
 
 @dataclass(frozen=True)
 class Alphabet:
-    """Q equally likely levels. A symbol is the number of its level, from 0 to Q - 1.
+    """Q levels. A symbol is the number of its level, from 0 to Q - 1.
 
     Level `i` releases `shares[i]` of a full pulse, and stands for the bits of the Gray code `i xor (i >> 1)`. Mistaking
     a level for its neighbour therefore costs one bit.
@@ -27,6 +28,8 @@ class Alphabet:
     """
 
     shares: tuple[float, ...]
+    priors: tuple[float, ...] | None = None
+    """The probability of each level, unless all are equally likely."""
 
     def __post_init__(self) -> None:
         _check_size(self.size)
@@ -34,6 +37,10 @@ class Alphabet:
             raise InputError("each level is a share of a full pulse, from 0 to 1")
         if any(lower >= upper for lower, upper in pairwise(self.shares)):
             raise InputError("each level must be greater than the one before")
+        if self.priors and not (
+            len(self.priors) == self.size and min(self.priors) > 0 and isclose(sum(self.priors), 1)
+        ):
+            raise InputError("each level needs a probability above 0, and these must add up to 1")
 
     @staticmethod
     def of(shares: Iterable[float]) -> "Alphabet":
@@ -61,13 +68,29 @@ class Alphabet:
         return np.array(self.shares)
 
     @property
+    def probabilities(self) -> Floats:
+        return np.array(self.priors or [1 / self.size] * self.size)
+
+    @property
+    def log_priors(self) -> Floats:
+        """ln(Q P(level)), which is 0 for equally likely levels."""
+        return np.asarray(np.log(self.size * self.probabilities))
+
+    def draw(self, shape: int | tuple[int, ...], rng: np.random.Generator) -> Array:
+        """Independent random symbols."""
+        return rng.choice(self.size, shape, p=self.priors) if self.priors else rng.integers(self.size, size=shape)
+
+    @property
     def mean(self) -> float:
-        return sum(self.shares) / self.size
+        return self._average(self.shares)
 
     @property
     def variance(self) -> float:
         mean = self.mean
-        return sum((share - mean) ** 2 for share in self.shares) / self.size
+        return self._average([(share - mean) ** 2 for share in self.shares])
+
+    def _average(self, values: Sequence[float]) -> float:
+        return float(self.probabilities @ values) if self.priors else sum(values) / self.size
 
     @property
     def midpoints(self) -> tuple[float, ...]:

@@ -10,7 +10,7 @@ One filter design and one trellis therefore serve both. Models are never changed
 """
 
 from dataclasses import Field, dataclass, field, fields, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,10 +25,12 @@ class _Model:
     taps: Floats
     """The paper's h: L rows of M values."""
     alphabet: Alphabet = field(default=ON_OFF, kw_only=True)
+    largest_shape: ClassVar[tuple[int, int]] = (MAX_MEMORY, MAX_SAMPLES_PER_SYMBOL)
 
     def __post_init__(self) -> None:
-        if self.taps.ndim != 2 or not (0 < self.memory <= MAX_MEMORY and 0 < self.width <= MAX_SAMPLES_PER_SYMBOL):
-            raise InputError(f"taps must be 1 to {MAX_MEMORY} rows of 1 to {MAX_SAMPLES_PER_SYMBOL} values")
+        rows, columns = self.largest_shape
+        if self.taps.ndim != 2 or not (0 < self.memory <= rows and 0 < self.width <= columns):
+            raise InputError(f"taps must be 1 to {rows} rows of 1 to {columns} values")
         for part in _numeric_fields(type(self)):
             if not np.isfinite(getattr(self, part.name)).all():
                 raise InputError(f"the channel model's {part.name} must be finite")
@@ -142,7 +144,8 @@ def model_to_plain(model: ChannelModel) -> dict[str, Any]:
     """The model as numbers and lists, for msgpack and JSON. On-off keying, the default, is left unsaid."""
     plain: dict[str, Any] = {"family": next(name for name, kind in _FAMILIES.items() if isinstance(model, kind))}
     plain |= {part.name: np.asarray(getattr(model, part.name), float).tolist() for part in _numeric_fields(type(model))}
-    return plain if model.alphabet == ON_OFF else plain | {"levels": list(model.alphabet.shares)}
+    plain |= {"priors": list(model.alphabet.priors)} if model.alphabet.priors else {}
+    return plain if model.alphabet.shares == ON_OFF.shares else plain | {"levels": list(model.alphabet.shares)}
 
 
 def model_from_plain(plain: dict[str, Any]) -> ChannelModel:
@@ -153,6 +156,7 @@ def model_from_plain(plain: dict[str, Any]) -> ChannelModel:
             for part in _numeric_fields(family)
         }
         shares = tuple(map(float, plain.get("levels", ON_OFF.shares)))
+        priors = tuple(map(float, plain.get("priors", ())))
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"not a channel model ({type(error).__name__}: {error})") from error
-    return family(**parts, alphabet=Alphabet(shares))
+    return family(**parts, alphabet=Alphabet(shares, priors or None))

@@ -22,6 +22,8 @@ _MOST_ENTRIES = 1 << 17
 """In the tables of one run: a megabyte, which stays in the second-level cache and is built in a millisecond."""
 _MOST_RUNS = 16
 """Each run costs a draw a count. Beyond this many, one draw from the count's own mean is quicker."""
+_TAP_STEPS, _LEVEL_STEPS = 1 << 26, 1 << 16
+"""Their product leaves 11 of a float's bits for the error of an FFT, which takes about 3."""
 
 
 class PoissonCounts:
@@ -53,6 +55,45 @@ class PoissonCounts:
         if not self._runs:
             _draw_each(counts, self._levels[symbols], self._taps, self._noise, self._largest, self._key, start)
         return counts
+
+
+class LongTailCounts:
+    """The same counts for a response of thousands of intervals, whose means come from a convolution by FFT.
+
+    Taps and levels are first rounded to whole numbers, of 26 and 16 bits. The FFT's own error is then far below 1, so
+    rounding its result gives the same means however a stream is cut.
+    """
+
+    def __init__(self, taps: Floats, noise: float, seed: int, alphabet: Alphabet = ON_OFF) -> None:
+        tap_unit = max(float(taps.sum(axis=0).max()), 1e-100) / _TAP_STEPS
+        # Rounding the running sums keeps the total of a tail whose taps are each below the unit.
+        self._taps = np.diff(np.rint(np.cumsum(taps, axis=0) / tap_unit), axis=0, prepend=0).T.copy()
+        self._levels, self._unit = np.rint(alphabet.levels * _LEVEL_STEPS), tap_unit / _LEVEL_STEPS
+        self._noise, self._seed = noise, seed
+
+    def draw(self, symbols: Bits, start: int) -> Array:
+        from scipy.signal import oaconvolve  # slow to import
+
+        width, memory = self._taps.shape
+        if len(symbols) < memory:
+            return np.zeros((0, width), np.uint32)
+        released = self._levels[symbols][None]
+        sums = np.rint(oaconvolve(released, self._taps, "valid", axes=1))
+        return poisson_counts(self._noise + self._unit * sums.T.ravel(), self._seed, start * width).reshape(-1, width)
+
+
+def poisson_counts(means: Floats, seed: int, first: int) -> Array:
+    """A count for each mean. `first` is the index of the first in its stream."""
+    counts = np.empty(len(means), np.uint32)
+    _draw_from(counts, means, stream_key(seed, "counts"), first)
+    return counts
+
+
+@kernel
+def _draw_from(counts: Array, means: Floats, key: np.uint64, first: int) -> None:
+    for i in range(len(means)):
+        own_key = random_word(key, first + i)
+        counts[i] = _by_inversion(means[i], own_key) if means[i] < 10 else _by_rejection(means[i], own_key)
 
 
 def _largest_mean(taps: Floats, noise: float) -> float:

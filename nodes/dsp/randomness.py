@@ -44,3 +44,16 @@ class RandomBits:
         self._next_word = last
         words = self._generator.random_raw(last - first).astype("<u8", copy=False)
         return np.unpackbits(words.view(np.uint8))[skipped : skipped + end - start]
+
+
+class BiasedBits(RandomBits):
+    """The same with any probability of a 1. Each bit takes a word of its own."""
+
+    def __init__(self, seed: int, probability: float) -> None:
+        super().__init__(seed)
+        self._bound = np.uint64(probability * 2.0**_WORD_BITS)
+
+    def between(self, start: int, end: int) -> Bits:
+        self._generator.advance(start - self._next_word)
+        self._next_word = end
+        return (self._generator.random_raw(end - start) < self._bound).view(np.uint8)

@@ -12,6 +12,7 @@ from nodes.base import Node, State
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.models import ChannelModel, CountModel
 from nodes.dsp.pulse import average
+from nodes.dsp.truth import Truth
 from nodes.errors import InputError
 from nodes.frontend.readings import as_counts, require_forward
 from nodes.limits import MAX_GAP, MAX_SAMPLES_PER_SYMBOL
@@ -69,6 +70,34 @@ class Sampler(Node):
         length = None if stream.timed or stream.length is None else max(0, int((stream.length - self._lead) / span))
         levels = model.alphabet.size if model else stream.levels
         return Stream("samples", width=width, period=period, length=length, model=model, levels=levels)
+
+    def output_truth(self) -> Truth | None:
+        stream, truth = self.input, self.input.truth
+        if truth is None or truth.obstacle or not (stream.rate and stream.period):
+            return super().output_truth()
+        if self._step * self.output.width != _snapped(stream.rate * stream.period):
+            return truth.blocked("the sampler's period is not the transmitter's, so its samples drift")
+        if not self._step.is_integer():
+            return truth.blocked("the channel's readings do not divide evenly among the sampler's samples")
+        if not stream.summed and math.isclose(self._lead % 1, 0.5, abs_tol=1e-6):
+            return truth.blocked("the sampler's offset lies half way between two readings")
+        return truth.sampled(int(self._step), self._rounded_lead, stream.summed)
+
+    @property
+    def _rounded_lead(self) -> int:
+        """The offset that counts really get, in readings."""
+        return math.floor(self._lead) if self.input.summed else math.ceil(self._lead - 0.5)
+
+    def caveats(self) -> dict[str, str]:
+        rate = self.input.rate
+        if not (self._counts and rate) or (self._lead.is_integer() and self._step.is_integer()):
+            return {}
+        if self._step.is_integer():
+            rounded = f"The offset of {self._lead / rate:.3g} s is rounded to {self._rounded_lead / rate:.3g} s"
+        else:
+            rounded = "The time of each sample is rounded to that of a count"
+        advice = " Raise channel.oversample for finer steps." if self.input.truth else ""
+        return {"rounding": f"{rounded}, since counts come only every {1 / rate:.3g} s.{advice}"}
 
     def _model(self, stream: Stream, width: int) -> ChannelModel | None:
         if stream.model is None and not self.settings.counts:
@@ -134,7 +163,8 @@ class Sampler(Node):
 
     def report(self) -> dict[str, Any]:
         """`left_over` counts the readings after the last whole symbol."""
-        return {"missing": self._missing, "left_over": self._left_over}
+        notes = list(self.caveats().values())
+        return {"missing": self._missing, "left_over": self._left_over} | ({"notes": notes} if notes else {})
 
     def snapshot(self) -> State | None:
         return None if self._aligned else {"held": self._held.copy(), "taken": self._taken, "missing": self._missing}

@@ -6,8 +6,8 @@ from nodes.dsp.alphabet import ON_OFF
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.filtering import FeedbackLoop, OnOffFeedbackLoop
 from nodes.dsp.mmse import Filter, Window
-from nodes.dsp.models import CountModel
 from nodes.dsp.theory.propagation import feedback_rate
+from nodes.dsp.truth import Truth
 from nodes.limits import MAX_MEMORY
 from nodes.receivers.equalizer import Equalizer
 from nodes.receivers.threshold import Thresholds
@@ -34,16 +34,20 @@ class Dfe(Equalizer):
     def prepare(self) -> None:
         super().prepare()
         self._levels = self.model.alphabet.levels
-        self._on_off = self.model.alphabet == ON_OFF
+        self._on_off = self.model.alphabet.shares == ON_OFF.shares
 
     def design(self, stream: Stream) -> Stream:
         return super().design(stream).but(fed_back=True)
 
     def predict(self, threshold: Thresholds | None = None) -> float | None:
         """The error rate on Poisson counts, with the errors that wrong decisions cause when they are fed back."""
-        if not isinstance(self.model, CountModel):
-            return None
-        return feedback_rate(self.model, self.filter, self.thresholds_or(threshold))
+        simulated = self.as_simulated()
+        return feedback_rate(*simulated, self.thresholds_or(threshold)) if simulated else None
+
+    def theory_obstacle(self, truth: Truth) -> str | None:
+        if truth.counts and truth.counts.alphabet.shares != self.model.alphabet.shares:
+            return "dfe feeds back other levels than the true ones"
+        return super().theory_obstacle(truth)
 
     def reset(self, start: int) -> None:
         super().reset(start)

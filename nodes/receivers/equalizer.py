@@ -1,5 +1,6 @@
 """What the linear equalizers and the DFE share: one design, one forward filter, and the two ends of a stream."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from nodes.base import Receiver
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.filtering import ForwardFilter, to_float32
-from nodes.dsp.mmse import Filter, Window, closing_filters, mmse_filter
+from nodes.dsp.mmse import NO_GAIN, Filter, Window, closing_filters, mmse_filter
 from nodes.dsp.models import CountModel
 from nodes.dsp.theory.exact import exact_thresholds
 from nodes.dsp.theory.gaussian import gaussian_thresholds
+from nodes.dsp.truth import Truth
 from nodes.dsp.whitening import Whitener
 from nodes.limits import MAX_WINDOW
 from nodes.receivers.threshold import Thresholds, checked_thresholds, plain_thresholds
@@ -24,7 +26,7 @@ class Equalizer(Receiver):
     class Settings(Receiver.Settings):
         threshold: Thresholds | Literal["best"] | None = None
         """Where soft values are cut: a number, a list for several levels, or "best" for the least error rate. Left
-        out, it is half way between levels, which is the paper's 0.5."""
+        out, it is half way between levels, which is the paper's 0.5, or the best if levels are not equally likely."""
 
     gives = "soft"
     adjustable = ("threshold",)
@@ -38,7 +40,8 @@ class Equalizer(Receiver):
         raise NotImplementedError
 
     def usual_thresholds(self) -> tuple[float, ...]:
-        return self.model.alphabet.midpoints
+        alphabet = self.model.alphabet
+        return self.best_thresholds() if alphabet.priors else alphabet.midpoints
 
     def best_thresholds(self) -> tuple[float, ...]:
         if isinstance(self.model, CountModel):
@@ -48,6 +51,19 @@ class Equalizer(Receiver):
     def thresholds_or(self, other: Thresholds | None) -> tuple[float, ...]:
         """Those in use, unless others are given."""
         return self.thresholds if other is None else checked_thresholds(other, len(self.thresholds))
+
+    def theory_obstacle(self, truth: Truth) -> str | None:
+        if truth.mismatched and self.filter.gain < NO_GAIN:
+            return f"{self.name} expects nothing of a pulse within its window"
+        return None
+
+    def as_simulated(self) -> tuple[CountModel, Filter] | None:
+        """The counts that theory is to be worked out for, and the filter as it lies on them. None for a sensor."""
+        truth, window = self.input.truth, self.filter.window
+        if truth is None or truth.counts is None or not truth.mismatched:
+            return (self.model, self.filter) if isinstance(self.model, CountModel) else None
+        window = replace(window, before=window.before - truth.advance, after=window.after + truth.advance)
+        return truth.counts.condensed(), replace(self.filter, window=window)
 
     def prepare(self) -> None:
         self.filter = self.design_filter()

@@ -5,7 +5,6 @@ from typing import Literal
 from pydantic import Field
 
 from nodes.dsp.mmse import Filter, Window, matched_filter
-from nodes.dsp.models import CountModel
 from nodes.dsp.theory.exact import exact_rate
 from nodes.dsp.theory.gaussian import gaussian_rate, gaussian_thresholds
 from nodes.receivers.equalizer import Equalizer
@@ -17,15 +16,13 @@ class Linear(Equalizer):
 
     def predict(self, threshold: Thresholds | None = None) -> float | None:
         """The paper's Gaussian error rate, at the threshold in use unless another is given."""
-        if not isinstance(self.model, CountModel):
-            return None
-        return gaussian_rate(self.model, self.filter, self.thresholds_or(threshold))
+        simulated = self.as_simulated()
+        return gaussian_rate(*simulated, self.thresholds_or(threshold)) if simulated else None
 
     def predict_exact(self, threshold: Thresholds | None = None) -> float | None:
         """The true error rate on Poisson counts, at the threshold in use unless another is given."""
-        if not isinstance(self.model, CountModel):
-            return None
-        return exact_rate(self.model, self.filter, self.thresholds_or(threshold))
+        simulated = self.as_simulated()
+        return exact_rate(*simulated, self.thresholds_or(threshold)) if simulated else None
 
 
 class Fse(Linear):

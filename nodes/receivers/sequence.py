@@ -4,8 +4,9 @@ from pydantic import ConfigDict, Field
 
 from nodes.base import Detector
 from nodes.dsp.models import CountModel
-from nodes.dsp.theory.error_events import EVENTS_OVERLAP, sequence_error_rate
+from nodes.dsp.theory.error_events import EVENTS_OVERLAP, sequence_error_rate, spans_the_pulse
 from nodes.dsp.trellis import Trellis
+from nodes.dsp.truth import Truth
 from nodes.limits import MAX_MEMORY
 from nodes.receivers.trellis import TrellisReceiver, TrellisSettings
 from nodes.settings import SettingError
@@ -22,13 +23,20 @@ class SequenceDetector(TrellisReceiver, Detector):
     def new_trellis(self, depth: int, stride: int, start: int) -> Trellis:
         return Trellis(self.assumed, self.state_memory, depth, stride, start)
 
+    def theory_obstacle(self, truth: Truth) -> str | None:
+        if self.assumed.memory < self.model.memory or self.delay < self.model.memory - 1:
+            return f"the memory or the delay of {self.name} is too short to span the response"
+        if isinstance(self.model, CountModel) and not spans_the_pulse(self.model, self.state_memory):
+            return f"most of a pulse comes after the state_memory of {self.name}"
+        return super().theory_obstacle(truth)
+
     def predict(self, threshold: float | None = None) -> float | None:
         rate = self.event_sum()
         return rate if rate is not None and rate <= EVENTS_OVERLAP else None
 
     def event_sum(self) -> float | None:
         """The sum over error events. It holds for counts, a whole model and a delay that spans it."""
-        if isinstance(self.model, CountModel) and self.assumed is self.model and self.delay >= self.model.memory - 1:
+        if isinstance(self.model, CountModel) and not self.theory_obstacle(self.input.truth or Truth()):
             return sequence_error_rate(self.model, self.state_memory)
         return None
 

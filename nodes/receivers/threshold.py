@@ -9,6 +9,7 @@ from pydantic import Field
 from nodes.base import Node
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array
+from nodes.dsp.truth import Truth
 from nodes.settings import SettingError
 from nodes.stream import Stream
 
@@ -63,6 +64,9 @@ class Threshold(Node):
         return Stream(
             "bits", period=stream.period, length=stream.length, receiver=stream.receiver, levels=stream.levels
         )
+
+    def output_truth(self) -> Truth | None:
+        return self.input.truth
 
     def process(self, block: Array) -> Array:
         decided = (block >= self.thresholds[0]).view(np.uint8)

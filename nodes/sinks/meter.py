@@ -106,7 +106,9 @@ class BerMeter(Sink):
             name: [vars(stretch) | {"tally": vars(stretch.tally).copy()} for stretch in stretches]
             for name, stretches in self._stretches.items()
         }
-        return {"stretches": stretches, "unmatched": dict(self._unmatched)}
+        truths = {name: stream.truth for name, stream in self.input_streams["input"].items()}
+        obstacles = {name: truth.obstacle for name, truth in truths.items() if truth and truth.obstacle}
+        return {"stretches": stretches, "unmatched": dict(self._unmatched), "obstacles": obstacles}
 
     @classmethod
     def results_from(cls, report: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -144,6 +146,7 @@ def summarize(report: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         results[name] = _figures(stretches) | {
             "receiver": stretches[-1].receiver,
             "unmatched": report["unmatched"].get(name, 0),
+            "no_prediction": report.get("obstacles", {}).get(name),
             "stretches": [
                 {"start": s.start, "receiver": s.receiver, "changes": s.changes} | _figures([s]) for s in stretches
             ],

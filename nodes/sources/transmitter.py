@@ -1,21 +1,26 @@
 """The source of a simulated link."""
 
+import math
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from nodes.base import Source
 from nodes.dsp.arrays import Bits
-from nodes.dsp.randomness import RandomBits
+from nodes.dsp.randomness import BiasedBits, RandomBits
+from nodes.dsp.truth import Truth
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
-from nodes.link import Link
+from nodes.link import Link, TrueLink
 from nodes.settings import SettingError
 from nodes.sources.pacer import Pacer
 from nodes.stream import Stream
+
+_MOST_PREAMBLE = 0.01
+"""The share of a run that may be preamble, for its error rate to be that of random bits."""
 
 
 class Transmitter(Source):
@@ -26,7 +31,9 @@ class Transmitter(Source):
 
     class Settings(Source.Settings):
         link: Link = Field(default_factory=lambda: Link.parse({}))
-        """The config's [link] table, for its levels."""
+        """The config's [link] table, for its levels and their probabilities."""
+        true_link: dict[str, Any] = Field(default_factory=dict)
+        """The config's [true_link] table."""
         bits: int | None = Field(None, ge=0, le=1 << 56)
         """How many to send, the preamble included, rounded up to whole symbols. Leave it out to run until stopped, or
         to the end of `file`."""
@@ -60,17 +67,27 @@ class Transmitter(Source):
     settings: Settings
 
     def design(self, stream: Stream) -> Stream:
-        bits, self._alphabet = self.settings.bits, self.settings.link.alphabet
+        bits, link, changes = self.settings.bits, self.settings.link, self.settings.true_link
+        self._alphabet = (TrueLink.of(link, changes) if changes else link).alphabet
         self._available = len(self._preamble) + len(self._message)
         if self.settings.file is not None and (bits is None or bits > self._available):
             bits = self._available
         length = None if bits is None else -(-bits // self._alphabet.bits_per_symbol)
         return Stream("bits", length=length, levels=self._alphabet.size, live=self.settings.rate is not None)
 
+    def output_truth(self) -> Truth:
+        if self.settings.pattern is not None or self.settings.file is not None:
+            given = "a pattern" if self.settings.file is None else "a file"
+            return Truth(f"the transmitter sends {given}, and theory is for random bits")
+        if len(self._preamble) > _MOST_PREAMBLE * (self.settings.bits or math.inf):
+            return Truth("much of what the transmitter sends is its preamble, and theory is for random bits")
+        return Truth(priors=self._alphabet.priors)
+
     def reset(self, start: int) -> None:
         self._position = start
         self._pacer = Pacer()
-        self._random = RandomBits(self.settings.seed)
+        seed, priors = self.settings.seed, self._alphabet.priors
+        self._random = BiasedBits(seed, priors[1]) if priors else RandomBits(seed)
 
     def read(self, limit: int) -> Bits | None:
         start, length = self._position, self.output.length

@@ -34,7 +34,7 @@ def nodes(
     from pipeline.views import reference
     from pipeline.views.topology import print_node_type, print_settings
 
-    if kind == "link":
+    if kind in ("link", "true_link"):
         settings = reference.describe_settings(Link)
         print_json(settings) if as_json else print_settings(settings)
         return

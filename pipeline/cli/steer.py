@@ -41,13 +41,13 @@ def set_values(
     run: RunName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Change molecules, noise, a rate or a threshold in a live run."""
+    """Change molecules, noise, the true link, a rate or a threshold in a live run."""
     from pipeline.config.files import parse_assignment
     from pipeline.control.client import connect
 
     reply = connect(run).set(dict(map(parse_assignment, values)))
     print_json(reply) if as_json else print(f"{', '.join(values)} from index {reply['index']:,}")
-    if not as_json and any(value.startswith("link.") for value in values):
+    if not as_json and any(value.startswith(("link.", "true_link.")) for value in values):
         print("A receiver decides some symbols late, so its new stretch may begin that much earlier.", file=sys.stderr)
 
 

@@ -1,9 +1,9 @@
 """A dry run of a config: every node is designed for its input, and nothing is started."""
 
 from collections.abc import Collection
+from typing import Any
 
 from nodes.base import Node, Receiver, Sink, Source
-from nodes.dsp.models import CountModel
 from nodes.errors import InputError
 from nodes.feeding import Feeder
 from nodes.ports import VARIES, Rate, checked_rate
@@ -46,6 +46,7 @@ class Plan:
                 self._check_kinds(name)
                 self._describe(name)
         self._check_outputs()
+        self._check_true_link()
 
     def gives(self, name: str) -> Kind | None:
         node = self.nodes[name]
@@ -79,19 +80,40 @@ class Plan:
         exact = self.predicted(name, exact=True)
         return self.predicted(name) if exact is None else exact
 
+    def obstacle(self, name: str) -> str | None:
+        """Why no error rate is predicted for this node's decisions, where something breaks the theory's assumptions."""
+        truth = self.streams[name].truth if name in self.streams else None
+        if truth and truth.obstacle:
+            return truth.obstacle
+        if not truth or not truth.counts:
+            return "the samples are not those of a simulated link"
+        return self.wrong_reference(name)
+
+    def wrong_reference(self, name: str) -> str | None:
+        """The same, where a meter compares this node with other bits than were sent."""
+        sender = name
+        while inputs := self.config.nodes[sender].inputs:
+            sender = inputs[0]
+        for meter in map(self.config.nodes.__getitem__, self.config.consumers(name)):
+            if name in meter.inputs and meter.reference and self._sent_by(meter.reference) != self._sent_by(sender):
+                return f"it is compared with {meter.reference!r}, and not with its own transmitter"
+        return None
+
+    def _sent_by(self, name: str) -> tuple[type, dict[str, Any]]:
+        """What settles a source's bits. A second transmitter may stand in for the first, as on another host."""
+        return type(self.nodes[name]), self.nodes[name].settings.model_dump(exclude={"bits", "rate"})
+
+    def caveats(self) -> dict[str, str]:
+        """Those of all its nodes, by topic."""
+        return {topic: text for name in self.streams for topic, text in self.nodes[name].caveats().items()}
+
     def _predict(self, name: str, exact: bool) -> float | None:
         head = receiver_head(self.config, name)
         receiver = self.nodes[head] if head in self.streams else None
-        if not isinstance(receiver, Receiver) or receiver.input.model != self._true_model():
+        if not isinstance(receiver, Receiver) or self.obstacle(name):
             return None
         predict = receiver.predict_exact if exact else receiver.predict
         return predict(self.config.nodes[name].settings.get("threshold") if head != name else None)
-
-    def _true_model(self) -> CountModel | None:
-        """None where the channel lasts longer than receivers assume: theory would then promise too much."""
-        link, model = self.config.link, self.config.link.model()
-        memories = [getattr(node.settings, "true_memory", None) or 0 for node in self.nodes.values()]
-        return model if max([*memories, len(link.taps or ())]) <= model.memory else None
 
     @property
     def block(self) -> int:
@@ -114,6 +136,11 @@ class Plan:
                 f"{spec.type} takes {' or '.join(port.kinds)}, but {producer!r} gives {kind or 'nothing'}"
                 + (f"; put a {step} between them" if step else ""),
             )
+
+    def _check_true_link(self) -> None:
+        channels = [node for node in self.nodes.values() if "true_link" in node.Settings.model_fields and node.takes]
+        if self.config.to_dict().get("true_link") and not channels:
+            raise InputError(f"{self.config.origin}: true_link: has no effect, since none of the nodes is a channel")
 
     def _check_outputs(self) -> None:
         sinks = {name: node for name in self.local if isinstance(node := self.nodes[name], Sink) and node.paths()}

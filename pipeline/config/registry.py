@@ -9,6 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from nodes.base import Node, Receiver
+from nodes.dsp.response import Response, register
 from nodes.errors import InputError, suggestion
 
 # By import path, so that a run loads only the nodes that it uses.
@@ -27,6 +28,8 @@ BUILT_IN = {
     "matched": "nodes.receivers.linear:Matched",
     "fse": "nodes.receivers.linear:Fse",
     "dfe": "nodes.receivers.dfe:Dfe",
+    "counter": "nodes.receivers.counter:Counter",
+    "pilot_estimator": "nodes.receivers.pilots:PilotEstimator",
     "threshold": "nodes.receivers.threshold:Threshold",
     "dfsd": "nodes.receivers.sequence:Dfsd",
     "mlsd": "nodes.receivers.sequence:Mlsd",
@@ -51,7 +54,7 @@ BUILT_IN = {
 }
 
 PAPER_RECEIVERS = ("symbol_rate", "matched", "fse", "dfe", "dfsd", "mlsd")
-BUILT_IN_RECEIVERS = (*PAPER_RECEIVERS, "map", "difference", "adaptive")
+BUILT_IN_RECEIVERS = (*PAPER_RECEIVERS, "map", "difference", "adaptive", "counter")
 
 ENTRY_POINTS = "molstream.nodes"
 
@@ -93,13 +96,16 @@ def _installed() -> dict[str, str]:
 
 def _load(path: Path) -> dict[str, type[Node]]:
     try:
-        return _execute(path, path.read_bytes())
+        nodes, responses = _execute(path, path.read_bytes())
     except OSError as error:
         raise InputError(f"plug-in {path}: {error.strerror}") from error
+    for response in responses:  # Another file may have taken its name since this one was run.
+        register(response)
+    return nodes
 
 
 @cache
-def _execute(path: Path, source: bytes) -> dict[str, type[Node]]:
+def _execute(path: Path, source: bytes) -> tuple[dict[str, type[Node]], list[type[Response]]]:
     """Once for each content, so that a notebook sees its edits."""
     # A name of our own, since the file may well be called nodes.py.
     module_name = f"molstream_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
@@ -111,8 +117,9 @@ def _execute(path: Path, source: bytes) -> dict[str, type[Node]]:
         raise InputError(f"plug-in {path}: {type(error).__name__}: {error}") from error
     classes = [kind for kind in vars(module).values() if isinstance(kind, type) and kind.__module__ == module_name]
     found = {kind.name: kind for kind in classes if issubclass(kind, Node) and vars(kind).get("name")}
-    if not found:
-        raise InputError(f'plug-in {path}: it defines no node class with a name, such as name = "mine"')
+    responses = [kind for kind in classes if issubclass(kind, Response) and vars(kind).get("name")]
+    if not found and not responses:
+        raise InputError(f'plug-in {path}: it defines no node class with a name, nor a response, such as name = "mine"')
     for name in found.keys() & BUILT_IN.keys():
         raise InputError(f"plug-in {path}: the name {name!r} belongs to a built-in node")
-    return found
+    return found, responses

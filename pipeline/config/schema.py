@@ -1,22 +1,23 @@
 """A config: a link, and a graph of nodes with valid settings."""
 
+import copy
 import graphlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from nodes.base import Node, Receiver
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_NODES
-from nodes.link import Link
+from nodes.link import Link, TrueLink
 from nodes.settings import SettingError, Settings
 from pipeline.config import files
 from pipeline.config.registry import Registry
 from pipeline.config.spec import NodeSpec, anchored
-from pipeline.config.tables import Security, Transport, Wiring
+from pipeline.config.tables import LINK_TABLES, Security, Transport, Wiring
 
-_TABLES: dict[str, type[Settings]] = {"link": Link, "transport": Transport, "security": Security}
+_TABLES: dict[str, type[Settings]] = {"link": Link, "true_link": TrueLink, "transport": Transport, "security": Security}
 _ALTERNATIVES = {"beta": "symbol_period", "symbol_period": "beta"}
 
 Table = TypeVar("Table", bound=Settings)
@@ -31,12 +32,15 @@ class Config:
             for key in tables.keys() - {*_TABLES, "nodes", "plugins"}:
                 raise SettingError(key, f"unknown table; {suggestion(key, [*_TABLES, 'nodes', 'plugins'])}")
         self._tables = {key: self._table(key, tables[key]) for key in _TABLES if key in tables}
-        self.link = self._parse("link", Link)
         self.transport = self._parse("transport", Transport)
         self.security = self._parse("security", Security) if "security" in tables else None
         self.plugins = self._plugin_paths(tables.get("plugins", []))
         with self.blame("plugins"):
             self.registry = Registry(self.plugins)
+        self.link = self._parse("link", Link)  # A plug-in may bring its response.
+        with self.blame("true_link"):
+            self.true_link = TrueLink.of(self.link, self._tables.get("true_link", {}))
+        self._designed: Mapping[str, Node] = {}
         listed = self._table("nodes", tables.get("nodes", {}))
         if len(listed) > MAX_NODES:
             raise InputError(f"{origin}: nodes: there are {len(listed)}; the limit is {MAX_NODES}")
@@ -75,7 +79,7 @@ class Config:
             table = tables["nodes"][owner] if owner in self.nodes else tables.setdefault(owner, {})
             table.pop(key, None)
             if value is not None:
-                if owner == "link":
+                if owner in LINK_TABLES:
                     table.pop(_ALTERNATIVES.get(key), None)
                 settings = self.nodes[owner].kind.Settings if owner in self.nodes else _TABLES[owner]
                 table.update(anchored({key: value}, settings, Path.cwd()))
@@ -93,9 +97,17 @@ class Config:
 
     def build(self, name: str) -> Node:
         spec = self.nodes[name]
-        link = {"link": self.link} if "link" in spec.kind.Settings.model_fields else {}
+        tables = {"link": self.link, "true_link": self._tables.get("true_link", {})}
+        links = {key: table for key, table in tables.items() if table and key in spec.kind.Settings.model_fields}
         with self.blame(f"nodes.{name}"):
-            return spec.kind(**spec.settings | link)
+            node = spec.kind(**spec.settings | links)
+        return _twin(self._designed[name], node.settings) if name in self._designed else node
+
+    def reusing(self, designed: Mapping[str, Node]) -> "Config":
+        """The same config, which builds these nodes as copies, so that receivers need not be prepared again."""
+        config = copy.copy(self)
+        config._designed = designed
+        return config
 
     def consumers(self, name: str) -> list[str]:
         return [other for other, spec in self.nodes.items() if name in spec.producers]
@@ -178,3 +190,14 @@ class Config:
                 if self.nodes[equalizer].settings.setdefault("threshold", level) != level:
                     with self.blame(f"nodes.{name}.threshold"):
                         raise InputError(f"differs from nodes.{equalizer}.threshold; give only one")
+
+
+def _twin(node: Node, settings: Node.Settings) -> Node:
+    """A copy that shares only what cannot be copied, so that nothing which one run changes reaches the next."""
+    twin = copy.copy(node)
+    copies: dict[int, Any] = {id(node): twin}
+    for name, value in vars(node).items():
+        with suppress(Exception):  # A user's attribute may be a lock, a session or a handle to a device.
+            setattr(twin, name, copy.deepcopy(value, copies))
+    twin.settings = settings
+    return twin

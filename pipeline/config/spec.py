@@ -13,7 +13,7 @@ from nodes.link import Link
 from nodes.ports import Port
 from nodes.settings import SettingError, Settings
 from pipeline.config.registry import Registry
-from pipeline.config.tables import Wiring
+from pipeline.config.tables import LINK_TABLES, Wiring
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class NodeSpec:
         except InputError as error:
             raise SettingError("type", str(error)) from None
         listed = {port: table.pop(port.name, None) for port in kind.declared_ports()}
-        known, names = kind.Settings.accepted_keys() - {"link"}, [port.name for port in listed]
+        known, names = kind.Settings.accepted_keys() - set(LINK_TABLES), [port.name for port in listed]
         for name in (name for name in names if kind.input_ports and name in {*known, *Wiring.model_fields}):
             raise SettingError("type", f"{wiring.type} has a port named {name!r}, which is also the key of a setting")
         for key in table.keys() - known:

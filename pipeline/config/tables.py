@@ -11,6 +11,9 @@ from pipeline.transport.addresses import HOST_NAME
 
 MAIN_HOST = "main"
 
+LINK_TABLES = ("link", "true_link")
+"""A node that has a setting of one of these names is given that table of the config."""
+
 _TCP = re.compile(r"tcp://(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9._*-]{1,253}):([0-9]{1,5})")
 
 

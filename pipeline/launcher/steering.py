@@ -8,12 +8,14 @@ from typing import Any
 from nodes.base import Node
 from nodes.errors import InputError, suggestion
 from nodes.feeding import Feeder
+from nodes.link import Link
 from nodes.ports import Rate, checked_rate
 from nodes.stream import Stream
 from pipeline.config.plan import Plan
 from pipeline.config.receivers import receiver_head, receiver_tables
 from pipeline.config.registry import BUILT_IN_RECEIVERS
 from pipeline.config.schema import Config
+from pipeline.config.tables import LINK_TABLES
 from pipeline.launcher.child import Child
 from pipeline.launcher.supervisor import Supervisor
 from pipeline.runner.warmup import silence
@@ -23,6 +25,16 @@ from pipeline.worker.orders import Admit, ChangeSettings, DescribeInput, Release
 _LOAD_SECONDS = 120.0
 """Long enough to compile a receiver's kernels on a slow machine."""
 _ADJUSTABLE_LINK = ("molecules", "noise")
+_FIXED_IN_TRUE_LINK = {
+    "beta",
+    "symbol_period",
+    "memory",
+    "samples_per_symbol",
+    "receiver",
+    "probability_of_one",
+    "tail",
+}
+"""These lay out the streams, or are the transmitter's."""
 
 
 def swappable(config: Config) -> list[str]:
@@ -148,20 +160,21 @@ def change(supervisor: Supervisor, values: Mapping[str, Any]) -> dict[str, Any]:
     """Set dotted keys. Returns the first symbol to which the change applies, in all and by node."""
     old = supervisor.plan
     by_node: dict[str, dict[str, Any]] = {}
-    link_changed = False
+    tables: set[str] = set()
     for dotted, value in values.items():
         owner, key = old.config.resolve(dotted)
         adjustable = adjustable_keys(old.config, owner)
         if key not in adjustable:
             choices = f"of {owner}, these can: {', '.join(adjustable)}" if adjustable else f"nothing of {owner} can"
             raise InputError(f"{dotted} cannot change during a run; {choices}")
-        if owner == "link":
-            link_changed = True
+        if owner in LINK_TABLES:
+            tables.add(owner)
         else:
             by_node.setdefault(owner, {})[key] = value
     plan = Plan(old.config.with_values(values), local=())
-    for name in link_users(old) if link_changed else ():
-        by_node.setdefault(name, {})["link"] = plan.config.to_dict()["link"]
+    for name in link_users(old):
+        for table in tables.intersection(old.nodes[name].adjustable):
+            by_node.setdefault(name, {})[table] = plan.config.to_dict()[table]
     if not by_node:
         raise InputError("nothing to set: no node of this run takes its channel from [link]")
     children = [_local(supervisor, name) for name in by_node]
@@ -172,7 +185,9 @@ def change(supervisor: Supervisor, values: Mapping[str, Any]) -> dict[str, Any]:
 
 def adjustable_keys(config: Config, owner: str) -> list[str]:
     if owner in config.nodes:
-        return [key for key in config.nodes[owner].kind.adjustable if key != "link"]
+        return [key for key in config.nodes[owner].kind.adjustable if key not in LINK_TABLES]
+    if owner == "true_link":
+        return [key for key in [*Link.model_fields, *config.true_link.parameters] if key not in _FIXED_IN_TRUE_LINK]
     return list(_ADJUSTABLE_LINK) if owner == "link" else []
 
 

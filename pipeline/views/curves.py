@@ -30,6 +30,9 @@ _LABELS = {
     "link.receiver_radius": "Receiver radius (m)",
     "link.beta": r"Symbol period over peak time, $\beta$",
     "link.symbol_period": "Symbol period, $T_b$ (s)",
+    "link.degradation": "Rate of degradation, $k$ (1/s)",
+    "link.probability_of_one": "Probability of a 1",
+    "link.wander": "Standard deviation of the distance (m)",
     "link.levels": "Release levels, $Q$",
     "link.memory": "Channel memory, $L$ (symbols)",
     "link.samples_per_symbol": "Samples a symbol, $M$",
@@ -69,7 +72,7 @@ def curves_figure(keys: Sequence[str], rows: list[Row]) -> Figure:
     with new_figure(width + legend_width, max(height, 0.2 * len(styles) + 1.6)) as figure:
         for title, (line, column) in cells.items():
             axes = figure.add_subplot(lines, columns, line * columns + column + 1, yscale="log", ylim=limits)
-            axes.set(title=_short(title), xlabel=_LABELS.get(across) or _short(across))
+            axes.set(title=_short(title), xlabel=_axis_label(across))
             axes.set_ylabel("" if column else "Bit error rate")
             place = (_number_axis if numeric else _word_axis)(axes, [row[across] for row in rows])
             placed = [row | {"x": place(row[across]), "curve": _curve_name(row, in_legend)} for row in panels[title]]
@@ -80,6 +83,12 @@ def curves_figure(keys: Sequence[str], rows: list[Row]) -> Figure:
             figure.suptitle(f"The first {len(cells)} of {len(panels)} panels; results.csv has all")
         figure.legend(handles=_legend(styles, rows, numeric), loc="outside right upper")
     return figure
+
+
+def _axis_label(key: str) -> str:
+    if label := _LABELS.get(key.removeprefix("true_")):
+        return f"True {label[0].lower()}{label[1:]}" if key.startswith("true_") else label
+    return "Pilots, $N$" if key.endswith(".pilots") else _short(key)
 
 
 def _wrapped(titles: list[str]) -> dict[str, tuple[int, int]]:

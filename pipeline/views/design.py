@@ -100,7 +100,13 @@ def _rates(summary: Summary) -> list[RenderableType]:
     method = (
         "The prediction is exact for the first three, and approximate for the rest. Gaussian is the paper's analysis."
     )
-    return [table(["receiver"], headings, rows), method, *summary["notes"]]
+    counter = summary.get("counter", {})
+    plain = []
+    if counter.get("ber_exact") is not None:
+        plain = [
+            f"A plain counter, at {json.dumps(counter['threshold'])} molecules, has {_rate(counter['ber_exact'])}."
+        ]
+    return [table(["receiver"], headings, rows), method, *plain, *summary["notes"]]
 
 
 def _thresholds(summary: Summary) -> RenderableType:

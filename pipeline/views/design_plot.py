@@ -50,7 +50,7 @@ def _draw_response(axes: "Axes", link: Link, summary: Summary) -> None:
         axes.axvspan(lag * period, (lag + 1) * period, color=_SHADE, linewidth=0, zorder=0)
     if link.taps is None:
         times = link.period * memory * np.linspace(0, 1, 1001)[1:] ** 2  # densest at the sharp rise
-        curve = link.molecules * link.sphere.response(times, link.period / width)
+        curve = link.molecules * link.physics.response(link.delay + times, link.period / width)
         axes.plot(times / length, curve, color=BLUE, linewidth=1.5, label="response to one pulse")
     _stems(axes, period / width * np.arange(1, taps.size + 1), taps.ravel(), BLACK, "o", "sampling instants")
     axes.axhline(summary["noise"], color=GREY, linestyle="--", linewidth=1, label="outside molecules, in each sample")

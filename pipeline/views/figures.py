@@ -29,6 +29,7 @@ _RECEIVERS = {
     "map": (WINE, "+"),
     "difference": (GREY, "<"),
     "adaptive": (OLIVE, ">"),
+    "counter": (BLUE, "p"),
 }
 _OTHER_COLOURS, _OTHER_MARKERS = ("#5e3c99", "#8c510a", "#e7298a", "#66a61e"), "P*Xph"
 

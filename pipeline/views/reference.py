@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 
 from nodes.base import Node
 from nodes.settings import Settings
+from pipeline.config.tables import LINK_TABLES
 
 _WORDS = {int: "integer", float: "number", str: "text", bool: "true or false", Path: "path"}
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
@@ -39,7 +40,7 @@ def describe_settings(settings: type[Settings]) -> dict[str, dict[str, str]]:
             "meaning": " ".join((field.description or "").split()),
         }
         for name, field in settings.model_fields.items()
-        if name != "link"
+        if name not in LINK_TABLES
     }
 
 
@@ -54,7 +55,7 @@ def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     default = field.get_default(call_default_factory=True)
-    return "" if default in (None, ()) else json.dumps(default, default=str)
+    return "" if default in (None, (), {}) else json.dumps(default, default=str)
 
 
 def _values(field: FieldInfo) -> str:
@@ -75,4 +76,4 @@ def _type_words(annotation: Any) -> str:
         return " or ".join(map(json.dumps, arguments))
     if origin in (Union, types.UnionType):
         return " or ".join(dict.fromkeys(_type_words(part) for part in arguments if part is not type(None)))
-    return "list" if origin in (list, tuple) else _WORDS.get(annotation, "value")
+    return "list" if origin in (list, tuple) else "table" if origin is dict else _WORDS.get(annotation, "value")

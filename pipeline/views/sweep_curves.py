@@ -5,7 +5,7 @@ import html
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline.jobs.sweep.folder import FIGURES, replacing
+from pipeline.jobs.sweep.folder import FIGURES, held_open_notes, replacing
 from pipeline.jobs.sweep.rare import TILTABLE
 from pipeline.jobs.sweep.results import Row, SweepTable
 from pipeline.views.figures import png_of, save_figure
@@ -26,17 +26,21 @@ class SweepResult(SweepTable):
 
     @property
     def notes(self) -> list[str]:
-        """What a reader of the table should know: estimates that cannot be trusted, and rates that were not reached."""
-        notes = [f"Do not trust {self._name(row)}: {row['warning']}." for row in self.rows if row.get("warning")]
+        """What a reader of the table should know: a poor model, missing theory, doubtful estimates and mere bounds."""
+        notes = list(self.caveats)
+        for reason in dict.fromkeys(filter(None, (row.get("no_prediction") for row in self.rows))):
+            notes.append(
+                f"No theory for {self._names([r for r in self.rows if r.get('no_prediction') == reason])}: {reason}."
+            )
+        notes += [f"Do not trust {self._name(row)}: {row['warning']}." for row in self.rows if row.get("warning")]
         unseen = [
             row
             for row in self.rows
             if not row["errors"] and "warning" not in row and row["stopped_by"] == "bits" and row["type"] in TILTABLE
         ]
         if unseen:
-            where = self._name(unseen[0]) + (f" ({len(unseen)} rows in all)" if len(unseen) > 1 else "")
             notes.append(
-                f"No errors were seen for {where}, so there is only an upper bound."
+                f"No errors were seen for {self._names(unseen)}, so there is only an upper bound."
                 " A sweep with --rare, in another folder, measures rates that are too low to count."
             )
         return notes
@@ -55,6 +59,9 @@ class SweepResult(SweepTable):
         image = base64.b64encode(png_of(self.figure())).decode()
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         return f'<img alt="Error rates" src="data:image/png;base64,{image}"><table>{"".join(lines)}</table>{notes}'
+
+    def _names(self, rows: list[Row]) -> str:
+        return self._name(rows[0]) + (f" ({len(rows)} rows in all)" if len(rows) > 1 else "")
 
     def _name(self, row: Row) -> str:
         return f"{row['receiver']} at " + ", ".join(f"{key}={row[key]}" for key in self.keys)
@@ -83,11 +90,12 @@ def _html_row(tag: str, cells: list[str]) -> str:
 
 def presented(table: SweepTable, folder: Path | None) -> SweepResult:
     """Save the figure in the sweep's folder, if it has one."""
-    result = SweepResult(table.keys, table.rows)
+    result = SweepResult(table.keys, table.rows, table.caveats)
     if folder:
         figure = result.figure()
         for name in FIGURES:
             with replacing(folder / name) as partial:
                 save_figure(figure, partial)
             figure.set_layout_engine(None)  # finding the layout takes as long as drawing, so the first one is kept
+        result = SweepResult(table.keys, table.rows, [*table.caveats, *held_open_notes(folder)])
     return result

@@ -73,6 +73,15 @@ def _counts(figures: dict[str, Any]) -> list[str]:
     return [f"{figures['bits']:,}", f"{figures['errors']:,}", *rate_text(figures)]
 
 
+def prediction_notes(results: dict[str, Any]) -> list[str]:
+    """One sentence for each reason why a rate is not predicted."""
+    names: dict[str, list[str]] = {}
+    for name, figures in results.items():
+        if reason := figures.get("no_prediction"):
+            names.setdefault(reason, []).append(name)
+    return [f"No prediction for {', '.join(alike)}: {reason}." for reason, alike in names.items()]
+
+
 def nodes_table(status: Status) -> Table:
     rows = []
     for name, node in status["nodes"].items():
@@ -117,6 +126,8 @@ def print_status(status: Status, with_nodes: bool = False) -> None:
             console.print(
                 Text(f"{name}: {figures['unmatched']:,} decisions lie beyond the reference, and are not counted")
             )
+    for note in prediction_notes(status["results"]):
+        console.print(Text(note))
     for name, node in status["nodes"].items():
         for note in node.get("report", {}).get("notes", ()):
             console.print(Text(f"{name}: {note}"))

@@ -101,12 +101,17 @@ class RivalPath(ErrorEvent):
         self.allowed = (rival_levels >= 0) & (rival_levels < channel.alphabet.size)
 
     def test(self, symbols: Array) -> tuple[Floats, Floats]:
-        """With the means `n` and `n'` that the detector assumes for the two paths: `g' ln(n'/n) >= sum(n' - n)`."""
+        """With the means `n` and `n'` that the detector assumes for the two paths, and their priors:
+
+        g' ln(n'/n) >= sum(n' - n) - ln(P(rival) / P(sent))
+        """
         sent, rival = (
             np.maximum(self._assumed.alphabet.levels[path] @ self._assumed_effects + self._assumed.noise, _LEAST_MEAN)
             for path in (symbols, symbols + self._steps)
         )
-        return np.log(rival / sent), (rival - sent).sum(axis=1)
+        log_priors = self._assumed.alphabet.log_priors
+        head_start = (log_priors[symbols + self._steps] - log_priors[symbols]).sum(axis=1)
+        return np.log(rival / sent), (rival - sent).sum(axis=1) - head_start
 
 
 def threshold_crossings(channel: CountModel, design: Filter, thresholds: Sequence[float]) -> list[ErrorEvent]:

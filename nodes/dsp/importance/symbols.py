@@ -8,7 +8,7 @@ from nodes.dsp.importance.events import ErrorEvent
 
 _CHAINS, _PASSES = 32, 2
 """Of the Gibbs sampler. More fit the symbols better, which saves trials, and take longer before the first trial."""
-_UNIFORM_SHARE = 0.08
+_UNTILTED_SHARE = 0.08
 """Mixed into each symbol's distribution. More guards against a poor fit, and wastes trials on harmless patterns."""
 _PROBES = 128
 """Rows that estimate the event's probability. It only decides how many trials the event gets, so few will do."""
@@ -22,10 +22,11 @@ class EventSymbols:
 
     def __init__(self, event: ErrorEvent, rng: np.random.Generator) -> None:
         self.event = event
-        uniform = event.allowed / event.allowed.sum(axis=1, keepdims=True)
-        self._probabilities = (1 - _UNIFORM_SHARE) * _marginals(event, uniform, rng) + _UNIFORM_SHARE * uniform
+        untilted = event.allowed * event.channel.alphabet.probabilities
+        untilted /= untilted.sum(axis=1, keepdims=True)
+        self._probabilities = (1 - _UNTILTED_SHARE) * _marginals(event, untilted, rng) + _UNTILTED_SHARE * untilted
         with np.errstate(divide="ignore"):
-            self._log_ratios = np.log(self._probabilities * event.channel.alphabet.size)
+            self._log_ratios = np.log(self._probabilities / event.channel.alphabet.probabilities)
         probes = self.draw(_PROBES, rng)
         self.log_probability = float(logsumexp(event.tilt(probes)[1] - self.log_ratio(probes)) - np.log(_PROBES))
         """Roughly, of the event at any one symbol of a random stream."""
@@ -34,7 +35,7 @@ class EventSymbols:
         return _drawn(np.broadcast_to(self._probabilities, (rows, *self._probabilities.shape)), rng)
 
     def log_ratio(self, symbols: Array) -> Floats:
-        """For each row, the log of its probability here over that among equally likely symbols."""
+        """For each row, the log of its probability here over that among the transmitter's symbols."""
         return np.asarray(self._log_ratios[np.arange(symbols.shape[1]), symbols].sum(axis=1))
 
 
@@ -44,7 +45,8 @@ def _marginals(event: ErrorEvent, start: Floats, rng: np.random.Generator) -> Fl
         levels = np.flatnonzero(event.allowed[place])
         candidates = np.repeat(chains, len(levels), axis=0)
         candidates[:, place] = np.tile(levels, _CHAINS)
-        conditional = softmax(event.tilt(candidates)[1].reshape(_CHAINS, -1), axis=1)
+        log_chances = event.tilt(candidates)[1].reshape(_CHAINS, -1)
+        conditional = softmax(log_chances + event.channel.alphabet.log_priors[levels], axis=1)
         chains[:, place] = levels[_drawn(conditional, rng)]
         marginals[place, levels] = conditional.mean(axis=0)
     return marginals

@@ -21,6 +21,9 @@ from nodes.dsp.arrays import Array, Bits, Floats, count_type
 from nodes.dsp.importance.events import ErrorEvent
 from nodes.dsp.importance.symbols import EventSymbols
 from nodes.dsp.importance.tally import LEAST_WEIGHT, WeightedTally
+from nodes.dsp.models import CountModel
+from nodes.errors import InputError
+from nodes.limits import MAX_MEMORY
 
 Decide = Callable[[Array], Bits]
 """A receiver: from the samples of a whole stream to its decisions."""
@@ -43,6 +46,8 @@ _MOST_SHIFTS = 32
 """Shifted tilts. Each costs time in every trial, and aims at errors that would otherwise seldom be drawn."""
 _LONGEST_TAIL = 2048
 """Symbols after the chosen one. More would hold longer bursts, in fewer trials."""
+_LONGEST_LEAD, _MOST_CHANGED = 1024, 0.01
+"""Symbols before the chosen one, and the share of errors that may depend on what lies before those."""
 _BATCH_SYMBOLS = 1 << 16
 """More need more memory, and spend less time in Python."""
 _MARGIN = 128
@@ -62,6 +67,28 @@ class _Batch(NamedTuple):
     weights: Floats
     wrong_bits: Array
     """For each trial and symbol."""
+    decided: Array
+    counts: Array
+    """Of the whole stream."""
+
+
+def _convolved(released: Floats, taps: Floats) -> Floats:
+    """A row of mean counts for each symbol that has the whole response behind it."""
+    if len(taps) <= MAX_MEMORY:
+        return np.asarray(sliding_window_view(released, len(taps)) @ taps[::-1])
+    from scipy.signal import oaconvolve  # slow to import
+
+    return np.asarray(np.maximum(oaconvolve(released[None], taps.T, "valid", axes=1).T, 0), order="C")
+
+
+def _tilts_for(events: Sequence[ErrorEvent], rng: np.random.Generator) -> list[_Tilt]:
+    """Shared out by how likely each event is. There are none where errors are common."""
+    fitted = [EventSymbols(event, rng) for event in events]
+    log_probabilities = [symbols.log_probability for symbols in fitted]
+    if logsumexp(log_probabilities) > math.log(_COMMON_RATE):
+        return []
+    likely = [pair for pair in zip(fitted, softmax(log_probabilities), strict=True) if pair[1] > _NEGLIGIBLE]
+    return [_Tilt(symbols, share + _EVEN_SHARE / len(likely)) for symbols, share in likely]
 
 
 class Trials:
@@ -70,25 +97,35 @@ class Trials:
     After `gap` right decisions the receiver must have forgotten its earlier errors. Without feedback, `gap` is 0.
     """
 
-    def __init__(self, events: Sequence[ErrorEvent], gap: int, decide: Decide) -> None:
-        self._channel, self._gap, self._decide = events[0].channel, gap, decide
+    def __init__(
+        self,
+        events: Sequence[ErrorEvent],
+        gap: int,
+        decide: Decide,
+        channel: CountModel | None = None,
+        guesses: Sequence[ErrorEvent] = (),
+    ) -> None:
+        """`channel` is what is simulated, if it is longer than that of the events.
+
+        `guesses` are further events, for a receiver whose workings are unknown. They get half of the trials.
+        """
+        self._channel, self._gap, self._decide = channel or events[0].channel, gap, decide
         rng = np.random.default_rng(0)  # the mixture is the same in every worker; only the trials have a seed
-        fitted = [EventSymbols(event, rng) for event in events]
-        log_probabilities = [symbols.log_probability for symbols in fitted]
-        self._tilts: list[_Tilt] = []
+        families = [_tilts_for(family, rng) for family in (events, guesses) if family]
+        self._tilts = [tilt for family in families for tilt in family] if all(families) else []
         self._lead, self._tail = 0, _COMMON_LENGTH
         """Symbols of a trial before the chosen one, and from it on."""
-        if logsumexp(log_probabilities) > math.log(_COMMON_RATE):
+        if not self._tilts:
             return
-        likely = [pair for pair in zip(fitted, softmax(log_probabilities), strict=True) if pair[1] > _NEGLIGIBLE]
-        self._tilts = [_Tilt(symbols, share + _EVEN_SHARE / len(likely)) for symbols, share in likely]
         events = [tilt.symbols.event for tilt in self._tilts]
-        self._lead = max(event.first_wrong for event in events)
+        self._lead = max(event.first_wrong + self._channel.memory - event.channel.memory for event in events)
         self._tail = max(len(event.allowed) - event.first_wrong for event in events)
         if gap:
             self._lead = max(self._lead + _LARGEST_SHIFT, gap)
-            self._tail += _LARGEST_SHIFT + self._channel.memory + gap
+            self._tail += _LARGEST_SHIFT + events[0].channel.memory + gap
             self._tail += 1 - self._length % 2  # an odd length meets every phase of a detector that decides in strides
+            if guesses:
+                self._outlast_memory(rng)
             self._fit_to_bursts(rng)
 
     def measure(self, bits: int, rng: np.random.Generator) -> tuple[WeightedTally, WeightedTally]:
@@ -108,6 +145,24 @@ class Trials:
     @property
     def _length(self) -> int:
         return self._lead + self._tail
+
+    def _outlast_memory(self, rng: np.random.Generator) -> None:
+        """Lengthen the trials until their errors do not depend on their order, which the weights could not show.
+
+        Otherwise the receiver remembers the trial before, whose tilt no weight allows for.
+        """
+        while self._lead <= _LONGEST_LEAD:
+            batch = self._draw(min(_PILOT_TRIALS, _BATCH_SYMBOLS // self._length), rng)
+            counts = batch.counts.copy()
+            self._by_trial(counts)[:] = self._by_trial(batch.counts)[::-1]
+            again = self._by_trial(self._decide(counts))[::-1, self._lead]
+            wrong = batch.wrong_bits[:, self._lead] > 0
+            if np.sum(again != batch.decided[:, self._lead]) <= _MOST_CHANGED * wrong.sum():
+                return
+            self._lead += self._lead // 2 * 2 + 2
+        raise InputError(
+            f"--rare needs a receiver that forgets within {_LONGEST_LEAD} symbols; count its errors instead"
+        )
 
     def _fit_to_bursts(self, rng: np.random.Generator) -> None:
         """Lengthen the trials until bursts end within them, and add tilts for bursts that begin beside their event.
@@ -149,13 +204,13 @@ class Trials:
         """
         alphabet, shares = self._channel.alphabet, self._shares()
         chosen = rng.choice(len(shares), trials, p=shares)
-        stream = rng.integers(alphabet.size, size=trials * self._length + 2 * _MARGIN)
+        stream = alphabet.draw(trials * self._length + 2 * _MARGIN, rng)
         symbols = self._by_trial(stream)
         for number, tilt in enumerate(self._tilts):
             symbols[chosen == number, self._places(tilt)[0]] = tilt.symbols.draw(np.sum(chosen == number), rng)
 
         released = np.concatenate([np.zeros(self._channel.memory - 1), alphabet.levels[stream]])
-        means = sliding_window_view(released, self._channel.memory) @ self._channel.taps[::-1] + self._channel.noise
+        means = _convolved(released, self._channel.taps) + self._channel.noise
         tilted = means.copy()
         ratios = []
         for number, tilt in enumerate(self._tilts):
@@ -175,9 +230,10 @@ class Trials:
         for rows, intervals, exponents, known in ratios:
             term = known + (self._by_trial(counts)[rows, intervals] * exponents).sum(axis=(1, 2))
             log_mixture[rows] = np.logaddexp(log_mixture[rows], term)
-        decided = self._decide(counts.astype(count_type(counts.max())))
+        counts = counts.astype(count_type(counts.max()))
+        decided = self._by_trial(self._decide(counts))
         weights = np.maximum(np.exp(-log_mixture), LEAST_WEIGHT)
-        return _Batch(chosen, weights, alphabet.bit_errors[symbols, self._by_trial(decided)])
+        return _Batch(chosen, weights, alphabet.bit_errors[symbols, decided], decided, counts)
 
     def _shares(self) -> Floats:
         """Of each tilt in the mixture, and last of the true distribution."""

@@ -7,7 +7,7 @@ An error event is a rival path that leaves the sent path at a given symbol, and 
 The terms are far too many to list. But with mean counts `n` on the sent path and `n'` on the rival, Bhattacharyya's
 bound on the last factor is a product over samples:
 
-    P(the rival scores higher) <= exp(-sum of (sqrt(n) - sqrt(n'))² / 2)
+    P(the rival scores higher) <= sqrt(P(rival) / P(sent path)) * exp(-sum of (sqrt(n) - sqrt(n'))² / 2)
 
 So the events are extended one symbol at a time, and resampled in proportion to that bound, as in a particle filter.
 For those that are left at the end, a saddlepoint approximation replaces the bound with the probability itself.
@@ -50,17 +50,24 @@ def sequence_error_rate(model: CountModel, state_memory: int | None = None) -> f
     The result is None if so little of the pulse has arrived by then that wrong survivors cause long bursts.
     """
     spanned = state_memory or model.memory
-    if np.linalg.norm(model.taps[spanned:]) > _MOST_UNSEEN * np.linalg.norm(model.taps[:spanned]):
+    if not spans_the_pulse(model, spanned):
         return None
     search = _EventSearch(model, spanned)
     events = search.merged_events(_FINAL)
     sent, rival = (search.means(events[path], events["end"]) for path in ("sent", "rival"))
+    log_priors = model.alphabet.log_priors
+    head_start = (log_priors[events["rival"]] - log_priors[events["sent"]]).sum(axis=1)
     with np.errstate(divide="ignore"):
-        log_probability = np.log(_pairwise_error_probability(sent, rival))
+        log_probability = np.log(_pairwise_error_probability(sent, rival, head_start))
     terms = np.exp(events["log_weight"] + np.minimum(log_probability - events["log_bound"], 0))
     return min(
         float(terms.sum()) * max(search.share_not_improved(events), _LEAST_SHARE) / model.alphabet.bits_per_symbol, 0.5
     )
+
+
+def spans_the_pulse(model: CountModel, state_memory: int) -> bool:
+    """Whether enough of a pulse arrives within the states of dfsd for the sum to hold."""
+    return bool(np.linalg.norm(model.taps[state_memory:]) <= _MOST_UNSEEN * np.linalg.norm(model.taps[:state_memory]))
 
 
 def error_patterns(model: CountModel, state_memory: int) -> dict[tuple[int, ...], float]:
@@ -72,22 +79,23 @@ def error_patterns(model: CountModel, state_memory: int) -> dict[tuple[int, ...]
     return {tuple(np.trim_zeros(pattern).tolist()): share for pattern, share in zip(patterns, shares, strict=True)}
 
 
-def _pairwise_error_probability(sent: Floats, rival: Floats) -> Floats:
+def _pairwise_error_probability(sent: Floats, rival: Floats, head_start: Floats | float = 0.0) -> Floats:
     """For each row, the probability that counts with the means `sent` are likelier under the means `rival`.
 
-    That is the probability that `sum of count * ln(rival / sent)` reaches `sum of (rival - sent)`.
+    That is the probability that `sum of count * ln(rival / sent)` reaches `sum of (rival - sent)`, less the
+    rival's head start, which is the log of the ratio of the two paths' prior probabilities.
     """
     from scipy.special import pdtr, pdtrc  # slow to import
 
     with np.errstate(divide="ignore", invalid="ignore"):
         weights = np.where(rival == sent, 0, np.log(rival / sent))
-    threshold = (rival - sent).sum(axis=1)
+    threshold = (rival - sent).sum(axis=1) - head_start
     probability = poisson_sum_tail(weights, sent, threshold)
     # Where one count alone decides, its steps are too coarse for a saddlepoint, and its own distribution is at hand.
     alone = (np.count_nonzero(weights, axis=1) == 1) & np.isfinite(weights).all(axis=1)
     weight, mean = weights[alone].sum(axis=1), sent[alone][weights[alone] != 0]
     count = np.floor(threshold[alone] / weight)
-    probability[alone] = np.where(weight > 0, pdtrc(count, mean), pdtr(count, mean))
+    probability[alone] = np.where(count < 0, weight > 0, np.where(weight > 0, pdtrc(count, mean), pdtr(count, mean)))
     return probability
 
 
@@ -146,19 +154,20 @@ class _EventSearch:
         sent, rival = (self.means(events[path], events["end"]) for path in ("sent", "rival"))
         counts = self._rng.poisson(np.sqrt(sent * rival), (_DRAWS, *sent.shape)).astype(float)
 
-        def score(means: Floats) -> Floats:
+        def score(paths: Array) -> Floats:
+            means, priors = self.means(paths, events["end"]), self._alphabet.log_priors[paths].sum(axis=1)
             logs = np.log(np.maximum(means, np.finfo(float).tiny))
-            return np.asarray(np.einsum("dei,ei->de", counts, logs) - means.sum(axis=1))
+            return np.asarray(np.einsum("dei,ei->de", counts, logs) - means.sum(axis=1) + priors)
 
-        rival_score = score(rival)
-        lead, improved = rival_score - score(sent), np.zeros(rival_score.shape, bool)
+        rival_score = score(events["rival"])
+        lead, improved = rival_score - score(events["sent"]), np.zeros(rival_score.shape, bool)
         last_wrong = events["end"] - 1 - self._state
         for change in _CHANGES:
             for first in range(self._past - 1, last_wrong.max() + 2 - len(change)):
                 changed = events["rival"].astype(int)
                 changed[:, first : first + len(change)] += change
-                means = self.means(changed.clip(0, self._alphabet.size - 1), events["end"])
-                improved |= (score(means) > rival_score) & (first + len(change) - 1 <= last_wrong)
+                better = score(changed.clip(0, self._alphabet.size - 1)) > rival_score
+                improved |= better & (first + len(change) - 1 <= last_wrong)
         log_weights = (events["log_weight"] - lead / 2)[lead >= 0]
         if not len(log_weights):
             return 1.0
@@ -166,13 +175,14 @@ class _EventSearch:
 
     def _extended(self, events: Array, position: int, sent: Array, rival: Array) -> Array:
         """A sample of the events one symbol on, where the two paths go on with `sent[i]` and `rival[i]`."""
-        log_bounds = np.zeros((len(sent), len(events)))
+        log_priors = np.log(self._alphabet.probabilities)[:, None]
+        log_bounds = np.zeros((len(sent), len(events))) + (log_priors[rival] - log_priors[sent]) / 2
         if position >= self._past:
             roots = [self._root_means(events[path], position) for path in ("sent", "rival")]
             for row, ours, theirs in zip(log_bounds, sent, rival, strict=True):
                 gaps = roots[0][ours] - roots[1][theirs]
                 row -= np.einsum("ij,ij->i", gaps, gaps) / 2
-        log_weights = events["log_weight"] + log_bounds - np.log(self._alphabet.size)
+        log_weights = events["log_weight"] + log_bounds + log_priors[sent]
         # In this order events with the same latest symbols are neighbours, so resampling treats them as one stratum.
         chosen, log_weights = self._resample(log_weights.ravel(), _EXTENDED)
         pair, parent = np.divmod(chosen, max(len(events), 1))

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.mmse import NO_GAIN, Filter
 from nodes.dsp.models import CountModel
@@ -41,9 +42,15 @@ _CHUNK = 512
 def exact_rate(model: CountModel, design: Filter, thresholds: Sequence[float]) -> float:
     """The share of bits that are wrong."""
     if design.gain < NO_GAIN:
-        return 0.5
-    wrong_bits = sum(tail.errors(thresholds)[1] for tail in error_tails(model, design))
-    return wrong_bits / (model.alphabet.size * model.alphabet.bits_per_symbol)
+        return blind_rate(model.alphabet, design, thresholds)
+    wrong_bits = sum(tail.prior * tail.errors(thresholds)[1] for tail in error_tails(model, design))
+    return wrong_bits / model.alphabet.bits_per_symbol
+
+
+def blind_rate(alphabet: Alphabet, design: Filter, thresholds: Sequence[float]) -> float:
+    """The rate of a design that knows nothing of its symbol. It is a half if the levels are equally likely."""
+    decided = np.searchsorted(thresholds, design.bias, side="right")
+    return float(alphabet.probabilities @ alphabet.bit_errors[:, decided]) / alphabet.bits_per_symbol
 
 
 def exact_thresholds(model: CountModel, design: Filter) -> tuple[float, ...]:
@@ -67,8 +74,8 @@ def _best_threshold(lower: "Tail", upper: "Tail") -> float:
     if bounds.min() < _LOG_UNDERFLOW:
         return start
     candidates = np.linspace(lower.mean - lower.deviation, upper.mean + upper.deviation, 4096)
-    log_tails = (tail.log_probabilities(candidates, start, _POINTS_FOR_A_SEARCH) for tail in (lower, upper))
-    return float(candidates[np.logaddexp(*log_tails).argmin()])
+    up, down = (tail.log_probabilities(candidates, start, _POINTS_FOR_A_SEARCH) for tail in (lower, upper))
+    return float(candidates[np.logaddexp(up, down + math.log(upper.prior / lower.prior)).argmin()])
 
 
 class Tail:
@@ -79,6 +86,10 @@ class Tail:
 
     def __init__(self, model: CountModel, design: Filter, symbol: int, direction: int) -> None:
         self.symbol, self.direction, self._alphabet = symbol, direction, model.alphabet
+        self.prior = float(model.alphabet.probabilities[symbol])
+        """The probability that this symbol is sent."""
+        self._log_odds = model.alphabet.log_priors[1:] - model.alphabet.log_priors[0]
+        """Of each higher level against the lowest."""
         window, levels = design.window, model.alphabet.levels
         used = np.abs(design.forward) > _NEGLIGIBLE_WEIGHT * np.abs(design.forward).max()
         columns = window.columns(model.taps)[used]
@@ -181,7 +192,7 @@ class Tail:
         decay = -2 * np.sin(angles / 2) ** 2 @ counts
         exponents = decay + 1j * (np.sin(angles) @ counts + np.outer(frequencies, [0, *self._offsets[1:]]))
         # The tilt also changes how likely each interfering symbol is to be at each level above the lowest.
-        log_odds = np.outer(self._rises, self._terms[saddle, 1:])
+        log_odds = np.outer(self._rises, self._terms[saddle, 1:]) + self._log_odds[:, None]
         probabilities = np.exp(log_odds - np.logaddexp.reduce(log_odds, axis=0, initial=0))
         factors = np.ones_like(exponents[:, 1:])
         for rise, probability in zip(self._rises, probabilities, strict=True):
@@ -192,5 +203,5 @@ class Tail:
 
     def _log_mean_over_symbols(self, terms: Floats) -> Floats:
         """`ln E exp(terms[0] + sum over j of rise[j] * terms[j])` along the last axis, for random levels."""
-        sums = np.logaddexp.reduce(np.multiply.outer(self._rises, terms[..., 1:]), axis=0, initial=0)
-        return np.asarray(terms[..., 0] + (sums - math.log(self._alphabet.size)).sum(axis=-1))
+        sums = np.logaddexp.reduce(terms[..., 1:, None] * self._rises + self._log_odds, axis=-1, initial=0)
+        return np.asarray(terms[..., 0] + (sums + math.log(self._alphabet.probabilities[0])).sum(axis=-1))

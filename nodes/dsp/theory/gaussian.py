@@ -30,7 +30,7 @@ def gaussian_rate(model: ChannelModel, design: Filter, thresholds: Sequence[floa
     for symbol, costs in enumerate(alphabet.bit_errors):
         wrong_bits += patterns.above(symbol, edges[symbol:]) @ np.diff(costs[symbol:])
         wrong_bits += patterns.below(symbol, edges[:symbol][::-1]) @ np.diff(costs[symbol::-1])
-    return float(wrong_bits / (alphabet.size * alphabet.bits_per_symbol))
+    return float(wrong_bits / alphabet.bits_per_symbol)
 
 
 def gaussian_thresholds(model: ChannelModel, design: Filter) -> tuple[float, ...]:
@@ -65,22 +65,23 @@ class _Patterns:
         mean = design.bias + weights @ window.repeated(model.baseline) + alphabet.mean * shifts[rest].sum()
         variance = weights**2 @ window.repeated(model.variance_floor)
         variance += (alphabet.mean * variances[rest] + alphabet.variance * shifts[rest] ** 2).sum()
-        shares = alphabet.levels[_all_patterns(alphabet.size, len(listed))]
+        patterns = _all_patterns(alphabet.size, len(listed))
+        shares = alphabet.levels[patterns]
+        self._probabilities = alphabet.probabilities[patterns].prod(axis=2)
         self.means = mean + shares @ shifts[listed]
         self.deviations = np.maximum(np.sqrt(variance + shares @ variances[listed]), 1e-100)  # eta may be 0
 
     def above(self, symbol: int, thresholds: Floats) -> Floats:
-        """The probability that the soft value lies above each threshold when this symbol is sent."""
-        return _mean_normal_cdf((self.means[symbol] - thresholds[:, None]) / self.deviations[symbol])
+        """The probability that this symbol is sent and the soft value lies above each threshold."""
+        return self._over_patterns(symbol, (self.means[symbol] - thresholds[:, None]) / self.deviations[symbol])
 
     def below(self, symbol: int, thresholds: Floats) -> Floats:
-        return _mean_normal_cdf((thresholds[:, None] - self.means[symbol]) / self.deviations[symbol])
+        return self._over_patterns(symbol, (thresholds[:, None] - self.means[symbol]) / self.deviations[symbol])
 
+    def _over_patterns(self, symbol: int, scores: Floats) -> Floats:
+        from scipy.special import ndtr  # slow to import
 
-def _mean_normal_cdf(scores: Floats) -> Floats:
-    from scipy.special import ndtr  # slow to import
-
-    return np.asarray(ndtr(scores).sum(axis=1) / scores.shape[1])
+        return np.asarray((ndtr(scores) * self._probabilities[symbol]).sum(axis=1))
 
 
 @cache

@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.mmse import NO_GAIN, Filter
 from nodes.dsp.models import CountModel
-from nodes.dsp.theory.exact import Tail, error_tails
+from nodes.dsp.theory.exact import Tail, blind_rate, error_tails
 from nodes.dsp.theory.tails import LARGEST_EXPONENT
 
 _TRIALS, _MOST_BATCHES, _ACCURACY = 1024, 8, 0.025
@@ -32,9 +32,9 @@ _FOLLOWED = 32
 def feedback_rate(model: CountModel, design: Filter, thresholds: Sequence[float]) -> float:
     """The share of bits that are wrong when the equalizer feeds back its own decisions."""
     if design.gain < NO_GAIN:
-        return 0.5
+        return blind_rate(model.alphabet, design, thresholds)
     alphabet, tails = model.alphabet, error_tails(model, design)
-    probabilities, wrong_bits = np.array([tail.errors(thresholds) for tail in tails]).T
+    probabilities, wrong_bits = np.array([tail.errors(thresholds) for tail in tails]).T * [t.prior for t in tails]
     total = wrong_bits.sum()
     if total and design.feedback.any():
         rng, further, weights = np.random.default_rng(0), np.empty(0), np.empty(0)
@@ -47,7 +47,7 @@ def feedback_rate(model: CountModel, design: Filter, thresholds: Sequence[float]
             total = wrong_bits.sum() + probabilities.sum() * mean
             if probabilities.sum() * np.linalg.norm(weights * (further - mean)) / weights.sum() < _ACCURACY * total:
                 break
-    return min(float(total / (alphabet.size * alphabet.bits_per_symbol)), 0.5)
+    return min(float(total / alphabet.bits_per_symbol), 1.0)
 
 
 def _further_errors(
@@ -60,7 +60,7 @@ def _further_errors(
 ) -> tuple[Array, Floats]:
     """N(j) - N(j + 1) for a batch of trials, and their weights. Each tail gets its share of the trials."""
     length = _FOLLOWED * model.alphabet.bits_per_symbol
-    trials = min(_TRIALS, _MOST_COUNTS // (model.width * (length + design.window.after)))
+    trials = min(_TRIALS, _MOST_COUNTS // (model.width * (length + design.window.intervals - 1)))
     parts = [
         _first_errors(model, design, tail, tail.ahead(thresholds)[0], (count, length), rng)
         for tail, count in zip(tails, np.round(trials * shares).astype(int), strict=True)
@@ -86,13 +86,14 @@ def _first_errors(
     terms = growth @ window.columns(model.taps)
     terms[window.fed_back] -= tilt * design.feedback
     # The largest of log-probabilities plus Gumbel noise is a draw from those probabilities.
-    in_window = (np.outer(terms[::-1], levels) + rng.gumbel(size=(trials, len(terms), len(levels)))).argmax(axis=2)
-    symbols = np.hstack((in_window, rng.integers(len(levels), size=(trials, length - 1))))
+    log_probabilities = np.outer(terms[::-1], levels) + model.alphabet.log_priors
+    in_window = (log_probabilities + rng.gumbel(size=(trials, len(terms), len(levels)))).argmax(axis=2)
+    symbols = np.hstack((in_window, model.alphabet.draw((trials, length - 1), rng)))
     first = len(terms) - 1 - window.after
     symbols[:, first] = tail.symbol
 
     released = levels[symbols]
-    recent = sliding_window_view(released, model.memory, axis=1)[:, first + 1 - model.memory :]
+    recent = sliding_window_view(released, model.memory, axis=1)[:, first - window.before + 1 - model.memory :]
     means = (recent @ model.taps[::-1] + model.noise).reshape(trials, -1)
     means[:, : len(growth)] *= 1 + growth
     windows = sliding_window_view(rng.poisson(means).astype(float), len(growth), axis=1)[:, :: model.width]

@@ -1,4 +1,5 @@
-"""The branch metric: the log-likelihood of one symbol's samples, given the last L symbols.
+"""The branch metric: the log-likelihood of one symbol's samples, given the last L symbols, plus the log of
+the newest symbol's prior probability.
 
 Up to a term that is the same on every branch, it is linear in a few features of the samples:
 
@@ -44,6 +45,8 @@ class Moments(NamedTuple):
     """The share of a full pulse that each symbol releases."""
     typical: Floats
     """For counts, M means whose metric is subtracted from all branches to keep the sums small. Empty for a sensor."""
+    log_priors: Floats
+    """What each symbol adds to the metric of the branches that it ends."""
 
 
 class Metric:
@@ -55,9 +58,10 @@ class Metric:
         self.count = model.width if self.of_counts else 2 * model.width
         """Features a symbol."""
         taps, levels = np.array(model.taps, np.float64, order="C"), model.alphabet.levels
+        log_priors = model.alphabet.log_priors
         if self.of_counts:
             typical = np.maximum(model.baseline + model.mean_effect(taps), _LEAST_MEAN)
-            self.moments = Moments(np.maximum(model.baseline, _LEAST_MEAN), taps, levels, typical)
+            self.moments = Moments(np.maximum(model.baseline, _LEAST_MEAN), taps, levels, typical, log_priors)
             return
         # From the baseline and in units of the noise, so that neither a sensor's offset nor its unit costs precision.
         self._baseline = np.array(model.baseline, np.float64)
@@ -65,7 +69,9 @@ class Metric:
         means, variances = taps * self._gain, model.variance_taps / model.variance_floor
         self._reach = _OUTLIER * (np.abs(means).sum(axis=0) + np.sqrt(1 + variances.sum(axis=0)))
         floor = np.repeat([0.0, 1.0], model.width)
-        self.moments = Moments(floor, np.ascontiguousarray(np.hstack([means, variances])), levels, np.empty(0))
+        self.moments = Moments(
+            floor, np.ascontiguousarray(np.hstack([means, variances])), levels, np.empty(0), log_priors
+        )
 
     def features(self, samples: Array, index: int) -> Floats:
         """A row of features for each row of (whitened) samples. `index` numbers the first, for messages."""

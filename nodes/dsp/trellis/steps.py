@@ -226,7 +226,7 @@ class WithoutTable(Method):
             self._move_down()
 
     def _add_past_pulses(self, word: Value, now: Value) -> None:
-        (floor, taps, levels, _), past, paths = self.arrays.moments, self.arrays.scratch[0], self.arrays.paths
+        (floor, taps, levels, *_), past, paths = self.arrays.moments, self.arrays.scratch[0], self.arrays.paths
         for f in loop(0, floor.size):
             past[f] = floor[f]
         for done in loop(1, taps.rows, paths.epoch):
@@ -239,11 +239,12 @@ class WithoutTable(Method):
                 past[f] += total.value
 
     def _metric(self, symbol: Value, k: Value) -> Value:
-        (floor, taps, levels, typical), (past, moments, weights, _) = self.arrays.moments, self.arrays.scratch
+        floor, taps, levels, typical, log_priors = self.arrays.moments
+        past, moments, weights, _ = self.arrays.scratch
         for f in loop(0, floor.size):
             moments[f] = past[f] + levels[symbol] * taps[f]
         write_weights(self.shape.of_counts, moments, typical, weights)
-        metric = Variable(weights[0])
+        metric = Variable(weights[0] + log_priors[symbol])
         for f in loop(0, floor.size):
             metric.add(weights[1 + f] * self.arrays.features[k * floor.size + f])
         return metric.value

@@ -77,7 +77,7 @@ def write_weights(of_counts: bool, moments: Memory, typical: Memory, weights: Me
 def _fill_tables(
     shape: tuple[bool], patterns: Memory, lanes: Value, bits: Value,
     table: Memory, first_terms: Memory, byte_values: Memory,
-    floor: Memory, taps: Memory, levels: Memory, typical: Memory, moments: Memory, weights: Memory,
+    floor: Memory, taps: Memory, levels: Memory, typical: Memory, log_priors: Memory, moments: Memory, weights: Memory,
 ) -> int:  # fmt: skip
     (of_counts,) = shape
     for branch in loop(0, patterns.size):
@@ -87,6 +87,7 @@ def _fill_tables(
                 total.add(levels[patterns[branch] >> lag * bits & levels.size - 1] * taps[lag * floor.size + column])
             moments[column] = total.value
         write_weights(of_counts, moments, typical, weights)
+        weights[0] += log_priors[patterns[branch] & levels.size - 1]
         for row in loop(0, weights.size):
             table[(branch // lanes * weights.size + row) * lanes + branch % lanes] = weights[row]
         for count in loop(0, first_terms.rows):

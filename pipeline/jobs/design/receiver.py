@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from nodes.base import Receiver
 from nodes.dsp.models import CountModel
+from nodes.dsp.truth import Truth
 from nodes.receivers.equalizer import Equalizer
 from nodes.receivers.sequence import SequenceDetector
 from nodes.settings import SettingError
@@ -40,9 +41,9 @@ class ReceiverChoice(NamedTuple):
         best = {"threshold": "best"} if issubclass(self.kind, Equalizer) else {}
         return self._replace(settings=self.settings | best)
 
-    def designed(self, model: CountModel) -> Receiver:
+    def designed(self, model: CountModel, truth: Truth | None = None) -> Receiver:
         node = self.kind(**self.settings)
-        node.describe(Stream("samples", width=model.width, model=model))
+        node.describe(Stream("samples", width=model.width, model=model, truth=truth))
         return node
 
     def error_rate(self, model: CountModel) -> float:

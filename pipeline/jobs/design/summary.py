@@ -1,16 +1,20 @@
 """A link's taps, and each receiver's coefficients and predicted error rates."""
 
+from contextlib import suppress
 from typing import Any
 
-from nodes.dsp.models import CountModel
+from nodes.channels.poisson import Channel
 from nodes.dsp.theory.error_events import EVENTS_OVERLAP
 from nodes.dsp.theory.exact import exact_rate
 from nodes.dsp.theory.propagation import feedback_rate
+from nodes.dsp.truth import Truth
+from nodes.frontend.sampler import Sampler
 from nodes.link import Link
 from nodes.receivers.equalizer import Equalizer
 from nodes.receivers.linear import Linear, Matched
 from nodes.receivers.threshold import plain_thresholds
 from nodes.settings import SettingError
+from nodes.stream import Stream
 from pipeline.config.schema import Config
 from pipeline.jobs.design.levels import best_levels
 from pipeline.jobs.design.receiver import ReceiverChoice
@@ -20,36 +24,59 @@ SEQUENCE_DETECTORS = ("dfsd", "mlsd")
 
 
 def summarize(config: Config, receiver: str | None = None) -> dict[str, Any]:
-    """In plain JSON values. With more than two levels, it has the best ones for `receiver` too."""
+    """In plain JSON values. With more than two levels, it has the best ones for `receiver` too.
+
+    Receivers are designed for [link], and their rates are those on the link that the config's channel simulates.
+    """
     model, chosen = config.link.model(), ReceiverChoice.of(config, receiver)
-    choices = {name: ReceiverChoice.of(config, name) for name in EQUALIZERS + SEQUENCE_DETECTORS} | {
-        chosen.name: chosen
-    }
+    choices = {name: ReceiverChoice.of(config, name) for name in EQUALIZERS + SEQUENCE_DETECTORS}
+    choices[chosen.name] = chosen
+    truth, notes = _simulation(config)
     summary = _link_figures(config.link) | {"taps": model.taps.tolist()}
+    missing: dict[str, list[str]] = {}
     for name in EQUALIZERS:
         with config.blame(choices[name].table):
-            node = choices[name].designed(model)
+            node = choices[name].designed(model, truth)
         assert isinstance(node, Equalizer)
-        summary[name] = _coefficients(node) | _rates(node, model)
-    notes = [
-        f"{name} has a true_memory of {memory}, but every figure here is for a memory of {model.memory}."
-        for name, spec in config.nodes.items()
-        if spec.type == "channel" and (memory := spec.settings.get("true_memory", model.memory)) != model.memory
-    ]
+        obstacle = truth.obstacle or node.theory_obstacle(truth)
+        summary[name] = _coefficients(node) | _rates(node, predictable=not obstacle)
+        missing.setdefault(obstacle or "", []).append(name)
     for name in SEQUENCE_DETECTORS:
         try:
-            summary[name] = {"ber_predicted": (rate := choices[name].error_rate(model))}
-            if rate > EVENTS_OVERLAP:
-                notes.append(f"Errors are common here, so the figure for {name} is too high.")
+            obstacle = truth.obstacle or choices[name].designed(model).theory_obstacle(truth)
         except SettingError as error:
-            summary[name] = {"ber_predicted": None}
-            notes.append(f"No figure for {name}: {error}.")
+            obstacle = str(error)
+        summary[name] = {"ber_predicted": (rate := None if obstacle else choices[name].error_rate(model))}
+        missing.setdefault(obstacle or "", []).append(name)
+        if rate and rate > EVENTS_OVERLAP:
+            notes.append(f"Errors are common here, so the figure for {name} is too high.")
+    notes += [f"No figure for {', '.join(names)}: {obstacle}." for obstacle, names in missing.items() if obstacle]
+    with suppress(SettingError):  # The counter's weights may not suit the link, and no other figure depends on it.
+        counter = ReceiverChoice.of(config, "counter").designed(model, truth)
+        assert isinstance(counter, Equalizer)
+        exact = None if truth.obstacle else counter.predict_exact()
+        summary["counter"] = {"threshold": plain_thresholds(counter.thresholds), "ber_exact": exact}
     if model.alphabet.size > 2:
         try:
             summary["best_levels"] = best_levels(chosen, model)
         except SettingError as error:
             notes.append(f"No best levels for {chosen.name}: {error}.")
     return summary | {"notes": notes}
+
+
+def _simulation(config: Config) -> tuple[Truth, list[str]]:
+    """What random symbols become on the config's true link, and the notes on that link."""
+    name, given = next(((name, s.settings) for name, s in config.nodes.items() if s.type == "channel"), ("", {}))
+    link, memory = config.link, given.get("true_memory")
+    channel = Channel(link=link, true_link=config.to_dict().get("true_link", {}), true_memory=memory)
+    symbols = Stream("bits", levels=link.alphabet.size, truth=Truth(priors=config.true_link.alphabet.priors))
+    truth = Sampler(link=link).describe(channel.describe(symbols)).truth
+    assert truth is not None
+    notes = list(channel.caveats().values())
+    if truth.mismatched or truth.obstacle:
+        cause = f"{name} has a true_memory of {memory}" if memory else "The simulated link is not the receivers' model"
+        notes.insert(0, f"{cause}. The predicted rates allow for that, but best values and searches are the model's.")
+    return truth, notes
 
 
 def _link_figures(link: Link) -> dict[str, Any]:
@@ -60,7 +87,7 @@ def _link_figures(link: Link) -> dict[str, Any]:
         "noise": link.noise,
         "levels": link.alphabet.size,
         "shares": list(link.alphabet.shares),
-        "peak_time": link.sphere.peak_time if physical else None,
+        "peak_time": link.physics.peak_time if physical else None,
         "symbol_period": link.period if physical else link.symbol_period,
     }
 
@@ -79,12 +106,13 @@ def _coefficients(node: Equalizer) -> dict[str, Any]:
     }
 
 
-def _rates(node: Equalizer, model: CountModel) -> dict[str, Any]:
-    best = node.best_thresholds()
-    in_use, at_best = (exact_rate(model, node.filter, cuts) for cuts in (node.thresholds, best))
+def _rates(node: Equalizer, predictable: bool) -> dict[str, Any]:
+    best, simulated = node.best_thresholds(), node.as_simulated()
+    assert simulated is not None
+    in_use, at_best = (exact_rate(*simulated, cuts) for cuts in (node.thresholds, best))
     if isinstance(node, Linear):
         rates = {"ber_gaussian": node.predict(), "ber_exact": in_use, "ber_at_best_threshold": at_best}
     else:
         rates = {"ber_right_feedback": in_use, "ber_right_feedback_at_best_threshold": at_best}
-        rates |= {"ber_predicted": node.predict(), "ber_at_best_threshold": feedback_rate(model, node.filter, best)}
-    return {"best_threshold": plain_thresholds(best)} | rates
+        rates |= {"ber_predicted": node.predict(), "ber_at_best_threshold": feedback_rate(*simulated, best)}
+    return {"best_threshold": plain_thresholds(best)} | (rates if predictable else dict.fromkeys(rates))

@@ -113,5 +113,6 @@ class _StrengthSearch:
         }
         taps = (strength * self._model.taps).tolist()
         link = {"taps": taps, "noise": self._model.noise, "levels": config.link.levels}
+        link["probability_of_one"] = config.link.probability_of_one
         errors: int = run_inline(Config.from_dict({"link": link, "nodes": nodes})).results["detector"]["errors"]
         return max(errors, 0.5) / bits

@@ -32,6 +32,8 @@ def fastest_links(config: Config, receiver: str | None, target: float, molecules
         raise InputError(f"the molecules a bit must be a positive number, not {molecules_per_bit:g}")
     if link.taps is not None:
         raise InputError("given taps do not say what another symbol period would do; describe the link by its physics")
+    if link.alphabet.priors:
+        raise InputError("--molecules-per-bit compares equally likely levels; leave out link.probability_of_one")
     choice.error_rate(link.changed({"levels": 2}).model())  # refuses a receiver that has no theory
     options: list[dict[str, Any]] = []
     for size in SIZES:
@@ -81,7 +83,7 @@ class _PeriodSearch:
     def _settings(self, beta: float, curvature: float) -> dict[str, Any]:
         """The changes to [link]. The pulse lasts as long in seconds as before, so a shorter period has more memory."""
         link, alphabet = self._link, curved_levels(self._size, curvature)
-        period = beta * link.sphere.peak_time
+        period = beta * link.physics.peak_time
         timing = {"beta": _rounded(beta)} if link.symbol_period is None else {"symbol_period": _rounded(period)}
         return timing | {
             "memory": max(link.memory, math.ceil(link.memory * link.period / period - 1e-9)),

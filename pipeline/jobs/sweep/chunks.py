@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypedDict
 
 from nodes.base import Receiver
@@ -23,6 +23,8 @@ class Chunk(NamedTuple):
     """To be counted. None for a recording, which is taken as it is."""
     trial_seed: int | None
     """For importance sampling. Without it, errors are counted."""
+    own_seeds: Mapping[str, int] = {}
+    """The seeds that the config gives. A receiver is prepared with its own, so that every worker prepares the same."""
 
 
 class ChunkResult(TypedDict, total=False):
@@ -50,7 +52,7 @@ def make_chunk(point: Point, names: Collection[str], number: int, plugins: dict[
         return Chunk(__version__, tables, plugins, probes, bits, _hashed([shared, number]))
     for name in given.keys() & nodes.keys():
         nodes[name] = nodes[name] | {"seed": _hashed([shared, name, given[name], number])}
-    return Chunk(__version__, tables, plugins, probes, bits, None)
+    return Chunk(__version__, tables, plugins, probes, bits, None, given)
 
 
 def _hashed(parts: list[Any]) -> int:

@@ -3,21 +3,23 @@
 import json
 import tempfile
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import cast
 
+from nodes.base import Node, Receiver
 from nodes.dsp.importance.trials import Trials
 from nodes.errors import InputError, RunError
 from nodes.stream import Block
 from nodes.testing import joined
 from pipeline import __version__
 from pipeline.config.plan import Plan
+from pipeline.config.registry import BUILT_IN
 from pipeline.config.schema import Config
 from pipeline.jobs.sweep import rare, wiring
-from pipeline.jobs.sweep.chunks import Chunk, ChunkResult
+from pipeline.jobs.sweep.chunks import Chunk, ChunkResult, seeds
 from pipeline.jobs.sweep.counts import ErrorCounts
 from pipeline.runner.inline import InlineRun
 
@@ -29,20 +31,22 @@ def measure(chunk: Chunk) -> ChunkResult:
         plugins = [str(_plugin_file(path, source)) for path, source in chunk.plugins.items()]
         config = Config.from_dict(chunk.tables | {"plugins": plugins}, "sweep")
         if chunk.bits and chunk.trial_seed is not None:
-            trials = {name: _trials(_design_of(config, name), name) for name in chunk.probes}
+            trials = {name: _trials(_design_of(config, name, seeds(config)), name) for name in chunk.probes}
             return {"counts": {name: rare.estimate(trials[name], chunk.bits, chunk.trial_seed) for name in trials}}
-        return {"counts": _counted(config, chunk.probes, chunk.bits)}
+        return {"counts": _counted(config, chunk)}
     except (InputError, RunError) as error:
         return {"failure": (str(error), isinstance(error, InputError))}
     except Exception as error:  # such as a user's detector that gives the wrong shape
         return {"failure": (f"{type(error).__name__}: {error}", False)}
 
 
-def _design_of(config: Config, name: str) -> str:
-    """All that one receiver's trials depend on, as JSON. Seeds are no part of it."""
+def _design_of(config: Config, name: str, own_seeds: Mapping[str, int]) -> str:
+    """All that one receiver's design depends on, as JSON. The seeds of chunks are no part of it."""
     tables = wiring.feeding(config, [name])
-    for table in tables["nodes"].values():
+    for node, table in tables["nodes"].items():
         table.pop("seed", None)
+        if node in own_seeds and issubclass(config.nodes[node].kind, Receiver):
+            table["seed"] = own_seeds[node]
     return json.dumps(tables)
 
 
@@ -52,10 +56,20 @@ def _trials(design: str, name: str) -> Trials:
     return rare.trials_for(Config.from_dict(json.loads(design), "sweep"), name)
 
 
-def _counted(config: Config, probes: dict[str, wiring.Probe], bits: int | None) -> dict[str, ErrorCounts]:
+@lru_cache(maxsize=512)
+def _prepared(design: str, name: str) -> Node:
+    """Kept, because a user's receiver may train a network when it is prepared."""
+    return Plan(Config.from_dict(json.loads(design), "sweep")).nodes[name]
+
+
+def _counted(config: Config, chunk: Chunk) -> dict[str, ErrorCounts]:
+    probes, bits = chunk.probes, chunk.bits
+    own = [name for name, spec in config.nodes.items() if issubclass(spec.kind, Receiver) and spec.type not in BUILT_IN]
+    prepared = {name: _prepared(_design_of(config, name, chunk.own_seeds), name) for name in own}
     spans = {name: probe.counted_items(bits) for name, probe in probes.items()}
     bits_to_send = max((spans[name].stop + probe.margin) * probe.item_bits for name, probe in probes.items())
-    blocks = _outputs(config, {*probes, *(probe.reference for probe in probes.values())}, bits and bits_to_send)
+    wanted = {*probes, *(probe.reference for probe in probes.values())}
+    blocks = _outputs(config, wanted, bits and bits_to_send, prepared)
     counts = {}
     for name, probe in probes.items():
         sent, decided, span = blocks[probe.reference], blocks[name], spans[name]
@@ -67,13 +81,15 @@ def _counted(config: Config, probes: dict[str, wiring.Probe], bits: int | None) 
     return counts
 
 
-def _outputs(config: Config, names: Collection[str], bits_to_send: int | None) -> dict[str, Block]:
+def _outputs(
+    config: Config, names: Collection[str], bits_to_send: int | None, prepared: Mapping[str, Node]
+) -> dict[str, Block]:
     """The whole output of each named node, when the transmitters run at full speed."""
     tables = wiring.feeding(config, names)
     for table in (table for table in tables["nodes"].values() if table["type"] == "transmitter"):
         table.pop("rate", None)
         table["bits"] = bits_to_send or table.get("bits")
-    plan = Plan(Config.from_dict(tables, config.origin))
+    plan = Plan(Config.from_dict(tables, config.origin).reusing(prepared))
     kept: dict[str, list[Block]] = defaultdict(list)
     InlineRun(plan, lambda name, block: kept[name].append(block) if name in names else None).run().checked()
     streams = {name: kept[name][-1].stream if kept[name] else plan.streams[name] for name in names}

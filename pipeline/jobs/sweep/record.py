@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nodes.errors import InputError
+from nodes.link import Link
 from pipeline import __version__
 from pipeline.config.registry import BUILT_IN, ENTRY_POINTS
 from pipeline.config.schema import Config
@@ -34,6 +35,9 @@ class Record:
             "format_version": FORMAT_VERSION,
             "molstream": __version__,
             "config": _portable(study.config),
+            "link": _every_value(study.config.link),
+            "true_link": _every_value(study.config.true_link),
+            "notes": study.notes,
             "seeds": seeds(study.config),
             "code": _installed_code({spec.type: spec.kind for config in configs for spec in config.nodes.values()}),
             "files": dict(sorted((path.name, _digest(path)) for path in paths)),
@@ -78,6 +82,15 @@ class Record:
             yield from (f"it has {key}={value} too" for value in values if value not in header["vary"][key])
         if not self._study.rule.covers(rule := StoppingRule(**saved["rule"])):
             yield f"it went further, with --errors {rule.errors} --bits {rule.bits} --min-bits {rule.min_bits}"
+
+
+def _every_value(link: Link) -> dict[str, Any]:
+    """With the defaults, which a later version may not share, and with what `beta` and given taps settle."""
+    return link.model_dump(mode="json") | {
+        "symbol_period": link.period,
+        "memory": link.model().memory,
+        "samples_per_symbol": link.width,
+    }
 
 
 def _changes(key: str, old: Any, new: Any) -> Iterator[str]:

@@ -3,13 +3,13 @@
 import csv
 import io
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pipeline.jobs.sweep.counts import unit_columns
 from pipeline.jobs.sweep.ledger import Ledger
-from pipeline.jobs.sweep.study import method_name
+from pipeline.jobs.sweep.study import Study, method_name
 
 Row = dict[str, Any]
 
@@ -27,6 +27,8 @@ class SweepTable:
     keys: list[str]
     """The varied keys."""
     rows: list[Row]
+    caveats: Sequence[str] = ()
+    """Where the model is a poor one for the link."""
 
     def to_csv(self) -> str:
         text, columns = io.StringIO(), list(self.rows[0])
@@ -35,12 +37,12 @@ class SweepTable:
         return text.getvalue()
 
 
-def table_of(keys: Iterable[str], ledgers: list[Ledger]) -> SweepTable:
+def table_of(study: Study, ledgers: list[Ledger]) -> SweepTable:
     """Every row has every column, with None where it does not apply."""
     with_symbols = any("symbol" in entry.counts.further for ledger in ledgers for entry in ledger.entries.values())
     rows = [row for ledger in ledgers for row in _rows(ledger, with_symbols)]
     empty = {column: None for row in rows for column in row}
-    return SweepTable(list(keys), [empty | row for row in rows])
+    return SweepTable(list(study.axes), [empty | row for row in rows], study.notes)
 
 
 def table_from_csv(text: str) -> SweepTable:
@@ -65,13 +67,13 @@ def _rows(ledger: Ledger, with_symbols: bool) -> Iterator[Row]:
     for name, entry in ledger.entries.items():
         if (tally := entry.counts.bit).bits:
             measured = name, tally.bits, tally.errors, tally.rate, *tally.interval()
-            theory = ledger.theory.get(name, (None, None))
+            theory, obstacle = ledger.theory.get(name, (None, None)), point.obstacles.get(name)
             notes = point.receiver_type(name), ledger.stopped_by(name) or "unfinished"
             row = point.values | dict(zip(COLUMNS, (*measured, *theory, *notes), strict=True))
             row |= {"method": method_name(point.rare)} | entry.counts.further_columns()
             if with_symbols and point.probes[name].item_bits == 1:  # two levels, beside more: a symbol is a bit
                 row |= unit_columns("symbol", tally)
-            yield row
+            yield row | ({"no_prediction": obstacle} if obstacle else {})
 
 
 def _cell(value: Any) -> Any:

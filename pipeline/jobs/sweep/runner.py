@@ -58,7 +58,7 @@ def run_study(
         on_progress(time_left.progress(pool.capacity()))
         for ledger in ledgers:
             ledger.theory = ledger.theory or ledger.point.theory()
-    return table_of(study.axes, ledgers)
+    return table_of(study, ledgers)
 
 
 class _Task(NamedTuple):

@@ -2,18 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from nodes.errors import InputError
 from nodes.limits import MAX_SWEEP_POINTS
 from pipeline.config.files import DEFAULT
 from pipeline.config.plan import Plan
-from pipeline.config.receivers import receiver_head
 from pipeline.config.schema import Config
 from pipeline.jobs.sweep import wiring
 from pipeline.jobs.sweep.counts import AnyTally, effective_errors
+from pipeline.jobs.sweep.effects import require_effect
 from pipeline.jobs.sweep.rare import require_tiltable
 
 PAPER_AXES = {"link.molecules": range(5000, 40001, 5000)}
@@ -68,13 +69,16 @@ class Point:
     rule: StoppingRule
     rare: bool
     """It is measured by importance sampling."""
+    caveats: Mapping[str, str]
+    obstacles: Mapping[str, str | None]
+    """For each receiver, why its rate is not predicted, where something breaks the theory's assumptions."""
 
     @property
     def label(self) -> str:
         return _label(self.values)
 
     def receiver_type(self, name: str) -> str:
-        return self.config.nodes[receiver_head(self.config, name) or name].type
+        return self.config.nodes[wiring.deciding_receiver(self.config, name) or name].type
 
     def chunk_start(self, number: int) -> int:
         """Bits in the chunks before this one. Sizes double at first, since a high error rate needs few bits."""
@@ -120,6 +124,18 @@ class Study:
         self.rule = self._rule(self.config)
         grid = itertools.product(*self.axes.values())
         self.points = [self._point(dict(zip(self.axes, values, strict=True))) for values in grid]
+        for key in axes:
+            require_effect(key, [point.config for point in self.points])
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Where the model is a poor one for the link: for each topic, the caveat of the first point that has one."""
+        notes = []
+        for topic in dict.fromkeys(topic for point in self.points for topic in point.caveats):
+            first, *others = (point for point in self.points if topic in point.caveats)
+            likewise = f" The like holds at {len(others)} more of the {len(self.points)} points." if others else ""
+            notes.append(f"At {first.label}: {first.caveats[topic]}{likewise}")
+        return notes
 
     def _check_axes(self, values: Mapping[str, Any], bits: int | None) -> None:
         if (count := math.prod(map(len, self.axes.values()))) > MAX_SWEEP_POINTS:
@@ -139,10 +155,11 @@ class Study:
             if not (probes := wiring.probes(plan)):
                 raise InputError("no measured node gives any bits")
             if self.rare:
-                require_tiltable(config, probes)
+                require_tiltable(plan, probes)
         except InputError as error:
             raise InputError(f"at {_label(values)}: {error}") from None
-        return Point(values, config, probes, self._rule(config), self.rare)
+        config = config.reusing(wiring.designed_plugins(plan))
+        return Point(values, config, probes, self._rule(config), self.rare, plan.caveats(), _obstacles(plan, probes))
 
     def _rule(self, config: Config) -> StoppingRule:
         errors, bits, min_bits = self._asked
@@ -157,6 +174,12 @@ class Study:
 
 def method_name(rare: bool) -> str:
     return "importance sampling" if rare else "counting"
+
+
+def _obstacles(plan: Plan, names: Iterable[str]) -> dict[str, str | None]:
+    """A recording has no theory as a matter of course, so reasons are given only in a simulation."""
+    truths = {name: plan.streams[name].truth for name in names}
+    return {name: truth.obstacle or plan.wrong_reference(name) for name, truth in truths.items() if truth}
 
 
 def _finite(rate: float | None) -> float | None:

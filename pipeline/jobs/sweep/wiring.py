@@ -5,14 +5,16 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
-from nodes.base import Source
+from nodes.base import Node, Receiver, Source
 from nodes.dsp.statistics import Tally
 from nodes.errors import InputError
-from nodes.limits import WARMUP
+from nodes.limits import MAX_MEMORY, WARMUP
 from nodes.stream import Block, Stream
 from pipeline.config.plan import Plan
 from pipeline.config.receivers import receiver_head, receiver_tables
+from pipeline.config.registry import BUILT_IN
 from pipeline.config.schema import Config
+from pipeline.config.tables import LINK_TABLES
 
 ConfigTables = dict[str, Any]
 Receivers = Mapping[str, tuple[str, Mapping[str, Any]]]
@@ -66,8 +68,16 @@ def probes(plan: Plan) -> dict[str, Probe]:
         if decided.length != 0 or sent.length == 0:
             item_bits = cast(Meter, node).item_bits(sent)
             margin = max((packets.sender.bits for packets in decided.senders), default=math.ceil(WARMUP / item_bits))
+            margin = max(margin, _longest_tail(plan))
             found[name] = Probe(meter, reference, item_bits, getattr(node, "first", 0), margin)
     return found
+
+
+def _longest_tail(plan: Plan) -> int:
+    """Symbols until a channel with a very long response has filled up, or 0 without one."""
+    memories = [getattr(node.settings, "true_memory", None) or 0 for node in plan.nodes.values()]
+    longest = max([plan.config.true_link.duration, *memories])
+    return longest if longest > MAX_MEMORY else 0
 
 
 def measuring(config: Config, chosen: Mapping[str, Probe]) -> ConfigTables:
@@ -97,7 +107,7 @@ def feeding(config: Config, names: Iterable[str]) -> ConfigTables:
             needed.update(spec.producers)
     tables = config.to_dict()
     nodes = {name: table for name, table in tables["nodes"].items() if name in needed}
-    return {key: tables[key] for key in ("plugins", "link") if key in tables} | {"nodes": nodes}
+    return {key: tables[key] for key in ("plugins", *LINK_TABLES) if key in tables} | {"nodes": nodes}
 
 
 def measured_part(config: Config, receivers: Receivers) -> Config:
@@ -125,22 +135,59 @@ def _measured(config: Config) -> dict[str, str]:
     return found
 
 
+def deciding_receiver(config: Config, name: str) -> str | None:
+    """The nearest receiver upstream of a node, or the node itself. A decoder, say, may lie between them."""
+    spec = config.nodes[name]
+    if issubclass(spec.kind, Receiver):
+        return name
+    return next(filter(None, (deciding_receiver(config, producer) for producer in spec.inputs)), None)
+
+
 def _rewired(config: Config, receivers: Receivers) -> ConfigTables:
     meter, own = _meters(config)[0], _measured(config)
-    heads = [head for name in own if (head := receiver_head(config, name))]
+    heads = {name: head for name in own if (head := deciding_receiver(config, name))}
     if not heads:
         raise InputError(f"{config.origin}: nodes.{meter}: it measures no receiver that another could replace")
-    (samples,) = config.nodes[heads[0]].inputs
-    tables = feeding(config, [samples, config.nodes[meter].reference or "", *own.keys() & receivers.keys()])
+    measured, head = next(iter(heads.items()))
+    samples, every = config.nodes[head].inputs[0], config.to_dict()["nodes"]
+    replaced, after = _after_receiver(config, head, measured)
+    besides = {producer for node in after for producer in config.nodes[node].producers} - {replaced, *after}
+    tables = feeding(config, [samples, config.nodes[meter].reference or "", *besides, *own.keys() & receivers.keys()])
     nodes = tables["nodes"]
     for name, (kind, settings) in receivers.items():
         if name in own:
             continue
         if name in nodes or name == meter:
             raise InputError(f"{config.origin}: nodes.{name}: is not a measured receiver, but has the name of one")
-        alike = [config.nodes[head].settings for head in heads if config.nodes[head].type == kind]
+        alike = [config.nodes[head].settings for head in heads.values() if config.nodes[head].type == kind]
         merged = {**(alike[0] if len(alike) == 1 else {}), **settings}
         given = {key: value for key, value in merged.items() if value is not None}
-        nodes |= receiver_tables(config.registry, kind, name, samples, given, [*nodes, *receivers, meter])
-    nodes[meter] = config.to_dict()["nodes"][meter] | {"input": list(receivers)}
+        # Each receiver gets its own copy of the nodes after it, and the last of them takes the receiver's name.
+        names = {node: name if node == measured else f"{name}_{node}" for node in (replaced, *after)}
+        if config.nodes[replaced].kind.gives == "bits":
+            nodes |= receiver_tables(
+                config.registry, kind, names[replaced], samples, given, [*nodes, *receivers, meter]
+            )
+        else:
+            nodes[names[replaced]] = given | {"type": kind, "input": samples}
+        for node in after:
+            ports = {port.name: [names.get(n, n) for n in feeds] for port, feeds in config.nodes[node].ports.items()}
+            nodes[names[node]] = every[node] | ports
+    nodes[meter] = every[meter] | {"input": list(receivers)}
     return tables
+
+
+def _after_receiver(config: Config, head: str, measured: str) -> tuple[str, list[str]]:
+    """The node that gives a receiver's output, which may be its threshold, and those from there to a measured one."""
+    chain = [head]
+    for name in feeding(config, [measured])["nodes"]:
+        if set(config.nodes[name].producers) & set(chain):
+            chain.append(name)
+    thresholded = len(chain) > 1 and receiver_head(config, chain[1]) == head
+    return (chain[1], chain[2:]) if thresholded else (head, chain[1:])
+
+
+def designed_plugins(plan: Plan) -> dict[str, Node]:
+    """A plan's receivers that are not built in. Preparing one may take long, so it is done once for each link."""
+    own = {name: node for name, node in plan.nodes.items() if plan.config.nodes[name].type not in BUILT_IN}
+    return {name: node for name, node in own.items() if isinstance(node, Receiver)}

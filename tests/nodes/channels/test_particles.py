@@ -67,7 +67,7 @@ def test_molecules_released_before_a_change_still_arrive():
     assert np.array_equal(node.process(np.zeros(4, np.uint8)), lone_pulses(1, noise=0)[0, 3:])
 
 
-@pytest.mark.parametrize("link", [{"receiver": "absorbing"}, {"taps": [[1.0]]}, {"molecules": 2e7}, {"molecules": 0.4}])
+@pytest.mark.parametrize("link", [{"wander": 1e-8}, {"taps": [[1.0]]}, {"molecules": 2e7}, {"molecules": 0.4}])
 def test_refuses_a_link_that_it_cannot_follow(link):
     with pytest.raises(InputError, match=r"link: (particles need|molecules must)"):
         ParticleChannel(link=link)

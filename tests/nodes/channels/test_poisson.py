@@ -34,6 +34,9 @@ PULSES = np.tile(np.eye(10, dtype=np.uint8)[0], 20_000)
         {"link": {"memory": 1, "samples_per_symbol": 1}},
         {"link": {"receiver": "absorbing"}, "true_memory": 30, "oversample": 2},
         {"link": {"molecules": 1e11}},
+        {"link": {"receiver": "absorbing", "levels": [0.1, 0.9]}, "true_memory": 300},
+        {"link": {"receiver": "absorbing", "arrivals": "multinomial", "molecules": 500}, "true_memory": 12},
+        {"true_link": {"wander": 5e-8, "wander_time": 1e-3}},
     ],
 )
 def test_streams_soundly(settings):
@@ -117,7 +120,7 @@ def test_the_shape_of_the_link_cannot_change(link):
         ({"link": {"taps": [[1.0]]}, "oversample": 2}, "oversample: needs the physics"),
         ({"link": {"taps": [[1.0]]}, "true_memory": 2}, "true_memory: with given taps"),
         ({"true_memory": 4}, r"true_memory: cannot be less than link.memory \(5\)"),
-        ({"true_memory": 257}, "true_memory: "),
+        ({"true_memory": 65537}, "true_memory: "),
         ({"link": {"taps": [[9e8], [9e8]], "memory": 1}}, "the limit is 1e"),
     ],
 )

@@ -158,7 +158,7 @@ def test_a_wrong_setting_in_python_is_an_input_error():
 
 def test_theory_is_shown_only_for_the_channel_that_it_describes():
     assert Plan(Config.load("fse")).predicted("detector") == pytest.approx(2.7663e-3, rel=1e-4)
-    assert Plan(Config.load("fse", ["channel.true_memory=8"])).predicted("detector") is None
+    assert Plan(Config.load("mlsd", ["channel.true_memory=8"])).predicted("detector") is None
 
 
 @pytest.mark.parametrize("target", ["log.csv", "copy.csv"])

@@ -109,11 +109,11 @@ def test_one_heavy_trial_or_unfinished_bursts_are_warned_of():
 @pytest.mark.parametrize(
     ("receiver", "values", "cause"),
     [
-        ("map", {}, "and not for map"),
-        ("adaptive", {}, "and not for adaptive"),
-        ("fse", {"channel.type": "particle_channel"}, "'channel' is a particle_channel"),
-        ("fse", {"sampler.samples_per_symbol": 1}, "sampler.samples_per_symbol"),
-        ("fse", {"tx.pattern": "01"}, "tx.pattern"),
+        ("fse", {"channel.type": "particle_channel"}, "particle_channel"),
+        ("fse", {"sampler.period": 1e-4}, "samples drift"),
+        ("fse", {"sampler.offset": 3e-5}, "reaches into the next symbol"),
+        ("mlsd", {"true_link.wander": 1e-8}, "wanders"),
+        ("fse", {"tx.pattern": "01"}, "pattern"),
     ],
 )
 def test_what_cannot_be_tilted_is_refused(receiver, values, cause):

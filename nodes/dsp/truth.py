@@ -1,0 +1,85 @@
+"""What a simulated stream really is, as against the model that its receivers assume. Theory starts from this."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nodes.dsp.models import CountModel
+from nodes.errors import InputError
+from nodes.limits import MAX_TRUE_MEMORY
+
+_LEAST_KEPT = 64
+"""Intervals of a response that theory always follows symbol by symbol."""
+_NEGLIGIBLE_VARIANCE = 1e-4
+"""As a share of a count's variance. Leaving out so much changes an error rate of 1e-12 by about 0.3%."""
+
+
+@dataclass(frozen=True, eq=False)
+class TrueCounts(CountModel):
+    """The same as a model, but it may be longer and wider than any that a receiver could use."""
+
+    largest_shape = (2 * MAX_TRUE_MEMORY, MAX_TRUE_MEMORY)
+
+    def condensed(self) -> "TrueCounts":
+        """With the far tail as noise, from where it adds a mean but no spread that matters. Theory is then quick."""
+        tail, alphabet = self.taps[_LEAST_KEPT:][::-1], self.alphabet
+        means = alphabet.mean * np.cumsum(tail, axis=0)
+        spread = alphabet.variance * np.cumsum(tail.sum(axis=1) ** 2) + np.ptp(means, axis=1) ** 2 * self.width**2
+        harmless = spread <= _NEGLIGIBLE_VARIANCE * (self.noise + self.mean_effect(self.taps)).sum()
+        dropped = int(np.logical_and.accumulate(harmless).sum())
+        if not dropped:
+            return self
+        return replace(self, taps=self.taps[:-dropped], noise=self.noise + float(means[dropped - 1].mean()))
+
+
+@dataclass(frozen=True)
+class Truth:
+    """A transmitter begins it, and each node either carries it on or says why theory cannot follow any further.
+
+    Without an obstacle, the symbols are independent and the counts are independent Poisson variables.
+    """
+
+    obstacle: str | None = None
+    """Why no error rate can be predicted, as a clause."""
+    mismatched: bool = False
+    """The counts differ from the stream's model."""
+    priors: tuple[float, ...] | None = None
+    """The probability of each symbol, unless all are equally likely."""
+    counts: TrueCounts | None = None
+    """With a column for each reading or sample of a symbol. It is large, and stays in the process that made it."""
+    advance: int = 0
+    """Rows at the start of the taps that lie before the symbol's own interval, as they do for a late sampler."""
+
+    def blocked(self, obstacle: str | None) -> "Truth":
+        """With this obstacle, if it is one and there is no earlier one."""
+        return Truth(obstacle) if obstacle and not self.obstacle else self
+
+    def sampled(self, stride: int, shift: int, summed: bool) -> "Truth":
+        """When each sample is the last, or the sum, of `stride` readings, and all are `shift` readings late."""
+        truth = replace(self, mismatched=self.mismatched or shift != 0)
+        if self.counts is None:
+            return truth
+        readings = self.counts.width
+        advance = max(0, math.ceil(shift / readings))
+        before = advance * readings - shift
+        if max(advance, before // readings) > _LEAST_KEPT:
+            return self.blocked(f"the samples are taken over {_LEAST_KEPT} symbols away from their own")
+        groups = np.pad(self.counts.taps.ravel(), (before, -before % readings)).reshape(-1, readings // stride, stride)
+        taps, noise = (
+            (groups.sum(axis=2), stride * self.counts.noise) if summed else (groups[..., -1], self.counts.noise)
+        )
+        return replace(truth, counts=replace(self.counts, taps=taps, noise=noise), advance=advance)
+
+    def to_plain(self) -> dict[str, Any]:
+        plain = {"obstacle": self.obstacle, "mismatched": self.mismatched, "priors": list(self.priors or ())}
+        return {key: value for key, value in plain.items() if value}
+
+    @staticmethod
+    def from_plain(plain: Any) -> "Truth":
+        try:
+            obstacle, priors = plain.get("obstacle"), tuple(map(float, plain.get("priors", ())))
+        except (AttributeError, TypeError, ValueError, OverflowError):
+            raise InputError(f"a stream's truth cannot be {plain!r:.40}") from None
+        return Truth(None if obstacle is None else str(obstacle), plain.get("mismatched") is True, priors or None)
