@@ -59,7 +59,7 @@ class SimulatedSensor(Node):
         ages = np.linspace(0, _MEMORY, _MEMORY * _FINENESS + 1)
         pulse = np.expm1(-ages / _RISE) ** 2 * (1 + ages / self.settings.tail) ** -1.5
         self._pulse = pulse / pulse.max()
-        return Stream("trace", timed=True, period=self.settings.period, levels=stream.levels)
+        return Stream("trace", timed=True, period=self.settings.period, levels=stream.levels, live=stream.live)
 
     def reset(self, start: int) -> None:
         self._sent, self._recent, self._slow_noise, self.index = start, np.zeros(_MEMORY), 0.0, 0

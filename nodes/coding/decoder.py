@@ -39,7 +39,7 @@ class FrameDecoder(Node):
         samples = next(iter(self.input_streams["samples"].values()), None)
         self._width = samples.width if samples else 0
         self._variance = float(samples.model.variance_floor.sum()) if samples and samples.model else 0.0
-        return Stream("bits", receiver=stream.receiver)
+        return Stream("bits", receiver=stream.receiver, live=stream.live)
 
     def reset(self, start: int) -> None:
         self._symbols: Floats = np.empty((0, 2 + self._width))

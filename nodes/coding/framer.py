@@ -32,6 +32,9 @@ class Framer(Node):
     adjustable = ("code",)
     settings: Settings
 
+    def design(self, stream: Stream) -> Stream:
+        return super().design(stream).but(live=stream.live)
+
     def process(self, block: Array) -> Array:
         payloads = [message.payload for message in from_rows(block) if message.is_whole]
         return to_bits(b"".join(build_frame(payload, self.settings.code) for payload in payloads))
@@ -46,7 +49,7 @@ class Deframer(Node):
     item_rate = VARIES
 
     def design(self, stream: Stream) -> Stream:
-        return Stream("messages", width=ROW_OVERHEAD + MAX_PAYLOAD, receiver=stream.receiver)
+        return Stream("messages", width=ROW_OVERHEAD + MAX_PAYLOAD, receiver=stream.receiver, live=stream.live)
 
     def reset(self, start: int) -> None:
         self._rest, self._damaged = np.empty(0, np.uint8), 0

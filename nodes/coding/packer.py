@@ -28,7 +28,7 @@ class Packer(Node):
         if stream.levels != 2:
             raise InputError(f"frames are sent with two levels, and the input has {stream.levels}")
         self.item_rate = Rate(gives=1, takes=8 * self.settings.size)
-        return super().design(stream).but(width=ROW_OVERHEAD + self.settings.size)
+        return super().design(stream).but(width=ROW_OVERHEAD + self.settings.size, live=stream.live)
 
     def process(self, block: Array) -> Array:
         payloads = np.packbits(block).reshape(-1, self.settings.size)

@@ -50,7 +50,8 @@ class Spreader(Node):
         interval = self._sender.length + settings.pause
         packets = None if stream.length is None else math.ceil(stream.length / settings.bits)
         sent = Transmission(self._sender, interval, packets=packets)
-        return Stream("bits", length=None if packets is None else packets * interval, senders=(sent,))
+        length = None if packets is None else packets * interval
+        return Stream("bits", length=length, senders=(sent,), live=stream.live)
 
     def reset(self, start: int) -> None:
         self._held, self.index = self.output.empty(), 0
@@ -96,7 +97,7 @@ class SenderBits(Node):
             raise SettingError("sender", f"no spreader has this name; {suggestion(name, known)}")
         self._sent, self._period = known[name], stream.period
         length = None if self._sent.packets is None else self._sent.packets * self._sent.sender.bits
-        return Stream("bits", length=length, receiver=stream.receiver, senders=(self._sent,))
+        return Stream("bits", length=length, receiver=stream.receiver, senders=(self._sent,), live=stream.live)
 
     def reset(self, start: int) -> None:
         self._is_wanted, self._missed, self.index = False, 0, 0

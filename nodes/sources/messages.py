@@ -37,7 +37,8 @@ class TextSource(Source):
     def design(self, stream: Stream) -> Stream:
         self._messages = [Message(text.encode()) for text in self.settings.texts]
         width = ROW_OVERHEAD + max(len(message.payload) for message in self._messages)
-        return Stream("messages", width=width, length=None if self.settings.repeat else len(self._messages))
+        length = None if self.settings.repeat else len(self._messages)
+        return Stream("messages", width=width, length=length, live=self.settings.rate is not None)
 
     def reset(self, start: int) -> None:
         self._position, self._pacer = start, Pacer()

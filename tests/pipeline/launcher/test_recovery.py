@@ -99,7 +99,7 @@ def test_a_sensors_front_end_survives_kills_and_its_receiver_a_swap(launch):
         "tx": {"type": "transmitter", "preamble": preamble, "rate": 600},
         "sensor": {"type": "simulated_sensor", "input": "tx", "noise": 0.15},
         "synchronizer": {"type": "synchronizer", "input": "sensor", "period": 1, "preamble": preamble},
-        "tracker": {"type": "tracker", "input": "synchronizer", "preamble": preamble},
+        "tracker": {"type": "tracker", "input": "synchronizer", "preamble": preamble, "delay": 24},
         "detector": {"type": "mlsd", "input": "tracker"},
         "meter": {"type": "ber_meter", "input": "detector", "reference": "tx"},
     }
