@@ -8,6 +8,7 @@ import typer
 from nodes.errors import RunError
 from pipeline.cli.interrupts import Interrupts
 from pipeline.cli.options import AsJson, Overwrite, Plugins, print_json
+from pipeline.cli.view import NoBrowser, Port, Web, page_for, showing_decoding
 
 
 def _option(metavar: str, text: str, **more: Any) -> Any:
@@ -63,6 +64,9 @@ def decode(
     text: Annotated[bool, typer.Option("--text", help="Read the bits after the preamble as UTF-8 text.")] = False,
     plot: Annotated[Path | None, _option("FILE", "Draw trace, response and margins: .png, .svg or .pdf.")] = None,
     record: Record = None,
+    web: Web = False,
+    port: Port = 0,
+    no_browser: NoBrowser = False,
     overrides: NodeSettings = None,
     plugins: Plugins = None,
     overwrite: Overwrite = False,
@@ -82,22 +86,23 @@ def decode(
         packets=packets or senders is not None, senders=senders,
         reading=reading | {"follow": follow or None, "realtime": realtime or None},
         detector=detector, compare=compare, truth=truth, length=length, out=out, text=text, plot=plot, record=record,
-        overrides=tuple(overrides or ()), plugins=tuple(plugins or ()), overwrite=overwrite,
+        overrides=tuple(overrides or ()), plugins=tuple(plugins or ()), overwrite=overwrite, is_steered=web,
     )  # fmt: skip
     if plot:
         claim_figure(plot, overwrite)
-    session = Session(request)
-    with watching(request, session.graph.is_live, as_json, lambda: interrupts.count > 0) as watcher:
-        summary = session.run(watcher)
-    if plot:
-        from pipeline.views.decode_plot import decoding_figure
+    page, session = page_for(web, port, no_browser), Session(request)
+    with showing_decoding(page, session.handle, interrupts):
+        with watching(request, session.graph.is_live, as_json, lambda: interrupts.count > 0) as watcher:
+            summary = session.run(watcher)
+        if plot:
+            from pipeline.views.decode_plot import decoding_figure
 
-        save_figure(decoding_figure(summary, session.graph, session.collector), plot)
-    if as_json:
-        print_json(summary)
-    else:
-        print_decoding(summary, with_bits=not (out or session.graph.is_live))
-    if session.failure:
-        raise session.failure
+            save_figure(decoding_figure(summary, session.graph, session.collector), plot)
+        if as_json:
+            print_json(summary)
+        else:
+            print_decoding(summary, with_bits=not (out or session.graph.is_live))
+        if session.failure:
+            raise session.failure
     if strict and summary.get("verdict", "good") != "good":
         raise RunError(f"the verdict is {summary['verdict']}. {summary['reason']}")

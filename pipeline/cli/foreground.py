@@ -1,6 +1,6 @@
 """Seeing a run through in the foreground: interrupts, progress and the last report."""
 
-import os
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -11,10 +11,15 @@ from pipeline.cli.options import print_json
 from pipeline.config.plan import Plan
 from pipeline.config.schema import Config
 from pipeline.launcher.run import Run
-from pipeline.launcher.status import describe_run
+from pipeline.launcher.status import describe_inline_run
+from pipeline.runner.findings import Finding
 from pipeline.runner.inline import InlineRun
+from pipeline.runner.journal import Journal
 from pipeline.runner.outcome import Outcome
+from pipeline.views.findings import closing_lines, finding_lines, receptions, with_config_terms
 from pipeline.views.terminal import RunDisplay, print_status
+
+Status = dict[str, Any]
 
 _DRAINING = "stopping: draining what is under way; interrupt again to end at once"
 
@@ -31,6 +36,7 @@ def run_processes(
 ) -> None:
     """`companion` is entered once the run has started, and left after it has ended."""
     with Run(config, local, name, insecure=insecure, fork=True) as run, companion(run), RunDisplay() as progress:
+        report = _Report(run.findings, progress, as_json, run.status()["live"])
         interrupts.urgent, heeded = False, 0
         progress.say(f"run {run.name}: {len(local)} process{'es' * (len(local) != 1)}")
         while (outcome := run.wait(0.05)) is None:
@@ -40,40 +46,74 @@ def run_processes(
                 heeded = 1
                 run.begin_stop()
                 progress.say(_DRAINING)
-            if progress.due:
-                progress.show(run.status())
-    _report(run.status(), outcome, as_json)
+            report.keep_up(run.status)
+    report.close(run.status(), outcome)
 
 
 def run_here(config: Config, name: str | None, interrupts: Interrupts, as_json: bool) -> None:
-    run = InlineRun(Plan(config))
-    name = name or Path(config.origin).stem
+    plan = Plan(config)
+    journal = Journal(plan)
+    run = InlineRun(plan, journal.take)
+    title = name or Path(config.origin).stem
     with RunDisplay() as progress:
+        report = _Report(journal.findings, progress, as_json, any(stream.live for stream in plan.streams.values()))
         while not run.finished:
             if interrupts.count:
                 run.stop()
             run.step()
-            if progress.due:
-                progress.show(_inline_status(run, name, None))
+            report.keep_up(lambda: describe_inline_run(run, title, journal, None))
     outcome = run.close()
-    _report(_inline_status(run, name, outcome), outcome, as_json)
+    report.close(describe_inline_run(run, title, journal, outcome), outcome)
 
 
-def _inline_status(run: InlineRun, name: str, outcome: Outcome | None) -> dict[str, Any]:
-    failure = outcome.failure if outcome else None
-    state = "failed" if failure else "finished" if outcome else "running"
-    live = {
-        node: {"pid": os.getpid(), "state": state, "speed": 0.0, "backlog": 0, "restarts": 0}
-        | {"index": driver.node.index, "delay": driver.node.delay, "report": driver.feeder.report()}
-        for node, driver in run.drivers.items()
-        if driver.opened
+class _Report:
+    """A live run's packets and messages are printed as they end, and those of any other after its results."""
+
+    def __init__(
+        self, findings: Callable[[int], list[Finding]], progress: RunDisplay, as_json: bool, is_live: bool
+    ) -> None:
+        self._findings, self._progress, self._as_json, self._is_live = findings, progress, as_json, is_live
+        self._next = 0
+
+    def keep_up(self, status: Callable[[], Status]) -> None:
+        if self._is_live and self._findings(self._next):
+            # On a screen they must go through the live table, which would otherwise draw over them.
+            self._print_findings(status(), self._progress.say if self._as_json or sys.stdout.isatty() else _print)
+        if self._progress.due:
+            self._progress.show(status())
+
+    def close(self, status: Status, outcome: Outcome) -> None:
+        """A failed run shows its results so far too."""
+        status = with_config_terms(status)
+        if self._as_json:
+            findings = self._findings(0)
+            lists = {f"{kind}s": [one for one in findings if one["kind"] == kind] for kind in ("packet", "message")}
+            print_json(status | lists | {"verdicts": receptions(status)})
+        else:
+            print_status(_without_inboxes(status))
+            self._print_findings(status, _print)
+            for line in closing_lines(status):
+                _print(line)
+        outcome.checked()
+
+    def _print_findings(self, status: Status, say: Callable[[str], None]) -> None:
+        for finding in self._findings(self._next):
+            if missed := finding["serial"] - self._next:
+                say(f"{missed:,} earlier packets or messages are counted, but no longer kept")
+            self._next = finding["serial"] + 1
+            # The messages that a meter measures are random bytes.
+            if finding["kind"] == "packet" or finding["node"] not in status["results"]:
+                say("\n".join(finding_lines(finding, status)))
+
+
+def _print(text: str) -> None:
+    print(text, flush=True)
+
+
+def _without_inboxes(status: Status) -> Status:
+    """`print_status` would list the latest messages a second time."""
+    nodes = {
+        name: node | {"report": {}} if "inbox" in node.get("report", {}) else node
+        for name, node in status["nodes"].items()
     }
-    seconds = outcome.seconds if outcome else run.seconds
-    error = failure.message if failure else None
-    return describe_run(run.plan, live) | {"run": name, "state": state, "error": error, "seconds": seconds}
-
-
-def _report(status: dict[str, Any], outcome: Outcome, as_json: bool) -> None:
-    """A failed run shows its results so far too."""
-    print_json(status) if as_json else print_status(status)
-    outcome.checked()
+    return status | {"nodes": nodes}

@@ -9,7 +9,7 @@ import typer
 from nodes.errors import InputError
 from pipeline.cli.interrupts import Interrupts
 from pipeline.cli.options import AsJson, ConfigName, Overrides, Overwrite, Plugins
-from pipeline.cli.view import NoBrowser, Port
+from pipeline.cli.view import NoBrowser, Port, Web, page_for
 
 if TYPE_CHECKING:
     from pipeline.config.schema import Config
@@ -25,7 +25,7 @@ def run(
     overrides: Overrides = None,
     name: Name = None,
     inline: Annotated[bool, typer.Option("--inline", help="Run every node in this one process.")] = False,
-    web: Annotated[bool, typer.Option("--web", help="Watch and steer the run in the browser.")] = False,
+    web: Web = False,
     port: Port = 0,
     no_browser: NoBrowser = False,
     host: Annotated[str, typer.Option("--host", metavar="HOST", help="Run the nodes that have this `host`.")] = "main",
@@ -38,13 +38,10 @@ def run(
     interrupts = Interrupts()
     from pipeline.cli import foreground
     from pipeline.launcher.run import nodes_of_host
-    from pipeline.web.hosting import Page
 
     if web and inline:
         raise InputError("--web needs one process a node; leave out --inline")
-    if not web and (port or no_browser):
-        raise InputError("--port and --no-browser are options of --web; add it")
-    companion = Page(port, browser=not no_browser).showing if web else nullcontext
+    page = page_for(web, port, no_browser)
     loaded = _load(config, overrides, plugins, overwrite)
     if inline:
         foreground.run_here(loaded, name, interrupts, as_json)
@@ -56,7 +53,7 @@ def run(
             interrupts,
             insecure=insecure,
             as_json=as_json,
-            companion=companion,
+            companion=page.showing if page else nullcontext,
         )
 
 

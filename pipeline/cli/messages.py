@@ -9,6 +9,7 @@ from nodes.errors import InputError
 from pipeline.cli import decode as shared
 from pipeline.cli.interrupts import Interrupts
 from pipeline.cli.options import AsJson, Overwrite, Plugins, print_json
+from pipeline.cli.view import NoBrowser, Port, Web, page_for, showing_decoding
 
 
 def send(
@@ -78,6 +79,9 @@ def receive(
     realtime: shared.Realtime = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the whole messages' bytes, joined.")] = None,
     record: shared.Record = None,
+    web: Web = False,
+    port: Port = 0,
+    no_browser: NoBrowser = False,
     overrides: shared.NodeSettings = None,
     plugins: Plugins = None,
     overwrite: Overwrite = False,
@@ -94,13 +98,15 @@ def receive(
     request = Request(
         input=source, period=period, reading=reading | {"follow": follow or None, "realtime": realtime or None},
         out=out, record=record, overrides=tuple(overrides or ()), plugins=tuple(plugins or ()), overwrite=overwrite,
+        is_steered=web,
     )  # fmt: skip
-    session = MessageSession(request)
-    with watching(request, session.is_live, True, lambda: interrupts.count > 0) as watcher:
-        inbox = session.run(watcher, lambda arrival: print_arrival(arrival, as_json))
-    if as_json:
-        print_json(inbox.to_plain() | ({"error": str(session.failure)} if session.failure else {}))
-    elif inbox.messages or inbox.damaged or not session.failure:
-        print_totals(inbox)
-    if session.failure:
-        raise session.failure
+    page, session = page_for(web, port, no_browser), MessageSession(request)
+    with showing_decoding(page, session.handle, interrupts):
+        with watching(request, session.is_live, True, lambda: interrupts.count > 0) as watcher:
+            inbox = session.run(watcher, lambda arrival: print_arrival(arrival, as_json))
+        if as_json:
+            print_json(inbox.to_plain() | ({"error": str(session.failure)} if session.failure else {}))
+        elif inbox.messages or inbox.damaged or not session.failure:
+            print_totals(inbox)
+        if session.failure:
+            raise session.failure

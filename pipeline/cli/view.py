@@ -1,14 +1,23 @@
-"""The command that shows a live run in the browser, and the options that `run --web` shares with it."""
+"""The command that shows a live run in the browser, and the option `--web` of the commands that start one."""
 
 import contextlib
 import signal
-from typing import Annotated
+import sys
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nodes.errors import RunError
+from nodes.errors import InputError, RunError
+from pipeline.cli.interrupts import Interrupts
 from pipeline.cli.options import RunName
 
+if TYPE_CHECKING:
+    from pipeline.jobs.decode.handle import Handle
+    from pipeline.web.hosting import Page
+
+Web = Annotated[bool, typer.Option("--web", help="Watch and steer it in the browser.")]
 Port = Annotated[
     int,
     typer.Option(
@@ -16,6 +25,9 @@ Port = Annotated[
     ),
 ]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")]
+
+_VISIT_SECONDS = 60
+"""How long the result of a file waits for its page, which nobody could have opened while it was decoded."""
 
 
 def view(run: RunName = None, port: Port = 0, no_browser: NoBrowser = False) -> None:
@@ -30,3 +42,30 @@ def view(run: RunName = None, port: Port = 0, no_browser: NoBrowser = False) -> 
         watcher.wait()
         if error := watcher.status["error"]:
             raise RunError(error)
+
+
+def page_for(web: bool, port: int, no_browser: bool) -> "Page | None":
+    if not web:
+        if port or no_browser:
+            raise InputError("--port and --no-browser are options of --web; add it")
+        return None
+    from pipeline.web.hosting import Page
+
+    return Page(port, browser=not no_browser)
+
+
+@contextlib.contextmanager
+def showing_decoding(page: "Page | None", handle: "Handle | None", interrupts: Interrupts) -> Iterator[None]:
+    """The page is told of whatever is raised within."""
+    if not (page and handle):
+        yield
+        return
+    with page.showing(handle) as watcher:
+        with handle:
+            yield
+        if not (handle.status()["live"] or watcher.visited.is_set()):
+            sys.stdout.flush()
+            print(f"waiting up to {_VISIT_SECONDS} s for the page to be opened; Ctrl-C ends that", file=sys.stderr)
+            deadline = time.monotonic() + _VISIT_SECONDS
+            while not (watcher.visited.wait(0.1) or interrupts.count or time.monotonic() > deadline):
+                pass

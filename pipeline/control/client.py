@@ -40,6 +40,13 @@ class Client:
     def scope(self, count: int = 128) -> dict[str, Block]:
         return {name: block_from_plain(plain) for name, plain in self._request("scope", count=count).items()}
 
+    def findings(self, since: int = 0) -> list[dict[str, Any]]:
+        return list(self._request("findings", since=since)["findings"])
+
+    def readings(self, node: str, since: int = 0) -> Block | None:
+        plain = self._request("readings", node=node, since=since)["block"]
+        return block_from_plain(plain) if plain else None
+
     def swap(
         self, node: str, receiver: "str | type[Receiver]", settings: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:

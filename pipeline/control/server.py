@@ -1,9 +1,11 @@
 """A run's control socket. One connection carries one msgpack request and its reply."""
 
 import contextlib
+import math
 import socket
 import socketserver
 import threading
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
@@ -16,6 +18,9 @@ from pipeline.transport.pipe import block_to_plain, pack
 
 MAX_REQUEST_BYTES = 1 << 16
 
+_QUIET_SECONDS, _LINGER_SECONDS = 0.75, 3.0
+"""After a run has ended, a viewer may fetch the end of its streams: until it has been quiet, and at the most."""
+
 
 class Steerable(Protocol):
     """A live run, or a client of one."""
@@ -25,6 +30,8 @@ class Steerable(Protocol):
     def status(self) -> dict[str, Any]: ...
     def controls(self) -> dict[str, Any]: ...
     def scope(self, count: int = ...) -> dict[str, Block]: ...
+    def findings(self, since: int = ...) -> list[dict[str, Any]]: ...
+    def readings(self, node: str, since: int = ...) -> Block | None: ...
     def swap(self, node: str, receiver: str, settings: Mapping[str, Any] | None = ...) -> dict[str, Any]: ...
     def set(self, values: Mapping[str, Any]) -> dict[str, Any]: ...
     def stop(self) -> dict[str, Any]: ...
@@ -42,6 +49,11 @@ def answer(run: Steerable, request: Any) -> Any:
             return run.controls()
         case {"v": _, "type": "scope", "count": int(count)}:
             return {name: block_to_plain(block) for name, block in run.scope(count).items()}
+        case {"v": _, "type": "findings", "since": int(since)}:
+            return {"findings": run.findings(since)}
+        case {"v": _, "type": "readings", "node": str(node), "since": int(since)}:
+            block = run.readings(node, since)
+            return {"block": block and block_to_plain(block)}
         case {"v": _, "type": "swap", "node": str(node), "receiver": str(receiver), "settings": dict(settings)}:
             return run.swap(node, receiver, _with_text_keys(settings))
         case {"v": _, "type": "set", "values": dict(values)}:
@@ -65,12 +77,16 @@ class ControlServer(socketserver.ThreadingTCPServer):
     def __init__(self, folder: Path, key: bytes | None, run: Steerable) -> None:
         socketserver.BaseServer.__init__(self, (loopback.HOST, 0), socketserver.BaseRequestHandler)
         self.socket, self._key, self._run = listen(folder, key), key, run
+        self._viewed_at = -math.inf
 
     def __enter__(self) -> "ControlServer":
         threading.Thread(target=self.serve_forever, args=(0.05,), name="control", daemon=True).start()
         return self
 
     def __exit__(self, *details: object) -> None:
+        deadline = time.monotonic() + _LINGER_SECONDS
+        while (wait := min(deadline, self._viewed_at + _QUIET_SECONDS) - time.monotonic()) > 0:
+            time.sleep(wait)
         self.shutdown()
         self.server_close()
 
@@ -87,6 +103,10 @@ class ControlServer(socketserver.ThreadingTCPServer):
         try:
             if len(raw) > MAX_REQUEST_BYTES:
                 raise InputError(f"a request may hold at most {MAX_REQUEST_BYTES} bytes")
-            return {"value": answer(self._run, wire.unpack(raw))}
+            request = wire.unpack(raw)
+            value = answer(self._run, request)
+            if request["type"] in ("controls", "scope", "findings", "readings"):
+                self._viewed_at = time.monotonic()
+            return {"value": value}
         except (InputError, RunError) as error:
             return {"error": str(error), "bad_input": isinstance(error, InputError)}

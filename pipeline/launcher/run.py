@@ -25,6 +25,7 @@ from pipeline.launcher.child import Child
 from pipeline.launcher.scope import glimpse
 from pipeline.launcher.status import describe_run
 from pipeline.launcher.supervisor import Supervisor, choose_starter
+from pipeline.runner.findings import Finding
 from pipeline.runner.outcome import Failure, Outcome
 from pipeline.runner.warmup import silence, warm_up
 from pipeline.transport.loopback import new_key
@@ -69,6 +70,7 @@ class Run:
         check_name(name)
         warm_up(config, plan.local, {node: silence(stream) for node, stream in plan.streams.items()})
         self._compiler: Child | None = None
+        self._first_plan = plan
         self._detector = _likely_to_be_swapped(plan)
         for receiver in BUILT_IN_RECEIVERS if self._detector else ():
             config.registry.find(receiver)  # imported once here, and not again by each process that a swap forks
@@ -99,7 +101,7 @@ class Run:
                 for name, child in supervisor.children.items()
             }
         ending = "failed" if failure else "finished"
-        return describe_run(plan, live) | {
+        return describe_run(plan, live, supervisor.journal) | {
             "run": self.name,
             "state": ending if finished else "stopping" if supervisor.stopping else "running",
             "error": failure.message if failure else None,
@@ -107,20 +109,18 @@ class Run:
         }
 
     def controls(self) -> dict[str, Any]:
-        """What `swap` and `set` accept: detectors, receivers, and the adjustable keys with their present values."""
-        plan = self._supervisor.plan
-        config, local = plan.config, self._supervisor.children
-        owners = {"link": config.link} if set(steering.link_users(plan)) & set(local) else {}
-        settings = owners | {name: plan.nodes[name].settings for name in local}
+        """What `swap` and `set` accept: detectors, receivers, and the adjustable keys with their present `values`.
+
+        `configured` has the values that the run began with, except for nodes that have been swapped since.
+        """
+        plan, first, local = self._supervisor.plan, self._first_plan, self._supervisor.children
+        wiring = {name: (spec.type, spec.inputs) for name, spec in first.config.nodes.items()}
+        kept = [name for name, spec in plan.config.nodes.items() if wiring.get(name) == (spec.type, spec.inputs)]
         return {
-            "detectors": [name for name in steering.swappable(config) if name in local],
-            "receivers": config.registry.receivers(),
-            "values": {
-                f"{owner}.{key}": values.model_dump(mode="json", include={key})[key]
-                for owner, values in settings.items()
-                for key in steering.adjustable_keys(config, owner)
-                if config.resolve(f"{owner}.{key}")[0] == owner
-            },
+            "detectors": [name for name in steering.swappable(plan.config) if name in local],
+            "receivers": plan.config.registry.receivers(),
+            "values": _adjustable_values(plan, local),
+            "configured": _adjustable_values(first, [name for name in kept if name in local]),
         }
 
     def scope(self, count: int = 128) -> dict[str, Block]:
@@ -129,6 +129,14 @@ class Run:
         A viewer may miss data, so a node that cannot show them in time is left out.
         """
         return glimpse(self._supervisor, count)
+
+    def findings(self, since: int = 0) -> list[Finding]:
+        """The packets and messages that have ended, from the one whose `serial` is `since`. The latest are kept."""
+        return self._supervisor.journal.findings(since)
+
+    def readings(self, node: str, since: int = 0) -> Block | None:
+        """What is kept of a sensor's trace, from an index on."""
+        return self._supervisor.journal.output(node, since)
 
     def swap(
         self, node: str, receiver: str | type[Receiver], settings: Mapping[str, Any] | None = None
@@ -198,6 +206,18 @@ class Run:
                 with self._steering, contextlib.suppress(InputError, RunError):
                     self._compiler = steering.precompile(self._supervisor, self._detector)
             self._supervisor.finished.wait()
+
+
+def _adjustable_values(plan: Plan, names: Collection[str]) -> dict[str, Any]:
+    config = plan.config
+    owners = {"link": config.link} if set(steering.link_users(plan)) & set(names) else {}
+    settings = owners | {name: plan.nodes[name].settings for name in names if name in plan.nodes}
+    return {
+        f"{owner}.{key}": values.model_dump(mode="json", include={key})[key]
+        for owner, values in settings.items()
+        for key in steering.adjustable_keys(config, owner)
+        if config.resolve(f"{owner}.{key}")[0] == owner
+    }
 
 
 def _likely_to_be_swapped(plan: Plan) -> str | None:

@@ -6,21 +6,28 @@ from nodes.limits import WARMUP
 from nodes.stream import Block
 from pipeline.launcher.child import Child
 from pipeline.launcher.supervisor import Supervisor
+from pipeline.runner.tap import GLIMPSE
 from pipeline.transport.pipe import block_from_plain
 from pipeline.worker.orders import Peek
 
 _SECONDS = 1.0
-_MOST = WARMUP // 2
 
 
 def glimpse(supervisor: Supervisor, count: int) -> dict[str, Block]:
+    """A node that has ended cannot answer, so the end of its output comes from the journal."""
+    plan, count = supervisor.plan, min(max(count, 1), GLIMPSE)
+    ended = [name for name, child in supervisor.children.items() if child.complete or supervisor.finished.is_set()]
+    return supervisor.journal.glimpse(plan, count, ended) | _peeks(supervisor, count)
+
+
+def _peeks(supervisor: Supervisor, count: int) -> dict[str, Block]:
     plan = supervisor.plan
     kinds = {child: plan.gives(child.name) for child in supervisor.children.values() if not child.silent}
     clocks = {child: plan.symbol_clock(child.name) for child, kind in kinds.items() if kind not in (None, "trace")}
-    peeks = {child: Peek(None, _MOST) for child in kinds if kinds[child] == "trace"}
+    peeks = {child: Peek(None, GLIMPSE) for child in kinds if kinds[child] == "trace"}
     for clock in set(clocks.values()):
         children = [child for child in clocks if clocks[child] == clock]
-        peeks |= dict.fromkeys(children, _shared_span(children, min(max(count, 1), _MOST)))
+        peeks |= dict.fromkeys(children, _shared_span(children, count))
     replies = {child: child.request(peek, _SECONDS) for child, peek in peeks.items()}
     futures.wait(replies.values(), _SECONDS + 0.5)
     blocks = {}

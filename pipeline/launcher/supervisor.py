@@ -13,8 +13,11 @@ from pipeline import is_portable
 from pipeline.config.plan import Plan
 from pipeline.launcher.child import Child
 from pipeline.launcher.starter import Spawner, Starter
+from pipeline.runner.journal import Journal
 from pipeline.runner.outcome import Failure
-from pipeline.worker.orders import Completed, Cut, Failed, Leave, Release, Start, Stop
+from pipeline.runner.tap import TAPPED
+from pipeline.transport.pipe import block_from_plain
+from pipeline.worker.orders import Completed, Cut, Failed, Leave, Release, Start, Status, Stop
 
 MAX_DEATHS, DEATH_SECONDS = 5, 30.0
 """A node that dies this often within this time keeps failing."""
@@ -42,6 +45,7 @@ class Supervisor:
         self._block = plan.block
         self.lock = threading.RLock()
         self.children = {name: Child(name, plan.config) for name in plan.local}
+        self.journal = Journal(plan)
         self.failure: Failure | None = None
         self.stopping = False
         self.finished = threading.Event()
@@ -76,6 +80,8 @@ class Supervisor:
             self._selector.register(pipe.socket, selectors.EVENT_READ, child)
 
     def start(self, child: Child) -> None:
+        for plain in child.history.handover:  # the node that it replaces may not have reported its last decisions
+            self.journal.take(child.name, block_from_plain(plain))
         consumers = self.plan.config.consumers(child.name)
         job = Start(
             name=child.name,
@@ -132,6 +138,8 @@ class Supervisor:
             if self.children.get(child.name) is child and not child.complete:
                 self._restart_or_fail(child, fate)
         for message in messages or ():
+            if isinstance(message, Status) and (output := message.figures.get("report", {}).pop(TAPPED, None)):
+                self.journal.take(child.name, block_from_plain(output))
             child.handle(message)
             if self.children.get(child.name) is not child:
                 continue

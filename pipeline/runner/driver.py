@@ -12,6 +12,7 @@ from nodes.feeding import Feeder
 from nodes.ports import Rate
 from nodes.stream import Block, Stream
 from pipeline.config.schema import Config
+from pipeline.runner.tap import TappedFeeder
 
 _SMALL_BLOCK = 1024
 """Shorter blocks are joined while they queue. Joining saves a step for each block, and costs a copy."""
@@ -35,9 +36,10 @@ class Checkpoint(NamedTuple):
 class Driver:
     """Queues a node's inputs, lines them up by index, and applies changes of settings at their places."""
 
-    def __init__(self, config: Config, name: str, changes: Iterable[Change] = ()) -> None:
+    def __init__(self, config: Config, name: str, changes: Iterable[Change] = (), tapped: bool = True) -> None:
+        """`tapped` is for a node in a process of its own, whose output no viewer could see otherwise."""
         self.node: Node = config.build(name)
-        self.feeder = Feeder(self.node)
+        self.feeder = TappedFeeder(self.node) if tapped else Feeder(self.node)
         self._spec = config.nodes[name]
         self._changes = deque(changes)
         self.queues: dict[str, deque[Block]] = {producer: deque() for producer in self._spec.producers}
@@ -101,6 +103,12 @@ class Driver:
 
     def step(self, limit: int) -> list[Block]:
         """Take up to `limit` items, or finish if the input has ended."""
+        blocks = self._step(limit)
+        if isinstance(self.feeder, TappedFeeder):
+            self.feeder.tap(blocks)
+        return blocks
+
+    def _step(self, limit: int) -> list[Block]:
         stopped = self._apply_changes()
         if self._changes and not stopped:
             limit = min(limit, self._changes[0].position - self.position)

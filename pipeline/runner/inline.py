@@ -1,7 +1,7 @@
 """The in-process runner: the same nodes with no sockets, for sweeps, decoding, notebooks and tests."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from nodes.base import Source
@@ -15,6 +15,8 @@ from pipeline.runner.outcome import Failure, Outcome
 
 OnBlock = Callable[[str, Block], None]
 
+_ALL = 1 << 62
+
 
 class InlineRun:
     """`step` it until `finished`, or call `run`. A node's failure ends its stream, and what lies downstream drains."""
@@ -23,11 +25,12 @@ class InlineRun:
         self.plan, config = plan, plan.config
         for name in (name for name, node in plan.nodes.items() if isinstance(node, External)):
             raise InputError(f"{config.origin}: nodes.{name}: an external node cannot run in this process")
-        self.drivers = {name: Driver(config, name) for name in config.nodes}
+        self.drivers = {name: Driver(config, name, tapped=False) for name in config.nodes}
         self._consumers = {name: config.consumers(name) for name in config.nodes}
         self._block, self._on_block = plan.block, on_block
         self._failure: Failure | None = None
         self._stopping = False
+        self._takes_over_at: dict[str, int] = {}
         self._began = time.perf_counter()
         for name, driver in self.drivers.items():
             with self._guard(name):
@@ -59,9 +62,34 @@ class InlineRun:
                     waits.append(self._read(name, driver, driver.node))
                 else:
                     while driver.ready:
-                        self._deliver(name, driver.step(1 << 62))
+                        self._deliver(name, driver.step(_ALL))
         if pause := min((wait for wait in waits if wait is not None), default=0.0):
             time.sleep(min(pause, 0.05))
+
+    def replace(self, plan: Plan, arriving: Sequence[str], past: Sequence[Block]) -> int:
+        """Between two steps, go on with a plan that has another receiver. Returns the index of its first decision.
+
+        `arriving` are its nodes in order, of which the last takes the place and the name of the old one. They warm
+        up on `past`, the latest blocks of their input. If that fails, it raises and the old receiver goes on.
+        """
+        config, name, blocks = plan.config, arriving[-1], list(past)
+        old, drivers = self.drivers[name].node, dict(self.drivers)
+        for node in arriving:
+            drivers[node] = driver = Driver(config, node, tapped=False)
+            (producer,) = driver.queues
+            driver.node.revision = old.output.revision + 1
+            with config.blame(f"nodes.{node}"):
+                driver.describe({producer: blocks[0].stream if blocks else drivers[producer].node.output})
+                driver.open(past[0].start if past else 0)
+                driver.queues[producer].extend(blocks)
+                blocks = []
+                while driver.ready:
+                    blocks += driver.step(_ALL)
+        self.plan, self.drivers = plan, {node: drivers[node] for node in config.nodes}
+        self._consumers = {node: config.consumers(node) for node in config.nodes}
+        self._takes_over_at[name] = first = max(old.index, self._takes_over_at.get(name, 0))
+        self._deliver(name, blocks)
+        return first
 
     def run(self) -> Outcome:
         try:
@@ -110,6 +138,8 @@ class InlineRun:
         return False
 
     def _deliver(self, name: str, blocks: list[Block]) -> None:
+        if first := self._takes_over_at.get(name):
+            blocks = [block.between(first, block.end) for block in blocks if block.end > first]
         if self._on_block:
             for block in blocks:
                 self._on_block(name, block)

@@ -32,7 +32,7 @@ def warm_up(config: Config, names: Iterable[str], known: Mapping[str, Block]) ->
             count = min(len(outputs[producer].data) for producer in spec.producers)
             blocks = {producer: _as_off_the_wire(outputs[producer], count) for producer in spec.producers}
             try:
-                driver = Driver(config, name)
+                driver = Driver(config, name, tapped=False)
                 driver.describe({producer: block.stream for producer, block in blocks.items()})
                 driver.open()
                 for producer, block in blocks.items():

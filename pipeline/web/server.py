@@ -28,7 +28,7 @@ _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".
 def serve(run: Steerable, listener: socket.socket, token: str, patience: float) -> Iterator[Watcher]:
     """Serve from other threads. Even a short run is served for `patience` seconds, if no page has come by then."""
     watcher, deadline = Watcher(run), time.monotonic() + patience
-    feed = Feed(watcher.wanted)
+    feed = Feed(run, watcher)
     runner = web.AppRunner(_application(run, feed, token), access_log=None, shutdown_timeout=0.5)
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, name="web server", daemon=True)
@@ -91,7 +91,12 @@ def _carry_out(run: Steerable, command: str, fields: Any) -> dict[str, Any]:
         case "swap", {"node": str(node), "receiver": str(receiver)}:
             return run.swap(node, receiver)
         case "set", {"key": str(key), "value": str(text)}:
-            return run.set({key: parse_value(text.strip() or "none")})
+            return run.set({key: parse_value(text.strip()) if text.strip() else _configured(run, key)})
         case "stop", {}:
             return {"state": run.stop()["state"]}
     raise web.HTTPBadRequest(text=f"These are not the fields of {command}.")
+
+
+def _configured(run: Steerable, key: str) -> Any:
+    """What an emptied field stands for: the value that the run began with, or else the node's default."""
+    return run.controls().get("configured", {}).get(key)

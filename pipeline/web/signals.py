@@ -7,10 +7,12 @@ import numpy as np
 
 from nodes.dsp.arrays import Array
 from nodes.dsp.models import CountModel, SensorModel
+from nodes.dsp.pulse import pulse
 from nodes.frontend.packets import DOUBT, PACKET, PACKET_END
 from nodes.stream import Block, Stream
+from pipeline.runner.findings import decisions
+from pipeline.runner.tap import is_measured
 from pipeline.web.histogram import Histogram
-from pipeline.web.packets import PacketList
 
 Nodes = Mapping[str, Mapping[str, Any]]
 
@@ -18,6 +20,10 @@ _MAX_VALUES = 4096
 """Of one signal in one frame."""
 _MAX_PASSED_OVER = 8
 """Glimpses in a row. After that a node is stuck, and the others are shown without it."""
+_FULL_LANE = 64
+"""Symbols that samples and bits must have in common, unless the streams are still shorter than that."""
+_RESPONSE = 8
+"""Symbol intervals of a sensor's response that are drawn, at the least."""
 
 
 class Signals:
@@ -26,12 +32,11 @@ class Signals:
     def __init__(self) -> None:
         self.shown: dict[str, dict[str, Any]] = {"signals": {}, "detectors": {}}
         self._histograms: dict[str, Histogram] = {}
-        self._packets: dict[str, PacketList] = {}
         self._passed_over = 0
 
-    def add(self, blocks: Mapping[str, Block], nodes: Nodes, values: Mapping[str, Any]) -> None:
+    def add(self, blocks: Mapping[str, Block], nodes: Nodes, values: Mapping[str, Any], is_last: bool = False) -> None:
         """A node that is missing from a glimpse keeps what it last showed."""
-        signals = {name: _signal(block) for name, block in blocks.items() if block.stream.kind in ("samples", "trace")}
+        signals = {name: _signal(block) for name, block in blocks.items() if _suits_scope(block.stream)}
         detectors = {
             name: self._detector(name, blocks, nodes, values)
             for name in nodes
@@ -40,7 +45,7 @@ class Signals:
         shown = {"signals": self.shown["signals"] | signals, "detectors": self.shown["detectors"] | detectors}
         # A node may answer late or from further on. Samples and bits of different moments would leave blank lanes.
         self._passed_over = self._passed_over + 1 if _filled_lanes(shown) < _filled_lanes(self.shown) else 0
-        if not 0 < self._passed_over <= _MAX_PASSED_OVER:
+        if is_last or not 0 < self._passed_over <= _MAX_PASSED_OVER:
             self.shown = shown
 
     def _detector(
@@ -61,41 +66,46 @@ class Signals:
                 own = values.get(f"{name}.threshold")
                 thresholds = np.ravel(seen.stream.thresholds if own is None else own).tolist()
         threshold = thresholds[len(thresholds) // 2] if thresholds else None
-        packets = self._packets.setdefault(name, PacketList())
-        packets.add(blocks[name])
         return {
             "receiver": blocks[name].stream.receiver,
-            "signal": _samples_behind(nodes, name),
+            "signal": samples_behind(nodes, name),
             "decided": _bits(blocks[name]),
             "sent": _bits(sent) if sent else None,
             "soft": nodes[source]["gives"] in ("soft", "llr"),
             "threshold": threshold,
             "thresholds": thresholds,
             "histogram": histogram.binned(threshold),
-            "packets": packets.lines,
         }
 
 
 def is_detector(nodes: Nodes, name: str) -> bool:
     """An encoder or a decoder gives bits too, but they have no place under the samples."""
-    if nodes[name]["gives"] != "bits" or not nodes[name]["input"]:
+    if nodes[name]["gives"] not in ("bits", "llr") or not nodes[name]["input"]:
         return False
-    clock, samples = nodes[name].get("clock"), _samples_behind(nodes, name)
+    if nodes[name]["gives"] == "llr":  # their signs stand for decisions, unless a threshold node makes those
+        return not any(name in nodes[other]["input"] and is_detector(nodes, other) for other in nodes)
+    clock, samples = nodes[name].get("clock"), samples_behind(nodes, name)
     return clock == nodes[samples].get("clock") if samples else clock != name
 
 
+def _suits_scope(stream: Stream) -> bool:
+    """A sensor's readings have a panel of their own."""
+    return stream.kind in ("samples", "trace") and not is_measured(stream)
+
+
 def _filled_lanes(shown: Mapping[str, Mapping[str, Any]]) -> int:
-    """The rows of sent and decided bits that have something under the samples that are shown."""
+    """The rows of sent and decided bits that have enough under the samples that are shown."""
     filled = 0
     for detector in shown["detectors"].values():
         if signal := shown["signals"].get(detector["signal"]):
             first, end = signal["start"], signal["start"] + len(signal["values"]) // signal["width"]
             for lane in filter(None, (detector["decided"], detector["sent"])):
-                filled += lane["start"] < end and first < lane["start"] + len(lane["values"])
+                lane_end = lane["start"] + len(lane["values"])
+                filled += min(end, lane_end) - max(first, lane["start"]) >= max(1, min(_FULL_LANE, end, lane_end))
     return filled
 
 
-def _samples_behind(nodes: Nodes, name: str) -> str | None:
+def samples_behind(nodes: Nodes, name: str) -> str | None:
     while nodes[name]["gives"] != "samples":
         if not nodes[name]["input"]:
             return None
@@ -104,7 +114,8 @@ def _samples_behind(nodes: Nodes, name: str) -> str | None:
 
 
 def _bits(block: Block) -> dict[str, Any]:
-    return {"start": block.start, "values": block.data.tolist(), "levels": block.stream.levels, "spans": _spans(block)}
+    values = decisions(block).data.tolist()
+    return {"start": block.start, "values": values, "levels": block.stream.levels, "spans": _spans(block)}
 
 
 def _spans(block: Block) -> list[dict[str, Any]]:
@@ -128,20 +139,21 @@ def _signal(block: Block) -> dict[str, Any]:
     counts = isinstance(stream.model, CountModel)
     common = {"kind": stream.kind, "start": block.start, "period": stream.period, "counts": counts}
     if stream.kind == "samples":
-        return common | {"width": stream.width, "values": _numbers(block.data), "response": _response(stream)}
+        return common | {"width": stream.width, "values": numbers(block.data), "response": _response(stream)}
     if stream.timed:
-        return common | {"times": _numbers(block.data[:, 0]), "values": _numbers(block.data[:, 1])}
-    return common | {"rate": stream.rate, "values": _numbers(block.data)}
+        return common | {"times": numbers(block.data[:, 0]), "values": numbers(block.data[:, 1])}
+    return common | {"rate": stream.rate, "values": numbers(block.data)}
 
 
 def _response(stream: Stream) -> dict[str, Any] | None:
     if stream.model is None:
         return None
-    whitened = isinstance(stream.model, SensorModel) and bool(stream.model.predictor.any())
-    return {"taps": _numbers(stream.model.taps), "whitened": whitened}
+    memory = stream.model.memory
+    intervals = max(memory, _RESPONSE) if isinstance(stream.model, SensorModel) else memory
+    return {"taps": numbers(pulse(stream.model, intervals)), "memory": memory}
 
 
-def _numbers(data: Array) -> list[float | None]:
+def numbers(data: Array) -> list[float | None]:
     """In one row, with None for a missing reading, since JSON has no NaN."""
     row = data.ravel()
     return list(np.where(np.isfinite(row), row.astype(object), np.array(None)))

@@ -11,11 +11,11 @@ from nodes.errors import RunError
 from nodes.stream import Block
 from pipeline.control.server import Steerable
 from pipeline.web.history import RateCurves, RateHistory
-from pipeline.web.signals import Signals, is_detector
+from pipeline.web.overview import overview
+from pipeline.web.signals import Signals
 
 _FRAME_SECONDS = 0.25
 _GLIMPSE_SYMBOLS = 512
-_STRETCHES_SHOWN = 4
 
 
 class Frame(NamedTuple):
@@ -24,6 +24,8 @@ class Frame(NamedTuple):
     content: dict[str, Any]
     curves: RateCurves
     final: bool
+    status: dict[str, Any]
+    """The run's own, of which `content` has an overview."""
 
 
 class Watcher:
@@ -35,6 +37,8 @@ class Watcher:
     def __init__(self, run: Steerable) -> None:
         self.wanted = threading.Event()
         """A page is waiting for a frame. Until one is, the nodes are not asked for their streams."""
+        self.visited = threading.Event()
+        """A page has been opened at some time."""
         self.status = run.status()
         self._run, self._history, self._signals = run, RateHistory(), Signals()
         self._controls: dict[str, Any] = {"detectors": [], "receivers": [], "values": {}}
@@ -70,6 +74,7 @@ class Watcher:
                     self._look()
                     publish(self._frame(final=False))
             self.status = self._last_status or self._parting_status()
+            self._look_at_end()
             publish(self._frame(final=True))
         finally:
             self._asker.shutdown(wait=False)
@@ -79,6 +84,13 @@ class Watcher:
         blocks = self._glimpse()
         self.status, self._controls = self._run.status(), self._run.controls()
         self._signals.add(blocks, self.status["nodes"], self._controls["values"])
+
+    def _look_at_end(self) -> None:
+        """The last decisions come out only as the run drains, and a short run may not have been seen at all."""
+        if self.status["state"] in ("finished", "failed"):
+            with contextlib.suppress(RunError):
+                blocks, self._controls = self._run.scope(_GLIMPSE_SYMBOLS), self._run.controls()
+                self._signals.add(blocks, self.status["nodes"], self._controls["values"], is_last=True)
 
     def _glimpse(self) -> dict[str, Block]:
         """A glimpse that is slow in coming is left for a later frame, so that a stuck node cannot freeze the page."""
@@ -99,22 +111,5 @@ class Watcher:
 
     def _frame(self, final: bool) -> Frame:
         self._history.add(self.status, self._controls["values"])
-        content = {"status": _trimmed(self.status), "controls": self._controls, "final": final}
-        return Frame(content | self._signals.shown, self._history.curves, final)
-
-
-def _trimmed(status: dict[str, Any]) -> dict[str, Any]:
-    """Without what can grow with the run, or holds whatever a plug-in cares to report."""
-    nodes = {
-        name: node
-        | {"report": None, "notes": list(map(str, node.get("report", {}).get("notes", ())))}
-        | {"inbox": node.get("report", {}).get("inbox") if node["type"] == "deframer" else None}
-        | {"detects": is_detector(status["nodes"], name)}
-        for name, node in status["nodes"].items()
-    }
-    results = {name: figures["stretches"][-_STRETCHES_SHOWN:] for name, figures in status["results"].items()}
-    # As lists, because a JavaScript object would put a node named "2" before the others.
-    return status | {
-        "nodes": [node | {"name": name} for name, node in nodes.items()],
-        "results": [status["results"][name] | {"name": name, "stretches": last} for name, last in results.items()],
-    }
+        content = overview(self.status) | {"controls": self._controls, "final": final}
+        return Frame(content | self._signals.shown, self._history.curves, final, self.status)

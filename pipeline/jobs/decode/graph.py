@@ -6,14 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nodes.base import NOTHING, Source
-from nodes.dsp.estimation.reception import WHOLE
+from nodes.base import NOTHING
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_LEARNT_MEMORY
 from nodes.sources.serial_port import is_serial_port
 from nodes.stream import Stream
 from pipeline.config.files import parse_assignment
-from pipeline.config.receivers import parse_receiver, receiver_tables
+from pipeline.config.receivers import parse_receiver, receiver_head, receiver_tables
 from pipeline.config.registry import PAPER_RECEIVERS, Registry
 from pipeline.config.schema import Config
 from pipeline.jobs.decode.request import Request
@@ -22,6 +21,8 @@ from pipeline.jobs.decode.senders import read_senders
 Tables = dict[str, dict[str, Any]]
 
 SOURCE, TRACKER, DESPREADER, MARGINS = "source", "tracker", "despreader", "margins"
+DETECTOR = "detector"
+"""The node that a viewer may swap. The receiver that was asked for runs on beside it, under its own name."""
 COMPARED = ("difference", "adaptive", *PAPER_RECEIVERS)
 JUDGED = "mlsd"
 """The receiver whose decisions the tracker's verdict holds for. Others are compared with it or with the margins."""
@@ -29,8 +30,8 @@ JUDGED = "mlsd"
 _ORIGIN = "decode"
 _CHEAP_MEMORY = 7
 """Up to this, the margins behind the estimated error rate cost less than reading the input."""
-_LIVE_TRACKER_DELAY, _LIVE_TRELLIS_DELAY = 6, 5
-"""Symbols. Together they bring a bit out within 12; more would decide a weak signal slightly better."""
+_LIVE_TRELLIS_DELAY = 5
+"""Symbols. With the tracker's live delay, a bit is out within 12; more would decide a weak signal slightly better."""
 _OPTIONS = {
     **{f"{SOURCE}.{key}": f"--{key.replace('_', '-')}" for key in ("rate", "time_unit", "column", "time_column")},
     **{f"{TRACKER}.{key}": f"--{key}" for key in ("period", "start", "preamble", "levels")},
@@ -48,6 +49,8 @@ class Graph(NamedTuple):
     """The nodes that decide, each named after its receiver. The one asked for is the first."""
     is_live: bool
     """Readings come at the world's pace, so results are worth showing as they are decided."""
+    hidden: tuple[str, ...] = ()
+    """The nodes that only help to judge the result, and that a viewer is not shown."""
 
 
 class GraphBuilder:
@@ -67,8 +70,7 @@ class GraphBuilder:
             raise InputError(
                 f"{request.input}: is a recording of {self.stream.kind}; only a trace or samples can be decoded"
             )
-        is_paced = any(self.nodes[SOURCE].get(key) for key in ("follow", "realtime"))
-        self.is_live = is_paced or (isinstance(source, Source) and source.live)
+        self.is_live = self.stream.live
 
     def add(self, kind: str, **settings: Any) -> str:
         """A node after the last one, named after its type. Settings that are None are left out."""
@@ -79,8 +81,7 @@ class GraphBuilder:
         request = self._request
         return self.add(
             TRACKER, preamble=request.preamble, period=request.period, start=request.start, packets=request.packets,
-            length=request.length, levels=request.levels, delay=_LIVE_TRACKER_DELAY if self.is_live else WHOLE,
-            frames=frames,
+            length=request.length, levels=request.levels, frames=frames,
         )  # fmt: skip
 
     def overrides_of(self, node: str) -> dict[str, Any]:
@@ -115,10 +116,14 @@ def build(request: Request) -> Graph:
     receivers = list(dict.fromkeys([chosen, *others]))
     for name in receivers:
         settings = next((dict(spec.settings) for spec in builder.base.nodes.values() if spec.type == name), {})
-        if front == TRACKER and builder.is_live and not request.packets and name in ("mlsd", "dfsd", "map"):
-            settings["delay"] = _LIVE_TRELLIS_DELAY
+        settings |= _live_settings(request, name) if front == TRACKER and builder.is_live else {}
         settings |= builder.overrides_of(name) | (builder.overrides_of("detector") | given if name == chosen else {})
         builder.nodes |= receiver_tables(builder.base.registry, name, name, front, settings)
+        if request.is_steered and name == chosen:
+            builder.nodes |= receiver_tables(builder.base.registry, name, DETECTOR, front, settings)
+    helpers = receivers[:1] if request.compare else receivers
+    hidden = (MARGINS, *helpers, *(f"{name}_soft" for name in helpers)) if request.is_steered else ()
+    receivers = [DETECTOR, *receivers] if request.is_steered else receivers
     if front == TRACKER:
         is_needed = receivers != [JUDGED] or builder.stream.kind == "samples"
     else:
@@ -126,7 +131,23 @@ def build(request: Request) -> Graph:
         is_needed = model.memory * model.alphabet.bits_per_symbol <= _CHEAP_MEMORY or model.memory <= 5
     if (is_needed or request.is_drawn) and not request.packets:
         builder.nodes[MARGINS] = {"type": "map", "input": front, "memory": MAX_LEARNT_MEMORY}
-    return Graph(builder.config(), front, receivers, builder.is_live)
+    return Graph(builder.config(), front, receivers, builder.is_live, hidden)
+
+
+def with_detector(
+    request: Request, graph: Graph, config: Config, receiver: str, settings: dict[str, Any]
+) -> tuple[Config, list[str]]:
+    """The config with another receiver as its `DETECTOR`, and the names of that receiver's nodes."""
+    tables, leaving = config.to_dict(), {DETECTOR, receiver_head(config, DETECTOR)}
+    usual = _live_settings(request, receiver) if graph.front == TRACKER and graph.is_live else {}
+    arriving = receiver_tables(config.registry, receiver, DETECTOR, graph.front, usual | settings)
+    staying = {name: table for name, table in tables["nodes"].items() if name not in leaving}
+    return _config(tables | {"nodes": staying | arriving}), list(arriving)
+
+
+def _live_settings(request: Request, receiver: str) -> dict[str, Any]:
+    """A packet comes out whole in any case, so its receiver need not hurry."""
+    return {"delay": _LIVE_TRELLIS_DELAY} if receiver in ("mlsd", "dfsd", "map") and not request.packets else {}
 
 
 @contextmanager

@@ -34,6 +34,8 @@ class Request:
     overwrite: bool = False
     keeps_drawing: bool = False
     """Keep what a figure needs, though no file is named for one."""
+    is_steered: bool = False
+    """Other threads are to watch it, and may swap its detector."""
 
     @property
     def is_drawn(self) -> bool:

@@ -11,9 +11,12 @@ from nodes.errors import InputError
 from nodes.formats.bits import bits_from
 from nodes.frontend.packets import Packet
 from nodes.frontend.preamble import read_preamble
+from nodes.stream import Block
 from pipeline.config.plan import Plan
 from pipeline.jobs.decode.collector import BitCollector, PacketCollector
-from pipeline.jobs.decode.graph import DESPREADER, SOURCE, build, plain_words
+from pipeline.jobs.decode.graph import DESPREADER, DETECTOR, MARGINS, SOURCE, build, plain_words
+from pipeline.jobs.decode.handle import Handle
+from pipeline.jobs.decode.interim import as_judged, as_status
 from pipeline.jobs.decode.outputs import check_outputs
 from pipeline.jobs.decode.request import Request
 from pipeline.jobs.decode.senders_truth import true_payloads
@@ -54,6 +57,7 @@ class Session:
             self._truth_by_sender = true_payloads(request.truth, names)
         self.failure: Exception | None = None
         """What ended the input early. The bits until then stand."""
+        self.handle = Handle(request, self.graph, self._plan) if request.is_steered else None
 
     def run(self, watcher: Watcher | None = None) -> Summary:
         """Raises where there is nothing to show, such as when the preamble is not found."""
@@ -64,8 +68,11 @@ class Session:
             if request.packets
             else BitCollector(*known, watcher.on_bits)
         )
+        if self.handle:
+            packets = collector.packets if isinstance(collector, PacketCollector) else []
+            self.handle.assess, self.handle.review = self._assess, lambda findings: as_judged(findings, packets)
         try:
-            run, outcome = run_to_end(self._plan, collector.take, watcher, lambda: collector.has_enough)
+            run, outcome = run_to_end(self._plan, collector.take, watcher, lambda: collector.has_enough, self.handle)
         finally:
             collector.close()
         self.failure = explained(outcome.failure, request) if outcome.failure else None
@@ -74,28 +81,67 @@ class Session:
             raise with_what_was_read(
                 self.failure or InputError(f"{request.origin}: ended before its first whole symbol"), outcome
             )
-        nodes = {name: driver.node for name, driver in run.drivers.items()}
-        summary = summarize(request, self.graph, collector, nodes, outcome.reports)
-        if watcher.should_stop() and not self.graph.is_live:
+        summary = self._summarize(run, outcome.reports)
+        if was_stopped(watcher, self.handle) and not self.graph.is_live:
             summary["notes"].append("Interrupted: the rest of the input was not read.")
         return summary | ({"error": str(self.failure)} if self.failure else {})
 
+    def _assess(self, run: InlineRun) -> dict[str, Any]:
+        assert self.handle
+        has_bits = self.collector.scores[self.graph.receivers[0]].bits
+        if not (has_bits or (run.finished and self.request.packets and all(d.opened for d in run.drivers.values()))):
+            return {}
+        reports = {name: driver.feeder.report() for name, driver in run.drivers.items()}
+        summary = self._summarize(run, reports)
+        if not run.finished:  # the job's own notes speak of an input that has ended
+            summary["notes"] = [note for report in reports.values() for note in report.get("notes", ())]
+        return as_status(summary, self.graph, self.handle.journal)
+
+    def _summarize(self, run: InlineRun, reports: Mapping[str, dict[str, Any]]) -> Summary:
+        """Unless the detector was swapped, the summary is that of a decoding that nobody watched."""
+        graph, swaps = self.graph._replace(config=run.plan.config), self.handle.swaps if self.handle else []
+        is_twin = self.handle is not None and graph.receivers[0] == DETECTOR and not swaps
+        graph = graph._replace(receivers=graph.receivers[1:]) if is_twin else graph
+        nodes = {name: driver.node for name, driver in run.drivers.items()}
+        summary = summarize(self.request, graph, self.collector, nodes, reports)
+        own = summary.get("results", {}).pop(DETECTOR, None) if self.handle else None
+        if swaps:
+            summary["detector"] = " then ".join([graph.receivers[1], *swaps])
+            if not (self.request.packets or MARGINS in nodes):  # theory knows the rate of one receiver only
+                summary["estimated_ber"] = None
+            if own:
+                summary["results"][summary["detector"]] = own | {"estimated_ber": summary["estimated_ber"]}
+        return summary
+
+
+def was_stopped(watcher: Watcher, handle: Handle | None) -> bool:
+    return watcher.should_stop() or bool(handle and handle.is_stopping)
+
 
 def run_to_end(
-    plan: Plan, on_block: OnBlock, watcher: Watcher, has_enough: Callable[[], bool] = bool
+    plan: Plan, on_block: OnBlock, watcher: Watcher, has_enough: Callable[[], bool] = bool, handle: Handle | None = None
 ) -> tuple[InlineRun, Outcome]:
-    run = InlineRun(plan, on_block)
+    def take(name: str, block: Block) -> None:
+        on_block(name, block)
+        if handle:
+            handle.take(name, block)
+
+    run = InlineRun(plan, take)
     try:
         if watcher.on_open and not run.finished:
             watcher.on_open()
         while not run.finished:
-            if has_enough() or watcher.should_stop():
+            if handle:
+                handle.attend(run)
+            if has_enough() or was_stopped(watcher, handle):
                 run.stop()
             run.step()
             if watcher.on_step and not run.finished:
                 watcher.on_step(run.drivers[SOURCE].node.report())
     finally:
         outcome = run.close()
+    if handle:
+        handle.attend(run, outcome)
     return run, outcome
 
 

@@ -9,10 +9,11 @@ from nodes.errors import InputError
 from nodes.frontend.packets import PACKET
 from nodes.stream import Block
 from pipeline.config.plan import Plan
-from pipeline.jobs.decode.graph import SOURCE, TRACKER, GraphBuilder, plain_words
+from pipeline.jobs.decode.graph import SOURCE, TRACKER, Graph, GraphBuilder, plain_words
+from pipeline.jobs.decode.handle import Handle
 from pipeline.jobs.decode.outputs import BitFile, check_outputs
 from pipeline.jobs.decode.request import Request
-from pipeline.jobs.decode.session import Watcher, explained, run_to_end
+from pipeline.jobs.decode.session import Watcher, explained, run_to_end, was_stopped
 
 _DEFRAMER = "deframer"
 
@@ -68,6 +69,8 @@ class MessageSession:
             self.plan, self.is_live = Plan(builder.config()), builder.is_live
         self.failure: Exception | None = None
         """What ended the input early. The messages until then stand."""
+        graph = Graph(self.plan.config, samples, [_DEFRAMER], self.is_live)
+        self.handle = Handle(request, graph, self.plan) if request.is_steered else None
 
     def run(self, watcher: Watcher | None = None, on_arrival: OnArrival = lambda arrival: None) -> Inbox:
         watcher, inbox, out = watcher or Watcher(), Inbox(), BitFile(self.request.out)
@@ -82,7 +85,7 @@ class MessageSession:
                 on_arrival(arrival)
 
         try:
-            _, outcome = run_to_end(self.plan, take, watcher)
+            _, outcome = run_to_end(self.plan, take, watcher, handle=self.handle)
         finally:
             out.close()
         self.failure = explained(outcome.failure, self.request) if outcome.failure else None
@@ -90,7 +93,7 @@ class MessageSession:
         if not (inbox.messages or inbox.damaged):
             inbox.notes += filter(None, (source.get("read"), outcome.reports.get(TRACKER, {}).get("reason")))
         inbox.notes += source.get("notes", ())
-        if watcher.should_stop() and not self.is_live:
+        if was_stopped(watcher, self.handle) and not self.is_live:
             inbox.notes.append("Interrupted: the rest of the input was not read.")
         return inbox
 

@@ -4,7 +4,7 @@ import { command } from "./connection.js";
 import { element, find, setChildren, setText } from "./dom.js";
 import { whole } from "./format.js";
 
-// By the last part of a key: its label, and what an empty field means.
+// By the last part of a key: its label, and what it means to have no value.
 const WORDS = new Map([
   ["molecules", ["Molecules in a full pulse", "default"]],
   ["noise", ["Noise (molecules a sample)", "default"]],
@@ -16,14 +16,17 @@ const lastPart = (key) => key.split(".").at(-1);
 
 export class Controls {
   #detector = null;
+  #nodes = [];
   #last = Promise.resolve();
+  #isSwapping = false;
 
   constructor() {
     find("#stop").addEventListener("click", () => command("stop"));
   }
 
-  show({ status, controls }, detector) {
+  show({ status, controls }, { detector }) {
     this.#detector = detector;
+    this.#nodes = status.nodes;
     const steerable = status.state === "running";
     for (const control of ["#stop", "#swap", "#set"]) find(control).disabled = !steerable;
     if (!steerable) this.#say("");
@@ -37,6 +40,7 @@ export class Controls {
     const aside = [...receivers.filter((node) => !chain.includes(node)), ...mereReferences(status.nodes)];
     const matters = (key) => !aside.some((node) => key === `${node.name}.${lastPart(key)}`);
     this.#showSettings(Object.entries(controls.values).filter(([key]) => matters(key)));
+    find("#controls").hidden = ["#large", "#choice", "#swap", "#set"].every((part) => find(part).hidden);
   }
 
   #showSettings(settings) {
@@ -51,18 +55,28 @@ export class Controls {
   }
 
   #receiverButton(receiver) {
-    const onclick = () => this.#send(`Loading ${receiver}…`, receiver, "swap", { node: this.#detector, receiver });
+    const onclick = async ({ detail: clicks }) => {
+      if (clicks > 1 || this.#isSwapping) return;
+      this.#isSwapping = true;
+      await this.#send(`Loading ${receiver}…`, receiver, "swap", { node: this.#detector, receiver });
+      this.#isSwapping = false;
+    };
     return element("button", { type: "button", onclick }, receiver);
   }
 
   #settingForm(key, id, keys) {
     const unique = keys.filter((other) => lastPart(other) === lastPart(key)).length === 1;
-    const [label, placeholder] = (unique && WORDS.get(lastPart(key))) || [key, "default"];
+    const [words, placeholder] = (unique && WORDS.get(lastPart(key))) || [key, "default"];
+    const sendsMessages = this.#nodes.some(({ name, gives }) => key === `${name}.rate` && gives === "messages");
+    const label = sendsMessages && unique ? "Rate (messages a second)" : words;
     const input = element("input", { id, name: key, placeholder, autocomplete: "off", spellcheck: false });
     const onsubmit = async (event) => {
       event.preventDefault();
-      const done = `${key} = ${input.value.trim() || placeholder}`;
-      input.ariaInvalid = !(await this.#send(`Setting ${key}…`, done, "set", { key, value: input.value }));
+      const value = input.value.trim();
+      const done = value ? `${key} = ${value}` : `${key} is as the run began`;
+      const accepted = await this.#send(`Setting ${key}…`, done, "set", { key, value });
+      // The field shows the value in use, unless something else has been typed meanwhile.
+      if (!(accepted && value) && input.value.trim() === value) input.value = input.defaultValue;
     };
     const button = element("button", { ariaLabel: `Set ${key}` }, "Set");
     return element("form", { onsubmit }, element("label", { htmlFor: id, title: key }, label), input, button);

@@ -28,6 +28,12 @@ export function setOptions(select, names, chosen) {
   if (select.value !== chosen) select.value = chosen;
 }
 
+/** Offers `names`, with the first chosen unless the present choice is among them. Returns the `select`. */
+export function keepChoice(select, names) {
+  setOptions(select, names, names.includes(select.value) ? select.value : (names[0] ?? ""));
+  return select;
+}
+
 export function swatch(shape, colour) {
   const made = element("span", { className: `swatch ${shape}` });
   made.style.color = `var(--${colour})`;

@@ -29,19 +29,19 @@ export function clock(seconds) {
 
 export const power = (exponent) => `10${String(exponent).replace(/./g, (sign) => RAISED[sign] ?? "⁻")}`;
 
-export function scientific(value) {
+export function scientific(value, digits = 2) {
   if (!value) return "0";
-  const [mantissa, exponent] = value.toExponential(1).split("e");
+  const [mantissa, exponent] = value.toExponential(digits - 1).split("e");
   return Number(exponent) ? `${mantissa}×${power(Number(exponent))}` : mantissa;
 }
 
 /** No errors is an upper bound, never a rate. */
 export function rateText({ bits, errors, ber, interval }) {
   if (!bits) return "–";
-  return errors ? scientific(ber) : `< ${scientific(interval[1])}`;
+  return errors ? scientific(ber, 3) : `< ${scientific(interval[1])}`;
 }
 
 export function intervalText({ bits, errors, interval }) {
   if (!bits) return "–";
-  return errors ? interval.map(scientific).join(" to ") : "upper bound";
+  return errors ? interval.map((end) => scientific(end, 3)).join(" to ") : "upper bound";
 }

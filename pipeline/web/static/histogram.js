@@ -15,13 +15,11 @@ export class Histogram {
   #thresholds = [];
   #ranges = {};
 
-  show({ signals, detectors, final }, name) {
+  show({ signals, detectors, status }, { detector: name }) {
     const { histogram, soft = true, thresholds, decided, receiver, signal } = detectors.get(name) ?? {};
     setText(find("#histogram h2"), soft ? "Equalizer output" : "Detector input");
-    if (!histogram) {
-      this.#plot.empty(final ? "No decisions were seen" : "No decisions yet");
-      return;
-    }
+    find("#histogram").hidden = !histogram;
+    if (!histogram) return;
     const { first, width, total } = histogram;
     // Each count holds from its bin's left edge on, so a last edge closes the outline.
     const counts = GROUPS.map(([group]) => [...histogram[group], 0]);
@@ -35,7 +33,8 @@ export class Histogram {
     const unit = signals.get(signal)?.counts ? "molecules" : "sensor reading";
     const layout = { x: soft ? "Soft value" : `Sample at the peak (${unit})` };
     this.#plot.show(layout, (plain) => this.#options(plain), [edges, ...shares], this.#ranges);
-    this.#plot.note(soft ? `${whole(total)} symbols` : `${receiver ?? name} has no soft values`);
+    const hasRatios = status.nodes.find((node) => node.name === name)?.gives === "llr";
+    this.#plot.note(soft || hasRatios ? `${whole(total)} symbols` : `${receiver ?? name} has no soft values`);
     const labels = labelsOf(soft ? thresholds.length + 1 : decided.levels);
     const keys = GROUPS.map(([, name], index) => ["area", name, labels[index]]);
     const groups = keys.filter((_, index) => counts[index].some(Boolean));

@@ -1,4 +1,4 @@
-// What the four plots share: a uPlot that fills its panel, follows the theme, and says so when it has nothing to show.
+// What the plots share: a uPlot that fills its panel, follows the theme, and says so when it has nothing to show.
 
 import { element, find, setChildren, setText, swatch } from "./dom.js";
 import { scientific, short } from "./format.js";

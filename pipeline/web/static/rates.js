@@ -25,9 +25,9 @@ export class Rates {
 
   show({ status, points, marks }) {
     const names = status.results.map((result) => result.name);
+    find("#rates").hidden = !names.length;
     if (!points.length) {
-      const metered = status.nodes.some((node) => node.reference);
-      this.#plot.empty(metered ? "No bits compared yet" : "The sent bits are not known, so errors cannot be counted");
+      this.#plot.empty("No bits compared yet");
       return;
     }
     const start = Math.max(points[0].time < 2 ? 0 : points[0].time, status.seconds - Number(find("#window").value));

@@ -1,45 +1,67 @@
-// The response to one pulse that the receiver assumes, beside the first one that this page saw.
+// The response to one pulse that the receiver assumes, beside the first one that this page saw; or each sender's.
 
+import { find } from "./dom.js";
 import { prefixFor } from "./format.js";
 import { Plot, ink, steadyRange } from "./plot.js";
+import { seriesColour } from "./theme.js";
 
 export class Response {
   #plot = new Plot("#response");
   #first = new Map();
   #range = null;
 
-  show({ signals, detectors, final }, detector) {
-    const modelled = [detectors.get(detector)?.signal, ...signals.keys()];
-    const name = modelled.find((one) => signals.get(one)?.response);
-    if (name === undefined) {
-      this.#plot.empty(final ? "No channel model was seen" : "No channel model yet");
-      return;
-    }
-    const { response, width, period, counts } = signals.get(name);
-    const { taps, whitened } = response;
+  show({ signals, status, receptions, final }, subject) {
+    const name = [subject.signal, ...signals.keys()].find((one) => signals.get(one)?.response);
+    const learner = status.nodes.find(({ report }) => reportedResponses(report).length);
+    find("#response").hidden = !learner && name === undefined;
+    const period = receptions.find(({ node }) => node === (learner?.name ?? name))?.period;
+    if (learner && (!final || name === undefined)) this.#showReported(reportedResponses(learner.report), period);
+    else if (name !== undefined) this.#showModel(name, signals.get(name), period ?? signals.get(name).period);
+  }
+
+  #showModel(name, { response: { taps, memory }, width, counts }, period) {
     if (!this.#first.has(name)) this.#first.set(name, taps);
-    const first = this.#first.get(name);
+    const first = taps.map((_, index) => this.#first.get(name)[index] ?? null);
     const moved = first.some((tap, index) => tap !== taps[index]);
-    const memory = taps.length / width;
-    const [unit, prefix] = period ? prefixFor(Math.min(period * memory, 1)) : [1];
-    const interval = (period ?? 1) / unit;
-    const layout = {
-      x: `Time since release (${period ? `${prefix}s` : "symbol intervals"})`,
-      y: counts ? "Expected molecules" : whitened ? "Reading, whitened" : "Sensor reading",
-      dots: taps.length <= 64,
-    };
-    const times = [0, ...taps.map((_, index) => ((index + 1) * interval) / width)];
+    const { x, times } = timeAxis(taps.length, width, period);
+    const layout = { x, y: counts ? "Expected molecules" : "Sensor reading", dots: taps.length <= 64 };
     const own = [0, ...taps].map((tap, index) => (index <= width ? tap : null));
     this.#range = steadyRange([0, ...taps, ...first], this.#range);
     const data = [times, own, moved ? [0, ...first] : times.map(() => null), [0, ...taps]];
-    this.#plot.show(layout, options, data, { x: [0, memory * interval], y: this.#range });
+    this.#plot.show(layout, modelOptions, data, { x: [0, times.at(-1)], y: this.#range });
     this.#plot.note(`L = ${memory}, M = ${width}`);
     const earlier = moved ? [["dashed", "muted", "at first"]] : [];
     this.#plot.key([["line", "accent", "in use"], ["band", "accent", "first interval"], ...earlier]);
   }
+
+  /** Each response is a row of samples for each interval. */
+  #showReported(responses, period) {
+    const curves = responses.map(([, rows]) => [0, ...rows.flat()]);
+    const [[, [firstRow]]] = responses;
+    const { x, times } = timeAxis(Math.max(...curves.map(({ length }) => length - 1)), firstRow.length, period);
+    this.#range = steadyRange(curves.flat(), this.#range);
+    const data = [times, ...curves.map((curve) => times.map((_, index) => curve[index] ?? null))];
+    this.#plot.show({ x, count: curves.length }, reportedOptions, data, { x: [0, times.at(-1)], y: this.#range });
+    this.#plot.note("");
+    this.#plot.key(responses.map(([name], index) => ["line", seriesColour(index), name]));
+  }
 }
 
-function options({ x, y, dots }) {
+/** Those that a front end has learnt, but that no stream carries: each sender's, or that of a packet held back. */
+function reportedResponses({ responses, provisional }) {
+  const named = provisional ? [["so far", provisional.response]] : Object.entries(responses ?? {}).toSorted();
+  return named.filter(([, rows]) => Array.isArray(rows?.[0]));
+}
+
+function timeAxis(count, width, period) {
+  const [unit, prefix] = period ? prefixFor(Math.min((period * count) / width, 1)) : [1];
+  return {
+    x: `Time since release (${period ? `${prefix}s` : "symbol intervals"})`,
+    times: Array.from({ length: count + 1 }, (_, index) => (index * (period ?? 1)) / unit / width),
+  };
+}
+
+function modelOptions({ x, y, dots }) {
   return {
     x: { label: x },
     y: { label: y },
@@ -49,4 +71,9 @@ function options({ x, y, dots }) {
       { stroke: ink("accent"), width: 1.6, points: { show: dots, size: 5, width: 0, fill: ink("accent") } },
     ],
   };
+}
+
+function reportedOptions({ x, count }) {
+  const series = Array.from({ length: count }, (_, index) => ({ stroke: ink(seriesColour(index)), width: 1.6 }));
+  return { x: { label: x }, y: { label: "Sensor reading" }, series };
 }

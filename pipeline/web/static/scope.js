@@ -1,4 +1,4 @@
-// The latest samples under lanes of sent bits and decisions, or the latest readings of a trace.
+// The latest samples under lanes of sent bits and decisions, or the latest counts of a simulated channel.
 
 import { find, isPressed, onToggle, setOptions, setText } from "./dom.js";
 import { duration, prefixFor, whole } from "./format.js";
@@ -30,35 +30,38 @@ export class Scope {
     onToggle(find("#pause"), redraw);
   }
 
-  show(frame, detector) {
+  show(frame, { detector }) {
     if (!this.#frame || !isPressed(find("#pause"))) this.#frame = frame;
     this.#detector = detector;
     this.#draw();
   }
 
   #draw() {
-    const { signals, detectors, status, final } = this.#frame;
+    const { signals, detectors, status } = this.#frame;
     const names = status.nodes.map((node) => node.name).filter((name) => signals.has(name));
     const name = [this.#chosen, detectors.get(this.#detector)?.signal, names.at(-1)].find((one) => signals.has(one));
     const signal = signals.get(name);
+    find("#scope").hidden = !signal;
     setOptions(find("#signal"), names, name ?? "");
     find("#signal").hidden = names.length < 2;
     find("#trigger").hidden = signal?.kind !== "samples" || !detectors.get(this.#detector)?.sent;
     const [scale, items] = signal?.kind === "trace" ? [READINGS_A_SYMBOL, "readings"] : [1, "symbols"];
     for (const option of find("#span").options) setText(option, `${whole(option.value * scale)} ${items}`);
     const span = find("#span").value * scale;
-    if (!signal) this.#plot.empty(final ? "The run ended before any samples were seen here" : "Waiting for samples");
-    else if (signal.kind === "samples") this.#drawSamples(name, signal, span);
-    else this.#drawTrace(signal, span);
+    if (signal?.kind === "samples") this.#drawSamples(name, signal, span);
+    else if (signal) this.#drawTrace(signal, span);
   }
 
   #drawSamples(name, signal, span) {
     const { start, width, period } = signal;
-    const { detectors } = this.#frame;
+    const { detectors, status } = this.#frame;
     const focus = detectors.get(this.#detector);
-    const first = firstShown(signal, span, isPressed(find("#trigger")) ? focus : null, focus?.decided.spans ?? []);
-    const values = signal.values.slice((first - start) * width, (first - start + span) * width);
     const lanes = lanesOf(this.#frame, name, focus);
+    // In a slow stream the newest samples are worth seeing before they are decided. In a fast one they would be a gap.
+    const undecided = status.nodes.find((node) => node.name === name).speed > span ? 0 : span / 2;
+    const range = sharedRange(signal, lanes, undecided, focus?.decided.spans ?? []);
+    const first = firstShown(range, span, isPressed(find("#trigger")) ? focus : null);
+    const values = signal.values.slice((first - start) * width, (first - start + span) * width);
     this.#view = { first, span, lanes, focus };
     const layout = { x: "Time (symbol intervals)", dots: span * width <= 200, lanes: lanes.length };
     this.#plotValues(signal, layout, [values.map((_, index) => (index + 0.5) / width), values], [0, span]);
@@ -96,11 +99,17 @@ export class Scope {
   }
 }
 
-/** The latest symbols, or those around the latest error of `detector` if it has one in this glimpse. */
-function firstShown({ start, width, values }, span, detector, stretches) {
+/** The symbols that the samples share with the lanes of decisions, and up to `undecided` more. */
+function sharedRange({ start, width, values }, lanes, undecided, stretches) {
   // What follows a packet that has ended is only padding.
   const packet = stretches.findLast(({ kind }) => kind === "packet");
   const end = Math.min(start + values.length / width, packet?.text ? packet.end + 2 : Infinity);
+  const ends = lanes.filter((lane) => lane.signal).map(({ decided }) => decided.start + decided.values.length);
+  return [start, Math.min(end, ...ends.filter((last) => last > start).map((last) => last + undecided))];
+}
+
+/** The latest symbols, or those around the latest error of `detector` if it has one in this glimpse. */
+function firstShown([start, end], span, detector) {
   let centre = end;
   while (centre >= start && !isWrong(detector, centre)) centre--;
   return Math.max(start, Math.min(end - span, (centre < start ? end : centre) - span / 2));

@@ -18,7 +18,7 @@ export function colour(name, opacity = 1) {
   return `rgba(${resolved.get(name)},${opacity})`;
 }
 
-/** Follows the system until the button is used. */
+/** Follows the system until the button is used. That choice outlasts a reload. */
 export function watchTheme(redraw) {
   const button = find("#theme");
   const { dataset } = document.documentElement;
@@ -28,7 +28,20 @@ export function watchTheme(redraw) {
     resolved.clear();
     redraw();
   };
-  button.addEventListener("click", () => apply(dataset.theme !== "dark"));
-  system.addEventListener("change", () => apply(system.matches));
-  apply(system.matches);
+  button.addEventListener("click", () => {
+    apply(dataset.theme !== "dark");
+    storage()?.setItem("theme", dataset.theme);
+  });
+  const follow = () => apply((storage()?.getItem("theme") ?? (system.matches ? "dark" : "light")) === "dark");
+  system.addEventListener("change", follow);
+  follow();
+}
+
+/** A browser that blocks site data refuses even to name it. */
+function storage() {
+  try {
+    return localStorage;
+  } catch {
+    return null;
+  }
 }

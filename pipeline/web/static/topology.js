@@ -4,6 +4,8 @@ import { element, find, setChildren, setText } from "./dom.js";
 import { compact, counted } from "./format.js";
 
 const LINES = [["type", "state"], ["speed", "backlog"]];
+const LASTING_STATES = ["finished", "failed", "elsewhere"];
+const ITEMS = new Map([["trace", "reading"], ["messages", "message"]]);
 
 export class Topology {
   #cards = find("#graph ul");
@@ -13,11 +15,11 @@ export class Topology {
     new ResizeObserver(() => this.#drawLinks()).observe(this.#cards);
   }
 
-  show({ status: { nodes }, final }) {
+  show({ status: { nodes, notes }, final }) {
     this.#nodes = nodes;
     setChildren(this.#cards, placed(nodes), card);
     nodes.forEach((node, index) => fill(this.#cards.children[index], node, final));
-    const notes = nodes.flatMap((node) => node.notes.map((note) => `${node.name}: ${note}`));
+    find("#notes").hidden = !notes.length;
     setChildren(find("#notes"), notes, (note) => element("li", {}, note));
     this.#drawLinks();
   }
@@ -72,14 +74,16 @@ function card({ name, column, first, end }) {
 
 function fill(target, node, final) {
   const here = node.index !== null;
+  // Once the page is no longer live, it cannot know what became of a node that was still at work.
+  const state = final && !LASTING_STATES.includes(node.state) ? "unknown" : node.state;
   const texts = {
-    state: node.restarts ? `${node.state} ↻${node.restarts}` : node.state,
+    state: node.restarts ? `${state} ↻${node.restarts}` : state,
     type: node.type,
-    speed: node.state === "running" && !final ? `${compact(node.speed)}/s` : "",
+    speed: state === "running" ? `${compact(node.speed)}/s` : "",
     backlog: here ? `backlog ${compact(node.backlog)}` : "",
   };
-  target.dataset.state = node.state;
-  const given = here ? counted(node.index, node.gives === "trace" ? "reading" : "symbol") : "Run by another command";
+  target.dataset.state = state;
+  const given = here ? counted(node.index, ITEMS.get(node.gives) ?? "symbol") : "Run by another command";
   target.title = node.waiting_for?.length ? `Waiting for ${node.waiting_for.join(", ")}` : given;
   for (const field of LINES.flat()) setText(find(`.${field}`, target), texts[field]);
 }

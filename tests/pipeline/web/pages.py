@@ -8,7 +8,29 @@ from urllib.parse import urlsplit
 
 import aiohttp
 
+from tests.forked import Forked
 from tests.support import wait_for
+
+
+class Watched:
+    """A command with `--web` in the background."""
+
+    def __init__(self, arguments, stem):
+        self._printed, self._log = stem.with_suffix(".out"), stem.with_suffix(".log")
+        self.process = Forked([*arguments, "--web", "--no-browser"], self._printed, self._log)
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    @property
+    def printed(self):
+        return self._printed.read_text()
+
+    def finish(self, status=0):
+        assert self.process.wait(90) == status, self.log
+        assert "Traceback" not in self.log
+        return self.printed
 
 
 def address_in(text):

@@ -2,22 +2,15 @@
 
 import os
 import re
-import shutil
 
 import numpy as np
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from benchmarks.recordings_data import disturbed, packet_log
 from pipeline.config.schema import Config
 from tests.pipeline.runs import chain
-from tests.pipeline.web.pages import address_of
 from tests.sensors import literal, random_bits
 from tests.support import wait_for
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH (Debian: apt install chromium)")
-expect.set_options(timeout=90_000)
 
 # Axes and grids are grey, so pixels with a hue are data.
 COLOURED_PIXELS = """canvas => {
@@ -26,32 +19,6 @@ COLOURED_PIXELS = """canvas => {
     const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
     return data.filter((red, at) => at % 4 === 0 && data[at + 3] > 200 && Math.abs(red - data[at + 2]) > 100).length;
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-background-networking"])
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a run's page. Afterwards it must have logged nothing, and fetched nothing from anywhere else."""
-    page, complaints, fetched, addresses = browser.new_page(), [], [], []
-    page.set_default_timeout(90_000)
-    page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", lambda error: complaints.append(error.stack))
-    page.on("request", lambda request: fetched.append(request.url))
-
-    def go(run):
-        addresses.append(address_of(run))
-        page.goto(addresses[-1])
-        return page
-
-    yield go
-    page.close()
-    assert not complaints
-    assert all(url.startswith(tuple(addresses)) for url in fetched)
 
 
 def expect_filled(page, *panels):
@@ -66,8 +33,8 @@ def shown_rate(page, receiver, least_bits):
 
     def rate():
         page.wait_for_timeout(100)
-        cells = page.locator("#results tbody tr:first-child td").all_inner_texts()
-        bits, errors = (int(cell.replace(",", "")) for cell in cells[3:5]) if cells else (0, 0)
+        cells = page.locator("#results tr.present td").all_inner_texts()
+        bits, errors = (int(cell.replace(",", "")) for cell in cells[2:4]) if cells else (0, 0)
         return bits >= least_bits and cells[1] == receiver and [errors / bits]
 
     return wait_for(rate)[0]
@@ -84,7 +51,7 @@ def test_the_plots_fill_and_a_swap_to_mlsd_makes_the_error_rate_fall(launch, vis
 
     page.get_by_role("button", name="Pause").click()
     paused = page.inner_text("#scope .note")
-    page.get_by_role("button", name="mlsd").click()
+    page.get_by_role("button", name="mlsd").dblclick()
     expect(page.get_by_role("button", name="mlsd", pressed=True)).to_be_visible()
     assert shown_rate(page, "mlsd", 7000) < before / 3
     expect(page.locator("#histogram .note")).to_have_text("mlsd has no soft values")
@@ -96,19 +63,31 @@ def test_the_plots_fill_and_a_swap_to_mlsd_makes_the_error_rate_fall(launch, vis
     molecules.fill("-5")
     molecules.press("Enter")
     expect(page.locator("#answer")).to_contain_text("greater than 0")
+    expect(molecules).to_have_value("15000")
     molecules.fill("3e4")
     molecules.press("Enter")
     expect(molecules).to_have_value("30000")
     expect(page.locator("#response .key")).to_contain_text("at first")
+    expect(page.locator("#results tr.present")).to_contain_text("link.molecules=30000")
+    molecules.fill("")
+    molecules.press("Enter")
+    expect(page.locator("#results tr.present")).to_contain_text("link.molecules=15000")  # the paper has 20000
+    expect(molecules).to_have_value("15000")
 
     page.get_by_role("button", name="Dark").click()
+    page.reload()
     expect(page.locator("body")).to_have_css("background-color", "rgb(13, 17, 23)")
     page.get_by_role("button", name="Stop run").click()
     expect(page.locator("#state")).to_have_text("Finished")
     expect(molecules).to_be_disabled()
     result = run.finish()["results"]["detector"]
-    assert [stretch["receiver"] for stretch in result["stretches"]] == ["matched", "mlsd", "mlsd"]
+    assert [stretch["receiver"] for stretch in result["stretches"]] == ["matched", "mlsd", "mlsd", "mlsd"]
     assert page.inner_text("#totals").endswith(f" {result['bits']:,} symbols")
+    total = ["detector", "total", f"{result['bits']:,}", f"{result['errors']:,}"]
+    assert page.locator("#results tr.total td").all_inner_texts()[:4] == total
+    page.set_viewport_size({"width": 360, "height": 740})
+    edges = page.locator("#results td").evaluate_all("cells => cells.map(cell => cell.getBoundingClientRect().right)")
+    assert 0 < max(edges) <= 360
 
 
 def test_six_receivers_are_shown_and_the_chosen_one_is_swapped(launch, visit):
@@ -118,10 +97,12 @@ def test_six_receivers_are_shown_and_the_chosen_one_is_swapped(launch, visit):
     expect_filled(page, "scope", "rates")
     page.get_by_role("combobox", name="Detector").select_option("dfsd")
     page.get_by_role("button", name="fse").click()
-    receivers = page.locator("#results td:nth-child(2)")
+    receivers = page.locator("#results tr.present td:nth-child(2)")
     expect(receivers).to_have_text(["symbol_rate", "matched", "fse", "dfe", "fse", "mlsd"])
+    expect(page.locator("#results tbody")).to_contain_text("and 1 earlier, in the total")
     run.process.kill()
     expect(page.locator("#state")).to_have_text("Disconnected")
+    assert set(page.locator("#graph .state").all_inner_texts()) == {"unknown"}
 
 
 def test_a_serial_source_with_no_known_bits_is_shown_until_it_is_unplugged(launch, visit):
@@ -140,12 +121,11 @@ def test_a_serial_source_with_no_known_bits_is_shown_until_it_is_unplugged(launc
         return page.locator("#histogram canvas").count()
 
     wait_for(decided)
-    expect_filled(page, "scope", "response")
+    expect_filled(page, "scope", "response", "trace")
     expect(page.locator("#graph li b")).to_have_text(list(nodes))
     expect(page.locator("#histogram .key")).to_have_text("bit unknown")
-    expect(page.locator("#rates .plot")).to_have_attribute("data-empty", re.compile("not known"))
-    page.get_by_label("Signal").select_option("constructor")
-    expect(page.locator("#scope .note")).to_contain_text("to reading")
+    expect(page.locator("#trace .note")).to_contain_text("readings 1 to")
+    assert not any(page.is_visible(panel) for panel in ("#rates", "#results", "#large", "#receptions", "#packets"))
     os.close(device)
     os.close(port)
     expect(page.locator("#state")).to_have_text("Failed")
@@ -166,7 +146,9 @@ def test_packets_are_listed_with_their_verdicts_and_doubts(launch, visit, tmp_pa
         "out": {"type": "file_sink", "input": "detector", "path": "out.bits"},
     }
     lines = visit(launch({"nodes": nodes}, "--web")).locator("#packets li")
-    expect(lines).to_have_text([re.compile(r"doubtful\..*stuck or saturated"), re.compile(r"^19\.\d sgood\.$")])
+    expect(lines).to_have_text(
+        [re.compile(r"doubtful, .*stuck or saturated"), re.compile(r"^1 · 19\.\d+ sgood, 96 bits")]
+    )
 
 
 def test_messages_are_listed_as_text(launch, visit):

@@ -12,7 +12,9 @@ import psutil
 import pytest
 
 from nodes.errors import InputError
+from pipeline.config.schema import Config
 from pipeline.control.folder import live_runs
+from pipeline.web import hosting
 from pipeline.web.hosting import Page
 from pipeline.web.watcher import Watcher
 from tests.pipeline.runs import chain, counts, undisturbed
@@ -156,6 +158,23 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "aiohttp.web", None)
     with pytest.raises(InputError, match="pip install aiohttp"):
         Page(0, browser=False)
+
+
+@pytest.mark.parametrize(("platform", "expected"), [("win32", True), ("darwin", True), ("linux", False)])
+def test_only_linux_needs_a_variable_to_show_that_it_has_a_desktop(monkeypatch, platform, expected):
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "environ", {})
+        patch.setattr(sys, "platform", platform)
+        assert hosting._has_display() == expected
+
+
+def test_a_view_that_comes_late_gets_all_readings_and_what_comes_out_as_the_run_drains(launch, view):
+    run = launch(Config.load("testbed", ["log.follow=true"]).to_dict())
+    run.until(lambda status: status["nodes"]["log"]["index"] == 1636)
+    seen = frames(view()[1], is_final, meanwhile=run.client.stop)
+    assert sum(len(trace["values"]) for frame in seen for trace in frame["news"]["traces"]) == 1636
+    assert [row["text"] for frame in seen for row in frame["news"]["rows"]] == ["Hello from a simulated sensor!"]
+    assert len(seen[-1]["detectors"]["detector"]["decided"]["values"]) == 312
 
 
 def test_on_a_terminal_a_browser_is_opened_and_a_short_run_waits_for_it(tmp_path):

@@ -71,12 +71,12 @@ def test_a_sequence_detector_shows_the_sample_at_the_peak_in_whole_counts():
     assert bins["ones"][int(3 - bins["first"])] == 2
 
 
-def test_a_tracked_sensor_with_missing_readings_is_plain_json_and_its_response_moves():
+def test_a_tracked_sensor_with_missing_samples_is_plain_json_and_its_response_moves():
     def glimpse(gain):
         model = SensorModel(np.array([[-gain]]), np.zeros(1), np.ones(1), np.zeros((1, 1)), np.array([[0.9]]))
         return {
             "port": Block(0, np.array([[0.0, 7.0], [0.1, np.nan]]), Stream("trace", timed=True)),
-            "tracker": Block(0, np.array([[7.0]], np.float32), Stream("samples", model=model)),
+            "tracker": Block(0, np.array([[7.0], [np.nan]], np.float32), Stream("samples", model=model)),
         }
 
     signals, nodes = Signals(), {"port": node("trace"), "tracker": node("samples", "port")}
@@ -84,8 +84,8 @@ def test_a_tracked_sensor_with_missing_readings_is_plain_json_and_its_response_m
         signals.add(glimpse(gain), nodes, {})
         signals.add({}, nodes, {})  # nobody answered in time
         shown = json.loads(json.dumps(signals.shown, allow_nan=False))["signals"]
-        assert shown["tracker"]["response"] == {"taps": [-gain], "whitened": True}
-        assert (shown["port"]["times"], shown["port"]["values"]) == ([0.0, 0.1], [7.0, None])
+        assert shown["tracker"]["response"]["taps"] == pytest.approx(-gain * 0.9 ** np.arange(8))
+        assert (list(shown), shown["tracker"]["values"]) == (["tracker"], [7.0, None])
 
 
 CHAIN = {"s": node("samples"), "d": node("bits", "s")}
@@ -105,6 +105,19 @@ def test_samples_and_bits_of_different_moments_are_not_shown_together_unless_a_n
     assert (signals.shown["signals"]["s"]["start"], signals.shown["detectors"]["d"]["decided"]["start"]) == (0, 0)
     for _ in range(8):
         signals.add(glimpse(9000, 5000), CHAIN, {})
+    assert signals.shown["signals"]["s"]["start"] == 9000
+
+
+def test_a_lane_of_a_few_decisions_is_passed_over_but_the_last_glimpse_is_always_shown():
+    def long_glimpse(samples_from, bits_from):
+        samples = Block(samples_from, np.zeros((512, 1)), Stream("samples"))
+        return {"s": samples, "d": Block(bits_from, np.zeros(512, np.uint8), BITS)}
+
+    signals = Signals()
+    signals.add(long_glimpse(1000, 1000), CHAIN, {})
+    signals.add(long_glimpse(9000, 8500), CHAIN, {})
+    assert signals.shown["signals"]["s"]["start"] == 1000
+    signals.add(long_glimpse(9000, 8500), CHAIN, {}, is_last=True)
     assert signals.shown["signals"]["s"]["start"] == 9000
 
 
