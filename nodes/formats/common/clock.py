@@ -15,7 +15,7 @@ _CLOCK_CYCLES = [Decimal(3600), Decimal(43200)]
 _LONGEST_BOOT = 10.0
 """Seconds. A restarted clock that shows more than this did not count from the restart."""
 _LEAP = 2.5
-"""Steps. A time that is further ahead is a pause or a stray, and only the next one shows which."""
+"""Times the longer steps. A time further ahead is a pause or a stray, and only the next one shows which."""
 _AGES = 1e3
 """Times the span of the first rows. No pause after one reading is as long."""
 _ENOUGH_FOR_STRAYS = 16
@@ -46,6 +46,9 @@ class Clock:
         self._first = 0.0
         self._knows_order, self._strays = len(head) >= _ENOUGH_FOR_STRAYS, 0
         self.learn_step(head)
+        with np.errstate(all="ignore"):
+            long_step = float(np.quantile(np.diff(head), 0.9, method="lower")) if self._knows_order else 0.0
+        self._leap = _LEAP * max(self.step, long_step / self.per_second) * self._knows_order
         self.begins_astray = self._knows_order and self._begins_astray(head)
 
     def learn_step(self, stamps: Floats) -> None:
@@ -75,7 +78,7 @@ class Clock:
 
     def is_leap(self, seconds: float) -> bool:
         """Whether a step forward is so long that its end may be a stray."""
-        return self._knows_order and 0 < _LEAP * self.step < seconds
+        return 0 < self._leap < seconds
 
     def excuses_stray(self, index: int, place: str) -> bool:
         """Note that reading `index` is left out for a time that fits neither neighbour. False if that is too common."""

@@ -1,5 +1,6 @@
 """Long tables, which have a row for each sensor's reading and a column that says whose it is."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
@@ -35,6 +36,10 @@ class Sensor(NamedTuple):
     known: frozenset[str]
     """The labels that the user has been told of."""
 
+    def owns(self, label: str) -> bool:
+        """A rare other spelling of its label is its own too."""
+        return label == self.label or (label not in self.known and _plain(label) == _plain(self.label))
+
     def leave_out(self, label: str, place: str, findings: Findings, count: int = 1) -> None:
         if label not in self.known:
             event = f"Left out, not being of sensor {shown(self.label)} (--column chooses another)"
@@ -57,13 +62,15 @@ def choose_sensor(
     """The sensor to read, if the table is a long one, and the options that remain for choosing its columns."""
     names = [column.name for column in columns if column.is_numeric]
     asked = options.sensor if options.sensor is not None or is_among(names, options.column) else options.column
-    wanted = "" if asked is None else str(asked).casefold()
+    wanted = "" if asked is None else _plain(str(asked))
     evident = [column for column in columns if _names_sensors(column, len(names))]
     evident.sort(key=lambda column: (-len(set(column.head)), not may_name_sensors(column.name)))
     searched = evident + [column for column in columns if not column.is_numeric or options.sensor is not None]
-    found = [(c, label) for c in searched if wanted for label in c.head if label.casefold() == wanted]
+    found = Counter((c.number, label) for c in searched if wanted for label in c.head if _plain(label) == wanted)
     if found:
-        key, label = found[0]
+        usual = [each for each, count in found.items() if 4 * count > max(found.values())]
+        number, label = next((each for each in usual if each[1] == asked), usual[0])
+        key = next(column for column in columns if column.number == number)
     elif not evident:
         if options.sensor is not None:
             raise InputError(f"has no column that names the sensor {shown(str(asked))}")
@@ -72,18 +79,25 @@ def choose_sensor(
         key, label = evident[0], str(asked)  # In a table that is sorted by sensor, its rows come later.
     else:
         key, label, asked = evident[0], _first_frequent(evident[0].head), None
-    if others := [other for other in dict.fromkeys(key.head) if other and other != label]:
+    counts = Counter(key.head)
+    is_usual = {other: _plain(other) != _plain(label) or 4 * count > counts[label] for other, count in counts.items()}
+    if others := [other for other in counts if other and other != label and is_usual[other]]:
         findings.notes.append(
             f"The rows of sensor {shown(label)} were read; --column chooses another: {listed(others)}."
         )
     if options.sensor is None and asked is not None:
         options = options.model_copy(update={"column": None})
-    return Sensor(key.number, label, frozenset([*key.head, label])), options
+    return Sensor(key.number, label, frozenset([*others, label])), options
 
 
 def _first_frequent(labels: Sequence[str]) -> str:
     counts = Counter(filter(None, labels))
-    return next(label for label, count in counts.items() if 2 * count > max(counts.values()))
+    frequent = [label for label, count in counts.items() if 2 * count > max(counts.values())]
+    return next(label for seen in counts for label in frequent if _plain(label) == _plain(seen))
+
+
+def _plain(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().strip(". \0")
 
 
 def _names_sensors(column: Labels, numeric_columns: int) -> bool:

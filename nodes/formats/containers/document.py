@@ -38,7 +38,7 @@ class _Table(NamedTuple):
 
 def is_document(head: str, is_closed: bool) -> bool:
     """Whether a text is one JSON value. A log with a value on each line is read as text, even in an unclosed list."""
-    head = head.strip()
+    head = _unwrapped(head)
     if not _OPENING.match(head):
         return False
     try:
@@ -54,7 +54,7 @@ def read(options: FileOptions, findings: Findings) -> Chunks:
     if options.path.stat().st_size > MAX_DOCUMENT_BYTES:
         raise InputError(f"is a JSON document of over {MAX_DOCUMENT_BYTES >> 20} MiB; save it as CSV or as JSON lines")
     with reading_as("JSON"):
-        document = _DECODER.decode(decode(options.path.read_bytes()))
+        document = _DECODER.decode(_unwrapped(decode(options.path.read_bytes())))
         tables = list(islice(_tables("", document), MAX_COLUMNS))
         settings = _flat(document) if isinstance(document, dict) else {}
     sheets = [Sheet(table.name or "top", len(table.rows) * _has_numbers(table), names=table.names) for table in tables]
@@ -62,6 +62,11 @@ def read(options: FileOptions, findings: Findings) -> Chunks:
     lines = [f"{name.rpartition('.')[2]} = {value}" for name, value in settings.items() if isinstance(value, str)]
     rate = find_rate([re.sub("^rate =", "sample rate =", line) for line in lines[:MAX_COLUMNS]])
     yield from read_table(table.names, table.rows, options, findings, rate)
+
+
+def _unwrapped(text: str) -> str:
+    """Without comments above it, or Markdown's fence around it."""
+    return re.sub(r"\A(?:\s*(?:```|//|#).*\n)+", "", text).strip().removesuffix("```").rstrip()
 
 
 def _has_numbers(table: _Table) -> bool:

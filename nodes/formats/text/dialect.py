@@ -34,6 +34,7 @@ _TERMINAL_CODE = re.compile(r"\x1b\[[\d;]*[A-Za-z]|\x1b\][^\x1b]*\x1b\\|(?:\u241
 """Colours and window titles. Some terminals save the escape character as a picture, or leave it out."""
 _TRAILING_COMMENT = re.compile(r"\s(?:#\s|//).*")
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+_MOST_REPEATS = 8
 _SAMPLE_LINES = 60
 _SAMPLE_CHARACTERS = 1000
 
@@ -174,6 +175,8 @@ def _usual_labels(pairs: Iterable[tuple[str, str]]) -> tuple[str, ...]:
 def _labelled(lines: Sequence[str]) -> list[Dialect]:
     pairs = [pair for line in lines for pair in _LABELLED.findall(line)]
     labels = _usual_labels(pairs)
+    if labels and sum(label == labels[-1] for label, _ in pairs) > _MOST_REPEATS * len(lines):
+        raise InputError(f"has many values of {shown(labels[-1])} on one line; give each record a line of its own")
     naming = Counter(label for label, _ in pairs if labels and label not in labels and may_name_sensors(label))
     labels += tuple(label for label, count in naming.items() if 2 * count > len(lines))
     stamped = 2 * sum(bool(_LEADING_STAMP.match(line)) for line in lines) > len(lines)

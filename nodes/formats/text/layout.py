@@ -90,7 +90,7 @@ def find_layout(
     first, header = (0, []) if is_plain else _top(rows, numeric, width, options, findings, dialect)
     header = header or ([names] if names and (len(names) == width or dialect.worded_headers) else [])
     body = [row for row in rows[first:] if has_data(row)]
-    sensor, options = choose_sensor(_labels(body, header, numeric, width), options, findings)
+    sensor, options = choose_sensor(_labels(rows[first:], header, numeric, width), options, findings)
     if sensor:
         body = [row for row in body if row[sensor.number - 1 : sensor.number] == [sensor.label]] or body
         numeric = [index for index in numeric if index != sensor.number - 1]
@@ -138,7 +138,7 @@ def _filled(numeric: list[int], body: Sequence[Cells]) -> list[int]:
 
 def _labels(body: Sequence[Cells], header: Sequence[Cells], numeric: list[int], width: int) -> list[Labels]:
     names = [*(header[0] if header else ()), *[""] * width]
-    full = [row for row in body if len(row) >= width]
+    full = [row for row in body if len(row) >= width and any(map(is_datum, row))]
     return [
         Labels(index + 1, names[index], ["" if row[index] == ABSENT else row[index] for row in full], index in numeric)
         for index in range(width)

@@ -94,7 +94,7 @@ def _load(lines: list[str], dialect: Dialect, parser: RowParser, time_type: type
     if len(table) != len(lines):
         raise ValueError("a line is blank")
     if sensor:
-        table = table[table["sensor"] == sensor.label] if set(table["sensor"]) <= sensor.known - {""} else table[:0]
+        table = table[table["sensor"] == sensor.label] if set(table["sensor"]) <= sensor.known else table[:0]
         if not len(table):
             raise ValueError("a row is of an unknown sensor, or none is of ours")
     return table

@@ -17,8 +17,8 @@ from nodes.formats.text.cells import (
     UNCOMPUTED,
     Cells,
     Notation,
-    has_data,
     is_damaged,
+    is_datum,
     is_hedged,
     is_missing,
     is_number,
@@ -131,8 +131,13 @@ class RowParser:
         if not any(row.cells):
             return self._blank(row)
         layout = self.layout
-        if (sensor := layout.sensor) and (label := _cell(row, sensor.number)) not in (sensor.label, "", ABSENT):
-            return sensor.leave_out(label, self._name(row), self.findings) if has_data(row.cells) else self._skip(row)
+        sensor = layout.sensor
+        if sensor and (label := _cell(row, sensor.number)) != ABSENT and not sensor.owns(label):
+            return (
+                sensor.leave_out(label, self._name(row), self.findings)
+                if any(map(is_datum, row.cells))
+                else self._skip(row)
+            )
         index = layout.choice.readings.number - 1
         cell = row.cells[index] if index < len(row.cells) else None
         value = None if cell is None else layout.notation.reading(cell)

@@ -23,7 +23,6 @@ class _Table(NamedTuple):
     """The line after the last row of the table before it."""
     first_row: int
     header: list[Cells]
-    width: int
 
 
 def choose_table(
@@ -62,11 +61,12 @@ def _tables(lines: Sequence[str], split: Callable[[str], Cells]) -> list[_Table]
         header = [cells for cells in above[-2:] if _width(cells) >= _width(row) and _is_names(cells)]
         if not has_data(row) or not is_datum(next(filter(None, row))):
             continue
-        if not tables or (header and _differs(header, _width(row), tables[-1])):
+        earlier = [_width(split(line)) for line in lines[max(start - 3, 0) : start]]
+        if not tables or (header and _differs(header, _width(row), tables[-1].header, earlier)):
             is_all_above = not tables or (not tables[-1].header and start - tables[-1].first_row < 3)
             if is_all_above:  # A line or two that begin with a number, such as a date, are part of the titles.
                 tables.clear()
-            tables.append(_Table(0 if is_all_above else start, first_row, header, _width(row)))
+            tables.append(_Table(0 if is_all_above else start, first_row, header))
     return tables
 
 
@@ -75,14 +75,15 @@ def _width(row: Cells) -> int:
 
 
 def _is_names(row: Cells) -> bool:
-    return all(map(is_words, filter(None, row))) and sum(map(bool, row)) > 1
+    return any(map(is_words, row)) and not any(map(is_datum, row)) and sum(map(bool, row)) > 1
 
 
-def _differs(header: list[Cells], width: int, before: _Table) -> bool:
+def _differs(header: list[Cells], width: int, earlier_header: list[Cells], earlier_widths: list[int]) -> bool:
     """Whether it begins another table, and is neither the same header again nor a message among the readings."""
-    if any(row == earlier for row in header[:1] for earlier in before.header) or header[-1:] == before.header:
+    repeated = [name for row in header if row in earlier_header for name in row]
+    if header[:1] == earlier_header[:1] or header[-1:] == earlier_header or any(map(is_time_name, repeated)):
         return False
-    if width != before.width and _width(header[-1]) == width and all(_width(row) != width for row in before.header):
+    if _width(header[-1]) == width and width not in [*earlier_widths, *map(_width, earlier_header)]:
         return True
-    earlier_names = {name for row in before.header for name in row if name}
-    return bool(before.header) and any(name in earlier_names or is_time_name(name) for row in header for name in row)
+    earlier_names = {name for row in earlier_header for name in row if name}
+    return bool(earlier_names) and any(name in earlier_names or is_time_name(name) for row in header for name in row)

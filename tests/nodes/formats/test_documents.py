@@ -48,6 +48,12 @@ def test_json_as_programs_write_it(tmp_path, content, encoding):
     assert read_file(tmp_path / "a")[0].tolist() == ROWS
 
 
+@pytest.mark.parametrize("form", ["```json\n{}\n```\n", "// run 3\n{}"])
+def test_a_document_under_a_comment_or_in_a_fence(tmp_path, form):
+    (tmp_path / "a").write_text(form.format(json.dumps(RECORDS)))
+    assert read_file(tmp_path / "a")[0].tolist() == ROWS
+
+
 def test_a_document_may_state_its_rate_and_lack_a_reading(tmp_path):
     (tmp_path / "a").write_text('{"meta": {"sample_rate": 8}, "samples": [null, 4, NaN, 5, 3]}')
     items, report = read_file(tmp_path / "a")
@@ -70,8 +76,9 @@ def test_a_list_that_a_logger_never_closed_is_read_by_its_lines(tmp_path, count,
         (json.dumps(RECORDS, indent=1).replace("7.0", "7.0 7"), "is not a readable JSON file.*line 12"),
         ("[" * 10**5, "is not a readable JSON file"),
         ('{"name": "probe"}', "holds no readings"),
+        ("data = " + json.dumps(RECORDS * 9), "many values of 'ec' on one line"),
     ],
-    ids=["cut", "damaged", "deep", "empty"],
+    ids=["cut", "damaged", "deep", "empty", "in a script"],
 )
 def test_a_document_that_is_refused(tmp_path, text, cause):
     (tmp_path / "a").write_text(text)

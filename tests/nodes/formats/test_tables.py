@@ -142,6 +142,13 @@ def test_a_long_table_gives_one_sensor(read, form, key, labels, order):
         read(table, form, column="oxygen")
 
 
+@pytest.mark.parametrize("row", [0, 2100])
+def test_a_sensors_name_may_once_be_spelt_otherwise(read, row):
+    table = long_table("sensor", ["ec", "flow", "pH"], "C")
+    table["sensor"][row] = "EC."
+    np.testing.assert_allclose(read(table)[0], TIMED)
+
+
 def test_json_lines_may_be_a_long_table(read):
     rows = zip(*long_table("sensor", ["ec", "flow", "pH"], "C").values(), strict=True)
     text = "".join(f'{{"time": {time}, "sensor": "{sensor}", "value": {value}}}\n' for time, sensor, value in rows)
@@ -168,6 +175,11 @@ def test_one_of_two_tables_is_read(read, rows, other_names, is_first):
     items, notes = read("\n".join(tables), column="temp")
     np.testing.assert_allclose(items[:, 1], VALUES[:rows] + 5)
     assert "--sheet chooses another" in notes
+
+
+def test_a_log_that_begins_in_mid_line_and_later_prints_its_header_is_one_table(read):
+    text = f"5\n{lines(TIMES[:99], VALUES[:99])}time,ec\n{lines(TIMES[99:], VALUES[99:])}"
+    np.testing.assert_allclose(read(text)[0], TIMED)
 
 
 def test_a_fault_in_the_second_table_is_on_the_right_line(read):
