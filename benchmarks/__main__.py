@@ -26,6 +26,7 @@ PARTS = (
     "recordings",
     "messages",
     "rare",
+    "particles",
 )
 
 

@@ -57,5 +57,5 @@ class Channel(CountingChannel):
         true, readings, seed = self.settings.simulated, self._readings, self.settings.seed
         if true.wander or true.arrivals == "multinomial":
             return PulseByPulse(true, readings, seed)
-        kind = LongTailCounts if true.taps is None and true.duration > MAX_MEMORY else PoissonCounts
+        kind = LongTailCounts if true.duration > MAX_MEMORY else PoissonCounts
         return kind(readings.taps, readings.noise, seed, true.alphabet)

@@ -15,7 +15,7 @@ _MOST_COUNTED = 0.05
 """The share of a pulse's molecules in one interval. Poisson counts overstate their variance by about this share."""
 _FEWEST_COUNTED = 0.01
 """Molecules of a full pulse. With fewer, no receiver does better than guessing."""
-_LAMINAR_BELOW, _TAYLOR_ABOVE = 0.005, 5.0
+_LAMINAR_BELOW, _TAYLOR_ABOVE = 0.005, 1.0
 """The mixing of a pipe within which each formula is within about a tenth of the peak of particles."""
 _LATER_INTERVALS = np.geomspace(1, MAX_TRUE_MEMORY, 4097)
 

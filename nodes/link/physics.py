@@ -11,7 +11,7 @@ from nodes.settings import SettingError
 
 _CHOOSING_KEYS = {"passive": {"concentration"}, "absorbing": {"absorption_rate"}, "pipe": {"dispersion"}}
 _KEY_OF_FIELD = {"radius": "receiver_radius"}
-_TAYLOR_FROM = 0.25
+_TAYLOR_FROM = 0.15
 """The mixing of a pipe from which Taylor dispersion is the nearer of the two formulas to particles."""
 
 PHYSICAL_KEYS = (
