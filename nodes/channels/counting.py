@@ -105,8 +105,12 @@ class CountingChannel(Node):
         )
 
     def caveats(self) -> dict[str, str]:
-        memory_key = "true_link.memory" if "memory" in self.settings.true_link else "channel.true_memory"
-        return assumed_caveats(self.settings.link) | link_caveats(self.settings.simulated, memory_key)
+        settings = self.settings
+        if "memory" in settings.true_link:
+            memory_key = "true_link.memory"
+        else:
+            memory_key = "link.tail" if settings.link.tail and not settings.true_memory else "channel.true_memory"
+        return assumed_caveats(settings.link) | link_caveats(settings.simulated, memory_key)
 
     def report(self) -> dict[str, Any]:
         if self._notes is None:

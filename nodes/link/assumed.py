@@ -35,9 +35,9 @@ class Link(Settings):
     """A diffusive link. It takes the keys of a config's `[link]` table, in SI units, with the paper's as defaults."""
 
     molecules: float = Field(20000, gt=0)
-    """A: the molecules released for a 1. The paper gives no value, so the default is our choice."""
+    """A: the molecules released for a 1."""
     noise: float = Field(1.0, ge=0)
-    """eta: the mean count of outside molecules in a sample. The paper gives no value, so the default is our choice."""
+    """eta: the mean count of outside molecules in a sample."""
     diffusion: float = Field(4.3e-10, gt=0)
     """D: the diffusion coefficient, in m²/s."""
     distance: float = Field(5e-7, gt=0)
@@ -60,7 +60,7 @@ class Link(Settings):
     """Q: 2, 4, 8 or 16 release levels in equal steps from 0 to `molecules`, or a rising list of shares of it."""
     taps: list[list[NonNegativeFloat]] | None = None
     """A measured response instead of the physics, as rows of M mean counts. Receivers know only `memory` rows."""
-    tail: int = Field(0, ge=0, le=MAX_TRUE_MEMORY - MAX_MEMORY)
+    tail: int = Field(0, ge=0, le=MAX_TRUE_MEMORY)
     """Intervals after `memory` that are simulated too, and that receivers count as noise."""
     delay: float = Field(0.0, ge=0)
     """Seconds from a release to the start of its interval at the receiver."""
@@ -114,6 +114,7 @@ class Link(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = self.model_fields_set
+        named_response(self.receiver)
         if "beta" in given and self.symbol_period is not None:
             raise SettingError("beta", "give beta or symbol_period, not both")
         if self.taps is not None:

@@ -44,7 +44,7 @@ class TrueLink(Link):
 def _inherited(link: Link, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of `link` that still mean something beside the changes."""
     values = {key: getattr(link, key) for key in link.model_fields_set - {"beta", "tail", "parameters"}}
-    values |= link.parameters | {"symbol_period": link.period, "memory": link.duration}
+    values |= link.parameters | {"symbol_period": link.period, "memory": min(link.duration, MAX_TRUE_MEMORY)}
     dropped = set(link.idle_keys()) - {"symbol_period"}
     if changes.get("taps") is not None:
         dropped = {*PHYSICAL_KEYS, *link.parameters, "memory", "samples_per_symbol"}

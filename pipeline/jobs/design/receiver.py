@@ -46,9 +46,11 @@ class ReceiverChoice(NamedTuple):
         node.describe(Stream("samples", width=model.width, model=model, truth=truth))
         return node
 
-    def error_rate(self, model: CountModel) -> float:
+    def error_rate(self, model: CountModel, truth: Truth | None = None) -> float:
         """The best prediction. Raises SettingError where the receiver cannot take the link, or there is no theory."""
-        node = self.designed(model)
+        node = self.designed(model, truth)
+        if truth and (obstacle := truth.obstacle or node.theory_obstacle(truth)):
+            raise SettingError("", obstacle)
         if isinstance(node, SequenceDetector):
             rate = node.event_sum()
             cause = "theory needs a memory and a delay that span the response, and a lambda that spans its strong part"

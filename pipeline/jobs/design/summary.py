@@ -3,21 +3,18 @@
 from contextlib import suppress
 from typing import Any
 
-from nodes.channels.poisson import Channel
 from nodes.dsp.theory.error_events import EVENTS_OVERLAP
 from nodes.dsp.theory.exact import exact_rate
 from nodes.dsp.theory.propagation import feedback_rate
-from nodes.dsp.truth import Truth
-from nodes.frontend.sampler import Sampler
 from nodes.link import Link
 from nodes.receivers.equalizer import Equalizer
 from nodes.receivers.linear import Linear, Matched
 from nodes.receivers.threshold import plain_thresholds
 from nodes.settings import SettingError
-from nodes.stream import Stream
 from pipeline.config.schema import Config
 from pipeline.jobs.design.levels import best_levels
 from pipeline.jobs.design.receiver import ReceiverChoice
+from pipeline.jobs.design.simulation import Simulation
 
 EQUALIZERS = ("symbol_rate", "matched", "fse", "dfe")
 SEQUENCE_DETECTORS = ("dfsd", "mlsd")
@@ -31,7 +28,8 @@ def summarize(config: Config, receiver: str | None = None) -> dict[str, Any]:
     model, chosen = config.link.model(), ReceiverChoice.of(config, receiver)
     choices = {name: ReceiverChoice.of(config, name) for name in EQUALIZERS + SEQUENCE_DETECTORS}
     choices[chosen.name] = chosen
-    truth, notes = _simulation(config)
+    simulation = Simulation(config)
+    truth, notes = simulation.truth, simulation.notes()
     summary = _link_figures(config.link) | {"taps": model.taps.tolist()}
     missing: dict[str, list[str]] = {}
     for name in EQUALIZERS:
@@ -62,21 +60,6 @@ def summarize(config: Config, receiver: str | None = None) -> dict[str, Any]:
         except SettingError as error:
             notes.append(f"No best levels for {chosen.name}: {error}.")
     return summary | {"notes": notes}
-
-
-def _simulation(config: Config) -> tuple[Truth, list[str]]:
-    """What random symbols become on the config's true link, and the notes on that link."""
-    name, given = next(((name, s.settings) for name, s in config.nodes.items() if s.type == "channel"), ("", {}))
-    link, memory = config.link, given.get("true_memory")
-    channel = Channel(link=link, true_link=config.to_dict().get("true_link", {}), true_memory=memory)
-    symbols = Stream("bits", levels=link.alphabet.size, truth=Truth(priors=config.true_link.alphabet.priors))
-    truth = Sampler(link=link).describe(channel.describe(symbols)).truth
-    assert truth is not None
-    notes = list(channel.caveats().values())
-    if truth.mismatched or truth.obstacle:
-        cause = f"{name} has a true_memory of {memory}" if memory else "The simulated link is not the receivers' model"
-        notes.insert(0, f"{cause}. The predicted rates allow for that, but best values and searches are the model's.")
-    return truth, notes
 
 
 def _link_figures(link: Link) -> dict[str, Any]:

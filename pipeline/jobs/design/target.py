@@ -3,7 +3,6 @@
 The searches vary a pulse's strength, a multiple of the link's own, which also serves a link given by its taps.
 """
 
-from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from nodes.limits import MAX_MEAN_COUNT
@@ -16,6 +15,7 @@ from pipeline.config.registry import PAPER_RECEIVERS
 from pipeline.config.schema import Config
 from pipeline.jobs.design.receiver import ReceiverChoice
 from pipeline.jobs.design.search import crossing, require_target, signal_to_noise
+from pipeline.jobs.design.simulation import Simulation
 from pipeline.runner.inline import run_inline
 
 _THEORY_TOLERANCE = 1e-4
@@ -57,8 +57,11 @@ class _StrengthSearch:
     def __init__(self, config: Config, receiver: str) -> None:
         self._config, self._choice, self._model = config, ReceiverChoice.of(config, receiver), config.link.model()
         self._node = self._choice.designed(self._model)
-        room = (MAX_MEAN_COUNT - self._model.noise) / 2  # clear of the limit on counts
-        self._limit = max(1.0, room / float(self._model.taps.sum(axis=0).max()))
+        simulation = Simulation(config)
+        if simulation.truth.counts is None:
+            raise SettingError("", f"{simulation.truth.obstacle}; find it with a sweep")
+        largest = max(self._model.largest_mean, simulation.truth.counts.largest_mean)
+        self._limit = max(1.0, MAX_MEAN_COUNT / 2 / largest)  # This stays clear of the limit on counts.
 
     def need(self, target: float) -> _Need:
         strength, linear = self._by_theory(target), isinstance(self._node, Linear)
@@ -94,7 +97,8 @@ class _StrengthSearch:
             return None
 
     def _predicted(self, strength: float) -> float:
-        return self._choice.error_rate(replace(self._model, taps=strength * self._model.taps))
+        simulation = Simulation(self._config, strength)
+        return self._choice.error_rate(simulation.model, simulation.truth)
 
     def _most_bits(self) -> float:
         node, alphabet = self._node, self._model.alphabet
@@ -103,16 +107,13 @@ class _StrengthSearch:
 
     def _simulated(self, strength: float, bits: int) -> float:
         """Through the nodes of a real run. No errors count as half of one."""
-        config, choice = self._config, self._choice
+        config, choice, simulation = self._config, self._choice, Simulation(self._config, strength)
         nodes = {
             "tx": {"type": "transmitter", "bits": bits},
-            "channel": {"type": "channel", "input": "tx"},
+            "channel": {"type": "channel", "input": "tx"} | simulation.settings,
             "sampler": {"type": "sampler", "input": "channel"},
             **receiver_tables(config.registry, choice.name, "detector", "sampler", choice.settings),
             "meter": {"type": "ber_meter", "input": "detector", "reference": "tx"},
         }
-        taps = (strength * self._model.taps).tolist()
-        link = {"taps": taps, "noise": self._model.noise, "levels": config.link.levels}
-        link["probability_of_one"] = config.link.probability_of_one
-        errors: int = run_inline(Config.from_dict({"link": link, "nodes": nodes})).results["detector"]["errors"]
+        errors: int = run_inline(Config.from_dict(simulation.tables | {"nodes": nodes})).results["detector"]["errors"]
         return max(errors, 0.5) / bits

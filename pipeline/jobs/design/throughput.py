@@ -34,6 +34,8 @@ def fastest_links(config: Config, receiver: str | None, target: float, molecules
         raise InputError("given taps do not say what another symbol period would do; describe the link by its physics")
     if link.alphabet.priors:
         raise InputError("--molecules-per-bit compares equally likely levels; leave out link.probability_of_one")
+    if link.tail or link.wander or link.arrivals != "poisson" or config.to_dict().get("true_link"):
+        raise InputError("--molecules-per-bit needs the assumed link alone: no tail, wander, arrivals or true_link")
     choice.error_rate(link.changed({"levels": 2}).model())  # refuses a receiver that has no theory
     options: list[dict[str, Any]] = []
     for size in SIZES:

@@ -69,5 +69,5 @@ def test_molecules_released_before_a_change_still_arrive():
 
 @pytest.mark.parametrize("link", [{"wander": 1e-8}, {"taps": [[1.0]]}, {"molecules": 2e7}, {"molecules": 0.4}])
 def test_refuses_a_link_that_it_cannot_follow(link):
-    with pytest.raises(InputError, match=r"link: (particles need|molecules must)"):
+    with pytest.raises(InputError, match=r"link: (particles need|molecules must|wander has)"):
         ParticleChannel(link=link)

@@ -83,3 +83,18 @@ def test_the_figure_marks_each_tap_and_its_curve_passes_through_them(link):
     assert np.array_equal(taps, config.link.model().taps.ravel())
     if "taps" not in link:
         assert np.interp(times, *lines["response to one pulse"].get_data()) == pytest.approx(taps, rel=0.01)
+
+
+def test_the_molecules_needed_are_those_on_the_true_link():
+    values = ["link.tail=20", "true_link.distance=5.2e-7"]
+    needed = molecules_needed(Config.load("fse", values), 1e-2)["fse"]["molecules"]
+    counted = run_inline(Config.load("fse", [*values, f"link.molecules={needed}", "tx.bits=500_000"])).results
+    assert counted["detector"]["ber"] == pytest.approx(1e-2, rel=0.05)
+
+
+def test_counts_that_are_not_poisson_get_no_figures():
+    config = Config.load("absorbing")
+    summary = summarize(config)
+    assert (summary["fse"]["ber_exact"], summary["mlsd"]["ber_predicted"]) == (None, None)
+    assert "Poisson arrivals" in summary["notes"][-1]
+    assert {need["molecules"] for need in molecules_needed(config, 1e-2).values()} == {None}

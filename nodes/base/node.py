@@ -3,14 +3,12 @@
 import bisect
 import math
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from nodes import settings as _settings
 from nodes.dsp.arrays import Array
-from nodes.dsp.models import ChannelModel
 from nodes.dsp.truth import Truth
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_BLOCK, WARMUP
@@ -199,7 +197,7 @@ class Node:
 
     def feed_ports(self, inputs: Inputs) -> list[Block]:
         """The same for a node with `input_ports`. A stream that ends before the others goes on as zeros."""
-        return self.emit(self.process(*_by_port(self, inputs, lambda block: block.data)))
+        return self.emit(self.process(*by_port(self, inputs, lambda block: block.data)))
 
     def finish(self) -> list[Block]:
         """`flush` with indices and descriptions."""
@@ -238,7 +236,7 @@ def attach_marks(node: Node, block: Block) -> Block:
     return block.with_marks(due) if due else block
 
 
-def _by_port(node: Node, inputs: Inputs, value: Callable[[Block], Any]) -> list[Any]:
+def by_port(node: Node, inputs: Inputs, value: Callable[[Block], Any]) -> list[Any]:
     """One argument for each port: the `value` of its block, a list of them, or None for a port that is left out."""
     some = next(block for port in inputs.values() for block in port.values())
     arguments = []
@@ -255,119 +253,3 @@ def _by_port(node: Node, inputs: Inputs, value: Callable[[Block], Any]) -> list[
 def zeros(stream: Stream, start: int, end: int) -> Block:
     """What stands for a stream after its end."""
     return Block(start, np.zeros((end - start, *stream.item_shape), stream.empty().dtype), stream)
-
-
-class Source(Node):
-    """A node with no input. It is opened with `NOTHING`, and `reset(start)` moves it to that item."""
-
-    live: bool = False
-    """Its data cannot be had again, and does not wait to be read."""
-    catching_up: bool = False
-    """Set by the runner while a restarted source repeats items that are long due: these must not be paced."""
-
-    @classmethod
-    def declared_ports(cls) -> tuple[Port, ...]:
-        return ()
-
-    def read(self, limit: int) -> Array | None:
-        """Up to `limit` items without blocking: an empty array if there are none yet, and None at the end."""
-        raise NotImplementedError
-
-    def patience(self) -> float:
-        """Seconds to wait after an empty `read`."""
-        return 0.005
-
-    def rewind(self, index: int) -> int:
-        return index
-
-
-NOTHING = Stream("bits")
-
-
-class Sink(Node):
-    """A node with no output. One that writes a file gives a `snapshot`, or a restart would write items twice."""
-
-    def paths(self) -> list[Path]:
-        """The files that it writes."""
-        return []
-
-    def write(self, block: Block) -> None:
-        raise NotImplementedError
-
-    def feed(self, block: Block) -> list[Block]:
-        if block.stream is not self.input:
-            self.describe(block.stream)
-        self.write(block)
-        self.index = block.end
-        return []
-
-    def feed_ports(self, inputs: Inputs) -> list[Block]:
-        """With `input_ports`, `write` gets one argument a port: a block, or a list of them."""
-        self.write(*_by_port(self, inputs, lambda block: block))
-        self.index = next(block.end for port in inputs.values() for block in port.values())
-        return []
-
-    def rewind(self, index: int) -> int:
-        return index
-
-
-class Receiver(Node):
-    """A node that takes samples, and gives soft values or decisions."""
-
-    takes = ("samples",)
-    _prepared_for: tuple[Any, ...] | None = None
-
-    @property
-    def model(self) -> ChannelModel:
-        if self.input.model is None:
-            raise InputError(f"{self.name} needs a channel model, and its input has none")
-        return self.input.model
-
-    def prepare(self) -> None:
-        """Derive filters, tables and `delay` from `model`. Called again whenever the channel changes."""
-
-    def design(self, stream: Stream) -> Stream:
-        # A user's `prepare` may train a network, so it is not repeated for a longer stream or another seed.
-        settings = {key: value for key, value in self.settings if key != "seed"}
-        purpose = stream.but(length=None, revision=0), settings, self.revision
-        if not _alike(purpose, self._prepared_for):
-            self._prepared_for = None
-            self.prepare()
-            self._prepared_for = purpose
-        levels = stream.model.alphabet.size if stream.model else stream.levels
-        return Stream(
-            self.gives or "bits", period=stream.period, length=stream.length, receiver=self.name, levels=levels
-        )
-
-    def _vouched_truth(self) -> Truth | None:
-        truth = self.input.truth
-        if truth and type(self).predict is not Receiver.predict and not speaks_for(type(self), "predict"):
-            return truth.blocked(f"{self.name} decides otherwise than the receiver whose theory it inherits")
-        return truth and truth.blocked(self.theory_obstacle(truth))
-
-    def theory_obstacle(self, truth: Truth) -> str | None:
-        """Why `predict` does not hold for these counts, as a clause, or None if it does."""
-        if truth.mismatched and type(self).predict is not Receiver.predict:
-            return "the counts differ from the model, and only an equalizer's theory allows for that"
-        return None
-
-    def predict(self, threshold: float | None = None) -> float | None:
-        """The error rate that theory expects, where there is a theory."""
-        return None
-
-    def predict_exact(self, threshold: float | None = None) -> float | None:
-        """The true error rate, where it is known and `predict` is only an approximation."""
-        return None
-
-
-def _alike(purpose: tuple[Any, ...], earlier: tuple[Any, ...] | None) -> bool:
-    try:
-        return purpose == earlier
-    except ValueError:  # A setting is an array, which has no plain equality.
-        return False
-
-
-class Detector(Receiver):
-    """A receiver that gives decisions: the base class for a detector of your own."""
-
-    gives = "bits"
