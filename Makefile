@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint format docs site bench fuzz soak wheel check-install
+.PHONY: run test lint format docs site bench fuzz soak wine wheel check-install
 
 run: .venv/.run
 	$(BIN)/molstream run
@@ -34,6 +34,9 @@ bench: .venv/.dev
 
 soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak
+
+wine: .venv/.dev
+	.ci/wine
 
 FUZZ_SECONDS ?= 60
 fuzz: .venv/.dev

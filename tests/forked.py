@@ -10,7 +10,7 @@ import signal
 import subprocess
 import sys
 
-_CONTEXT = multiprocessing.get_context("forkserver")
+_CONTEXT = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
 _CONTEXT.set_forkserver_preload(
     ["numba.core.registry", "scipy.special", "pydantic.main", "typer", "rich.table", "zmq", "matplotlib.figure"]
 )

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from nodes.errors import InputError
@@ -11,13 +13,15 @@ def test_nothing_is_overwritten_unasked_or_created(tmp_path):
     with pytest.raises(InputError, match=r"old: already exists.*--overwrite"):
         claim(tmp_path / "old", overwrite=False)
     claim(tmp_path / "old", overwrite=True)
-    claim("/dev/null", overwrite=False)
+    claim(os.devnull, overwrite=False)
 
 
 @pytest.mark.parametrize(
     ("name", "cause"), [(".", "is a folder"), ("a/b", "there is no folder"), ("x" * 300, "too long")]
 )
 def test_an_impossible_path_is_refused(tmp_path, name, cause):
+    if os.name == "nt" and cause == "too long":
+        pytest.skip("Windows says only that no such file exists")
     with pytest.raises(InputError, match=cause):
         claim(tmp_path / name, overwrite=True)
 

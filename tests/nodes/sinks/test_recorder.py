@@ -123,6 +123,8 @@ def test_a_restart_records_nothing_twice(tmp_path, saved_after, closed):
     states = [(first.snapshot(), first.feed(block))[0] for block in MARKED]
     if closed:
         first.close()
+    else:  # A process that is killed lets go of its files.
+        first._writer._journal.close(), first._writer._data.close()
     second.describe(WIDENING[0].stream)
     second.restore(states[saved_after])
     for block in MARKED[saved_after:]:
