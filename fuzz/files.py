@@ -16,6 +16,10 @@ with atheris.instrument_imports(include=["nodes.formats"]):
 CASES = Path(__file__).parents[1] / "tests/cases"
 NAMES = ["arrays.npz", "clean.csv.gz", "daq.tdms", "dropped.sigmf-meta", "picoscope.mat", "scope.wav"]
 NAMES += ["timetable.mat", "workspace.mat", "zipped.sigmf.zip", "../nodes/formats/written_by_xlwt.xls"]
+NAMES += [
+    f"more/{name}"
+    for name in ("logger.db", "no_size.wav", "paused.tdms", "phyphox.zip", "records.json", "table.parquet")
+]
 SEEDS = [(Path(name).name, (CASES / name).read_bytes()) for name in NAMES]
 SEEDS.append(("accord", b"Realization 0:\n\tPassiveActor 1:\n\tTime:\n1e0 2e0 3e0\nMolID 0:\nCount:\n4 5 3\n"))
 

@@ -50,6 +50,7 @@ def test_it_decodes_with_no_error_and_a_note_on_what_was_assumed(name, monkeypat
     app(["decode", name, *told.split()], standalone_mode=False)
     found = json.loads(capsys.readouterr().out)
     assert (found["errors"], found["compared"]) == (0, 72)
+    assert found["verdict"] == "good" or not name.startswith("more/")
     assert found["source"]["rate"] == pytest.approx(RATES.get(name, 8), rel=0.01)
     assert NOTES.get(name, "") in " ".join(found["notes"])
 

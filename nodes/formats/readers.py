@@ -1,4 +1,8 @@
-"""The table of readers. A file is known by what it holds, and not by what it is called."""
+"""The table of readers. A file is known by what it holds, and not by what it is called.
+
+A reader is a function `read(options, findings)` that yields arrays, and one line in FORMATS. It hands its columns to
+`read_numbers` or its rows to `read_table`, which choose the columns, times and order. `sqlite.py` is a short example.
+"""
 
 import os
 import re

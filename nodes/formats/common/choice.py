@@ -109,7 +109,7 @@ def _is_newest_first(columns: Sequence[Column], backwards: Sequence[Column], opt
     times = _times(backwards, options)[0] if falling else None
     if times is None or times.number not in falling:
         return False
-    if times.is_clock or times.named_time or options.time_column is not None:
+    if times.is_clock or times.named_time or epoch_unit(float(times.head[0])) or options.time_column is not None:
         return True
     is_timed_otherwise = options.rate or options.counts or times.rate or _times(columns, options)[0]
     return times is backwards[0] and times.always_rises and not (times.names or is_timed_otherwise)

@@ -80,6 +80,16 @@ class Clock:
         """Whether a step forward is so long that its end may be a stray."""
         return 0 < self._leap < seconds
 
+    def may_stray(self, stamp: Stamp) -> bool:
+        """Whether a time must wait for the next. So must one that seems to wrap around."""
+        return (
+            self.origin is not None and self._knows_order and (self.fall(stamp) > 0 or self.is_leap(-self.fall(stamp)))
+        )
+
+    def passes_over(self, suspect: Stamp, following: Stamp) -> bool:
+        """Whether time goes on from the latest reading as if the suspect were not there."""
+        return self.fall(following) <= 0 and (self.fall(suspect) > 0 or following.value < suspect.value)
+
     def excuses_stray(self, index: int, place: str) -> bool:
         """Note that reading `index` is left out for a time that fits neither neighbour. False if that is too common."""
         self._strays += 1

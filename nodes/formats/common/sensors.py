@@ -17,6 +17,7 @@ _SENSOR_WORDS |= {"measurement", "metric", "parameter", "quantity"}
 _NAMING_WORDS = {"id", "name", "no", "nr", "number", "type", "tag", "key", "label", "node", "source", "address"}
 _STATES = {"on", "off", "true", "false", "high", "low", "open", "closed", "yes", "no", "ok"}
 _ENOUGH_ROWS = 8
+_SOME_TURNS, _MOST_TURNS = 0.1, 0.9
 
 
 class Labels(NamedTuple):
@@ -74,6 +75,9 @@ def choose_sensor(
     elif not evident:
         if options.sensor is not None:
             raise InputError(f"has no column that names the sensor {shown(str(asked))}")
+        for column in (column for column in columns if not column.is_numeric and _turns(column.head) > _SOME_TURNS):
+            labels = listed(list(dict.fromkeys(column.head)))
+            findings.notes.append(f"The rows marked {labels} are read as one signal; --column chooses one kind.")
         return None, options
     elif options.sensor is not None or (wanted and not wanted.isdigit()):
         key, label = evident[0], str(asked)  # In a table that is sorted by sensor, its rows come later.
@@ -104,13 +108,23 @@ def _names_sensors(column: Labels, numeric_columns: int) -> bool:
     """The less its name says, the more its labels must take turns, unlike a status or a phase of the experiment."""
     labels, words = column.head, set(words_of(column.name))
     is_named = may_name_sensors(column.name)
-    if (column.is_numeric and not (is_named and numeric_columns > 1)) or 2 * labels.count("") >= len(labels):
+    if (column.is_numeric and not (is_named and numeric_columns > 1)) or not _may_be_sensors(labels):
         return False
-    if 2 * len(set(labels)) > len(labels) or {label.casefold() for label in labels} <= _STATES:
-        return False
-    turns = sum(a != b for a, b in pairwise(labels)) / (len(labels) - 1) if len(labels) >= _ENOUGH_ROWS else 0.0
+    turns = _turns(labels)
     if column.is_numeric:  # A column called "sensor" may as well hold the readings of a coarse converter.
         lag = len(set(labels))
         cycles = sum(a == b for a, b in zip(labels, labels[lag:], strict=False)) > 0.7 * (len(labels) - lag)
-        return bool(words & _SENSOR_WORDS and words & _NAMING_WORDS) or (turns > 0.9 and cycles)
-    return (is_named and (bool(words & _SENSOR_WORDS) or turns > 0.1)) or turns > 0.9
+        return bool(words & _SENSOR_WORDS and words & _NAMING_WORDS) or (turns > _MOST_TURNS and cycles)
+    return (is_named and (bool(words & _SENSOR_WORDS) or turns > _SOME_TURNS)) or turns > _MOST_TURNS
+
+
+def _may_be_sensors(labels: Sequence[str]) -> bool:
+    are_states = {label.casefold() for label in labels} <= _STATES
+    return 2 * len(set(labels)) <= len(labels) and 2 * labels.count("") < len(labels) and not are_states
+
+
+def _turns(labels: Sequence[str]) -> float:
+    """The share of rows at which the label changes."""
+    if len(labels) < _ENOUGH_ROWS or not _may_be_sensors(labels):
+        return 0.0
+    return sum(a != b for a, b in pairwise(labels)) / (len(labels) - 1)

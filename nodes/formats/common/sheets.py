@@ -19,9 +19,14 @@ class Sheet(NamedTuple):
 
 
 def choose_sheet(
-    sheets: Sequence[Sheet], options: FileOptions, findings: Findings, noun: str = "sheet", option: str = "--sheet"
+    sheets: Sequence[Sheet],
+    options: FileOptions,
+    findings: Findings,
+    noun: str = "sheet",
+    option: str = "--sheet",
+    share: float = 0.25,
 ) -> int:
-    """The index of the one that is asked for, or else of the first that has the column and is well filled."""
+    """The index of the one asked for, or else of the first with the column and `share` of the most numbers."""
     if (key := options.sheet) is not None:
         wanted = str(key).strip().casefold()
         named = [index for index, sheet in enumerate(sheets) if sheet.name.strip().casefold() == wanted]
@@ -34,7 +39,7 @@ def choose_sheet(
     filled = [sheet for sheet in filled if sheet.is_visible] or filled
     fitting = [sheet for sheet in filled if is_among(sheet.names, options.column)] or filled
     most = max(sheet.numbers for sheet in fitting)
-    chosen = next(sheet for sheet in fitting if 4 * sheet.numbers > most)  # not a page of settings
+    chosen = next(sheet for sheet in fitting if sheet.numbers > share * most)  # not a page of settings
     if others := [sheet.name for sheet in filled if sheet is not chosen]:
         name = f"{noun.capitalize()} {shown(chosen.name)}"
         findings.notes.append(f"{name} was read; {option} chooses another: {listed(others)}.")

@@ -13,7 +13,7 @@ PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 /
 _DAY = 86400
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPELLINGS = {
-    "ms": r"ms|msecs?|millis|millisec(?:ond)?s?",
+    "ms": r"ms|msecs?|millis|millitm|millisec(?:ond)?s?",
     "us": r"[uμµ]s|[uμµ]secs?|micros|microsec(?:ond)?s?",
     "ns": r"ns|nsecs?|nanos|nanosec(?:ond)?s?",
     "min": r"mins?|minutes?",

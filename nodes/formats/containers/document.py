@@ -107,7 +107,7 @@ def _object_tables(name: str, fields: dict[str, Any]) -> Iterator[_Table]:
         yield _Table(name, ["index"] * len(index) + list(map(str, names)), list(zip(*columns, strict=True)))
         return
     alike: dict[Any, dict[str, Any]] = {}
-    for key, value in fields.items():
+    for key, value in _with_channels(fields):
         if _is_vector(value):
             alike.setdefault(len(value), {})[key] = value
         elif _is_indexed(value) and _is_vector(list(value.values())):
@@ -116,6 +116,16 @@ def _object_tables(name: str, fields: dict[str, Any]) -> Iterator[_Table]:
             yield from _tables(f"{name}.{key}".lstrip("."), value)
     for group in alike.values():
         yield _Table(f"{name}.{list(group)[-1]}".lstrip("."), list(group), list(zip(*group.values(), strict=True)))
+
+
+def _with_channels(fields: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The fields, with an object of channels spread out beside the list of times that they share."""
+    lengths = {len(value) for value in fields.values() if _is_vector(value)}
+    for key, value in fields.items():
+        if isinstance(value, dict) and any(_is_vector(part) and len(part) in lengths for part in value.values()):
+            yield from ((f"{key}.{name}", part) for name, part in value.items())
+        else:
+            yield key, value
 
 
 def _records(name: str, records: list[dict[str, Any]]) -> _Table:

@@ -1,7 +1,9 @@
 """MATLAB files of every version. SciPy and h5py read the numbers; tables, dates and other objects take mat-io."""
 
+import importlib.metadata
 import importlib.util
 import math
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -37,6 +39,8 @@ def read(options: FileOptions, findings: Findings) -> Chunks:
             findings.notes.append("Tables, dates and other objects are left out; `pip install mat-io` reads them.")
         elif has_objects:
             matio = import_extra("matio", "matlab", "A MATLAB table or other object", package="mat-io")
+            if re.match(r"0\.|1\.0\.[01]\b", importlib.metadata.version("mat-io")):
+                raise InputError("mat-io before 1.0.2 cuts durations to whole seconds; run `pip install -U mat-io`")
             try:
                 variables = columns_in(_public(matio.load_from_mat(options.path)))
             except Exception as error:

@@ -1,7 +1,8 @@
 """The receiving end of ZeroMQ's wire protocol (ZMTP 3.0, without security), for one sender.
 
 A PULL or SUB socket would do this itself. But it allocates whatever size a sender announces, or else drops that sender
-without a word, and it is as silent about a sender of the wrong type. Reading the frames here lets each be reported.
+without a word: under MAXMSGSIZE the message is lost, and even a monitor sees only an ordinary disconnection. Reading
+the frames here lets that be reported, and a sender of the wrong type too.
 """
 
 from collections.abc import Callable, Iterator

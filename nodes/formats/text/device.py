@@ -78,7 +78,7 @@ class DeviceParser(RowParser):
     def _excuses(self, stray: Row) -> bool:
         return False  # It is reported as a damaged line, however many there are.
 
-    def _may_stray(self, seconds: float) -> bool:
+    def _may_stray(self, stamp: Stamp) -> bool:
         return False  # A live reading does not wait for the next.
 
     def _may_restart(self, stamp: Stamp) -> bool:

@@ -91,8 +91,11 @@ class RowParser:
                 self._take(row)
         except InputError as error:
             fault = error
-        if fault or at_once:
-            self._accept_leap()
+        try:
+            if fault or at_once:
+                self._accept_leap()
+        except InputError as error:
+            fault = error
         items, self._items = self._items, []
         if items:
             yield np.array(items, float)
@@ -124,8 +127,7 @@ class RowParser:
     def _accept_leap(self) -> None:
         leap, self._leap = self._leap, None
         if leap:
-            self.clock.latest = self.clock.seconds(leap.stamp, self._name(leap.row))
-            self._add(leap.row, leap.value, self.clock.latest)
+            self._place_in_time(*leap)
 
     def _take(self, row: Row) -> None:
         if not any(row.cells):
@@ -182,19 +184,21 @@ class RowParser:
             self.clock.begins_astray = False
             if self._excuses(row):
                 return None
-        leap = self._leap
-        if leap and stamp.value < leap.stamp.value and self.clock.fall(stamp) <= 0 and self._excuses(leap.row):
+        if (leap := self._leap) and self.clock.passes_over(leap.stamp, stamp) and self._excuses(leap.row):
             self._leap = None
         self._accept_leap()
+        if self._may_stray(stamp):
+            self._leap = _Suspect(row, stamp, value)
+            return None
+        return self._place_in_time(row, stamp, value)
+
+    def _place_in_time(self, row: Row, stamp: Stamp, value: float) -> None:
         seconds = self.clock.seconds(stamp, self._name(row))
         if not math.isfinite(seconds):
-            return self._damaged(row, f"{shown(cell)} is too large for a time")
+            return self._damaged(row, f"{shown(str(stamp.value))} is too large for a time")
         if seconds < self.clock.latest:
             return self._went_back(row, stamp, value)
         self._reject_suspect()
-        if self._may_stray(seconds):
-            self._leap = _Suspect(row, stamp, value)
-            return None
         self.clock.latest = seconds
         return self._add(row, value, seconds)
 
@@ -271,8 +275,8 @@ class RowParser:
             self.clock.latest = max(self.clock.latest, self.clock.seconds(each.stamp, self._name(each.row)))
             self._add(each.row, each.value, self.clock.latest)
 
-    def _may_stray(self, seconds: float) -> bool:
-        return self.clock.is_leap(seconds - self.clock.latest)
+    def _may_stray(self, stamp: Stamp) -> bool:
+        return self.clock.may_stray(stamp)
 
     def _may_restart(self, stamp: Stamp) -> bool:
         return (self.restart_at or 0) > self.clock.latest or self.clock.may_have_restarted(stamp)

@@ -9,7 +9,7 @@ from nodes.formats.common.columns import is_time_name
 from nodes.formats.common.findings import Findings
 from nodes.formats.common.options import FileOptions
 from nodes.formats.common.sheets import Sheet, choose_sheet
-from nodes.formats.text.cells import Cells, has_data, is_datum, is_words
+from nodes.formats.text.cells import Cells, Notation, has_data, is_datum, is_words
 from nodes.formats.text.dialect import BEGINS_NUMBER
 
 EVERYTHING = range(sys.maxsize)
@@ -41,7 +41,7 @@ def choose_table(
         Sheet(str(number), end - table.first_row, names=[name for row in table.header for name in row])
         for number, (table, end) in enumerate(zip(tables, [*ends, len(lines)], strict=True), 1)
     ]
-    index = choose_sheet(sheets, options, findings, "table", option)
+    index = choose_sheet(sheets, options, findings, "table", option, share=0.9)
     return range(tables[index].start, [*ends, EVERYTHING.stop][index])
 
 
@@ -61,8 +61,9 @@ def _tables(lines: Sequence[str], split: Callable[[str], Cells]) -> list[_Table]
         header = [cells for cells in above[-2:] if _width(cells) >= _width(row) and _is_names(cells)]
         if not has_data(row) or not is_datum(next(filter(None, row))):
             continue
-        earlier = [_width(split(line)) for line in lines[max(start - 3, 0) : start]]
-        if not tables or (header and _differs(header, _width(row), tables[-1].header, earlier)):
+        earlier = [split(line) for line in lines[max(start - 3, 0) : start]]
+        is_set_off = not all(map(str.strip, lines[start:first_row]))
+        if not tables or (header and _differs(header, row, tables[-1].header, earlier, is_set_off)):
             is_all_above = not tables or (not tables[-1].header and start - tables[-1].first_row < 3)
             if is_all_above:  # A line or two that begin with a number, such as a date, are part of the titles.
                 tables.clear()
@@ -78,12 +79,17 @@ def _is_names(row: Cells) -> bool:
     return any(map(is_words, row)) and not any(map(is_datum, row)) and sum(map(bool, row)) > 1
 
 
-def _differs(header: list[Cells], width: int, earlier_header: list[Cells], earlier_widths: list[int]) -> bool:
+def _differs(
+    header: list[Cells], first: Cells, earlier_header: list[Cells], earlier_rows: list[Cells], is_set_off: bool
+) -> bool:
     """Whether it begins another table, and is neither the same header again nor a message among the readings."""
     repeated = [name for row in header if row in earlier_header for name in row]
     if header[:1] == earlier_header[:1] or header[-1:] == earlier_header or any(map(is_time_name, repeated)):
         return False
-    if _width(header[-1]) == width and width not in [*earlier_widths, *map(_width, earlier_header)]:
+    if _width(header[-1]) == _width(first) and _width(first) not in map(_width, [*earlier_rows, *earlier_header]):
+        return True
+    before, after = (Notation().reading("".join(row[:1])) for row in ([[], *earlier_rows][-1], first))
+    if earlier_header and is_set_off and before is not None and after is not None and after < before:
         return True
     earlier_names = {name for row in earlier_header for name in row if name}
     return bool(earlier_names) and any(name in earlier_names or is_time_name(name) for row in header for name in row)

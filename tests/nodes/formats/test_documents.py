@@ -37,6 +37,7 @@ def test_json_as_pandas_writes_it(tmp_path, frame, orient, dates, indent):
         {"device": {"id": 7, "gains": [1]}, "result": {"feeds": RECORDS}},
         {"t": TIMES.tolist(), "ec": VALUES.tolist(), "gain": 3},
         [{"time": str(time), "data": {"ec": str(value), "ok": True}} for time, value in ROWS],
+        {"time": TIMES.tolist(), "channels": {"ec": VALUES.tolist()}},
         [{"name": "ec", "points": ROWS}],
         {"series": [{"columns": ["time", "ec"], "values": ROWS}]},
         dict(zip(DATES.astype(str).tolist(), VALUES.tolist(), strict=True)),

@@ -49,7 +49,7 @@ every_form = pytest.mark.parametrize("form", ["csv", "npz", "db"])
 
 
 @every_form
-@pytest.mark.parametrize(("name", "times"), [("time", TIMES), ("ms", 1000 * TIMES + 5000)])
+@pytest.mark.parametrize(("name", "times"), [("time", TIMES), ("ms", 1000 * TIMES + 5000), ("created", TIMES + 1.7e9)])
 def test_the_newest_reading_may_come_first(read, form, name, times):
     items, notes = read({"value": VALUES[::-1], name: times[::-1]}, form)
     np.testing.assert_allclose(items, TIMED)
@@ -78,6 +78,12 @@ def test_one_stray_time_costs_only_its_own_reading(read, monkeypatch, form, inde
     items, notes = read({"time_s": times, "value": VALUES}, form)
     np.testing.assert_allclose(items, np.delete(TIMED, index, 0) - [0.125 * (index == 0), 0], atol=1e-6)
     assert notes.startswith("Left out, having a time that is out of order") and "more" not in notes
+
+
+@pytest.mark.parametrize("stray", ["00:00:00.000", "22:59:37.500"])
+def test_a_stray_time_of_day_is_neither_midnight_nor_the_end_of_summer_time(read, stray):
+    times = [stray if index == 300 else stamp[11:] for index, stamp in enumerate(STAMPS)]
+    np.testing.assert_allclose(read(lines(times, VALUES))[0], np.delete(TIMED, 300, 0))
 
 
 @pytest.mark.parametrize("size", [3, 700, 5000])
@@ -149,6 +155,11 @@ def test_a_sensors_name_may_once_be_spelt_otherwise(read, row):
     np.testing.assert_allclose(read(table)[0], TIMED)
 
 
+def test_labels_that_may_be_sensors_are_not_merged_in_silence(read):
+    _, notes = read({"time": TIMES, "what": np.resize(["ec"] * 7 + ["temp"], COUNT), "value": VALUES})
+    assert "marked 'ec', 'temp' are read as one signal" in notes
+
+
 def test_json_lines_may_be_a_long_table(read):
     rows = zip(*long_table("sensor", ["ec", "flow", "pH"], "C").values(), strict=True)
     text = "".join(f'{{"time": {time}, "sensor": "{sensor}", "value": {value}}}\n' for time, sensor, value in rows)
@@ -170,7 +181,7 @@ def test_a_status_does_not_split_a_table(read, name, labels):
 def test_one_of_two_tables_is_read(read, rows, other_names, is_first):
     other = f"Before the run\n{other_names}\n" + lines(TIMES[:rows], *[VALUES[:rows] + 5] * other_names.count(","))
     tables = [f"Gain,2\ntime,ec\n{lines(TIMES, VALUES)}", other][:: 1 if is_first else -1]
-    for settings in [{"column": "ec"}, {"sheet": 2 - is_first}] + [{}] * (rows < 300):
+    for settings in [{"column": "ec"}, {"sheet": 2 - is_first}, {}]:
         np.testing.assert_allclose(read("\n".join(tables), **settings)[0], TIMED)
     items, notes = read("\n".join(tables), column="temp")
     np.testing.assert_allclose(items[:, 1], VALUES[:rows] + 5)
@@ -180,6 +191,10 @@ def test_one_of_two_tables_is_read(read, rows, other_names, is_first):
 def test_a_log_that_begins_in_mid_line_and_later_prints_its_header_is_one_table(read):
     text = f"5\n{lines(TIMES[:99], VALUES[:99])}time,ec\n{lines(TIMES[99:], VALUES[99:])}"
     np.testing.assert_allclose(read(text)[0], TIMED)
+
+
+def test_a_summary_under_the_readings_is_another_table(read):
+    np.testing.assert_allclose(read(f"time,ec\n{lines(TIMES, VALUES)}\npeak,height\n1,22\n2,23\n")[0], TIMED)
 
 
 def test_a_fault_in_the_second_table_is_on_the_right_line(read):

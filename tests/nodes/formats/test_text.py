@@ -284,7 +284,7 @@ def test_the_tags_of_a_log_are_separate_columns():
 
 def test_a_late_fault_is_on_the_right_line():
     lines = [f"{n},{n % 7}" for n in range(5000)]
-    lines[4321:4323] = "7,1", "6,1"
+    lines[4321:4324] = "7,1", "6,1", "5,1"
     items, _, fault = parse_text("\n".join(["t,v", *lines]).encode(), 1 << 12)
     assert (len(items), fault[:31]) == (4321, "line 4323: time runs backwards,")
 
