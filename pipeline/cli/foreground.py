@@ -10,13 +10,14 @@ from pipeline.cli.interrupts import Interrupts
 from pipeline.cli.options import print_json
 from pipeline.config.plan import Plan
 from pipeline.config.schema import Config
+from pipeline.launcher.advice import in_config_terms
 from pipeline.launcher.run import Run
 from pipeline.launcher.status import describe_inline_run
 from pipeline.runner.findings import Finding
 from pipeline.runner.inline import InlineRun
 from pipeline.runner.journal import Journal
 from pipeline.runner.outcome import Outcome
-from pipeline.views.findings import closing_lines, finding_lines, receptions, with_config_terms
+from pipeline.views.findings import closing_lines, finding_lines, receptions
 from pipeline.views.terminal import RunDisplay, print_status
 
 Status = dict[str, Any]
@@ -63,7 +64,7 @@ def run_here(config: Config, name: str | None, interrupts: Interrupts, as_json: 
             run.step()
             report.keep_up(lambda: describe_inline_run(run, title, journal, None))
     outcome = run.close()
-    report.close(describe_inline_run(run, title, journal, outcome), outcome)
+    report.close(in_config_terms(describe_inline_run(run, title, journal, outcome)), outcome)
 
 
 class _Report:
@@ -84,7 +85,6 @@ class _Report:
 
     def close(self, status: Status, outcome: Outcome) -> None:
         """A failed run shows its results so far too."""
-        status = with_config_terms(status)
         if self._as_json:
             findings = self._findings(0)
             lists = {f"{kind}s": [one for one in findings if one["kind"] == kind] for kind in ("packet", "message")}

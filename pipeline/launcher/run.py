@@ -21,6 +21,7 @@ from pipeline.config.tables import MAIN_HOST
 from pipeline.control.folder import RunFolder, check_name
 from pipeline.control.server import ControlServer
 from pipeline.launcher import steering
+from pipeline.launcher.advice import in_config_terms
 from pipeline.launcher.child import Child
 from pipeline.launcher.scope import glimpse
 from pipeline.launcher.status import describe_run
@@ -101,7 +102,7 @@ class Run:
                 for name, child in supervisor.children.items()
             }
         ending = "failed" if failure else "finished"
-        return describe_run(plan, live, supervisor.journal) | {
+        return in_config_terms(describe_run(plan, live, supervisor.journal)) | {
             "run": self.name,
             "state": ending if finished else "stopping" if supervisor.stopping else "running",
             "error": failure.message if failure else None,

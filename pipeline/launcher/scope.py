@@ -11,6 +11,8 @@ from pipeline.transport.pipe import block_from_plain
 from pipeline.worker.orders import Peek
 
 _SECONDS = 1.0
+_AHEAD_SECONDS = 0.25
+"""More than a node's index can be out of date, since it reports ten times a second."""
 
 
 def glimpse(supervisor: Supervisor, count: int) -> dict[str, Block]:
@@ -41,11 +43,12 @@ def _peeks(supervisor: Supervisor, count: int) -> dict[str, Block]:
 def _shared_span(children: list[Child], count: int) -> Peek:
     """One span for all: nodes report at different moments, so a node's own last index may be out of date."""
     indices: dict[Child, int] = {child: child.status["index"] for child in children}
-    speed = max((child.speed for child in children), default=0.0)
-    if speed > WARMUP:
-        # The latest symbols would be gone by the time we asked, so ask for some that are still to come.
-        return Peek(int(max(indices.values()) + speed * 0.15), count, waits=True)
-    moving = [index for child, index in indices.items() if child.status["state"] != "finished"]
-    first = max(0, min(moving or indices.values(), default=0) - count)
+    moving = {child: index for child, index in indices.items() if child.status["state"] != "finished"} or indices
+    # Under load the nodes lie far apart. Those ahead keep their output for the last, so its place suits them all.
+    last = min(moving, key=moving.__getitem__)
+    if last.speed > WARMUP:
+        # Its latest symbols would be gone by the time we asked, so ask for some that are still to come.
+        return Peek(int(moving[last] + last.speed * _AHEAD_SECONDS), count, waits=True)
+    first = max(0, moving[last] - count)
     # Samples are shown before they are decided: at one symbol a second a detector's delay is a long wait.
     return Peek(first, min(max(indices.values()) - first, 2 * count))

@@ -3,7 +3,6 @@
 The terminal and the page both take their words from here, so they agree.
 """
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,7 +13,6 @@ from pipeline.runner.findings import Finding
 Status = Mapping[str, Any]
 
 _AS_GOOD_AS_JUDGED = (JUDGED, "map")
-_KEY_OPTIONS = re.compile(r"--(rate|time-unit|time-column|column|sheet|period|start|preamble|levels|length|packets)\b")
 
 
 def receptions(status: Status) -> list[dict[str, Any]]:
@@ -83,8 +81,12 @@ def remarks(packet: Finding, status: Status) -> Iterator[str]:
     """The sentences that qualify a packet's verdict."""
     if packet["verdict"] != "good":
         yield str(packet["reason"])
+    places: dict[str, list[str]] = {}
     for doubt in packet["doubts"]:
-        yield f"In doubt from symbol {doubt['first']:,}: {doubt.get('reason')}."
+        places.setdefault(str(doubt.get("reason")), []).append(f"{doubt['first']:,}")
+    for reason, symbols in places.items():
+        if len(symbols) > 1 or reason not in str(packet["reason"]):  # the verdict's reason may have said it already
+            yield f"In doubt from symbol {' and '.join(symbols)}: {reason}."
     is_front_end = "state" in status["nodes"].get(packet["node"], {}).get("report", {})
     if not is_front_end and (caveat := _caveat(packet)):
         yield caveat
@@ -106,29 +108,10 @@ def closing_lines(status: Status) -> Iterator[str]:
     """The verdicts, and the counts of messages. Where there are messages, their checksums are the better judge."""
     for entry in receptions(status):
         if entry["verdict"] and not entry["is_coded"]:
-            yield _printable(f"{entry['node']}: verdict {entry['verdict']}. {in_config_terms(entry['reason'])}")
+            yield _printable(f"{entry['node']}: verdict {entry['verdict']}. {entry['reason']}")
     for name, node in status["nodes"].items():
         if (counts := node["found"].get("messages")) and name not in status["results"]:
             yield f"{name}: {counts['whole']:,} whole, {counts['damaged']:,} damaged"
-
-
-def in_config_terms(note: str, node: str = "source") -> str:
-    """A node's advice names the options of `decode`. Whoever runs a config needs the keys of its tables instead."""
-    note = _KEY_OPTIONS.sub(lambda option: f"the key `{option[1].replace('-', '_')}`", note)
-    return note.replace("--set source.", f"--set {node}.")
-
-
-def with_config_terms(status: Status) -> dict[str, Any]:
-    """A status whose notes are put in those terms."""
-    nodes = {}
-    for name, node in status["nodes"].items():
-        report = dict(node.get("report", {}))
-        if "notes" in report:
-            report["notes"] = [in_config_terms(str(note), name) for note in report["notes"]]
-        if report.get("waiting"):
-            report["waiting"] = in_config_terms(str(report["waiting"]), name)
-        nodes[name] = node | ({"report": report} if report else {})
-    return {**status, "nodes": nodes}
 
 
 def _printable(value: object) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.runner.findings import text_in
-from pipeline.views.findings import downstream, receptions, with_config_terms
+from pipeline.views.findings import downstream, receptions
 from pipeline.web.signals import Nodes, is_detector, samples_behind
 
 _STRETCHES_SHOWN = 12
@@ -17,7 +17,6 @@ _REPORTED = ("waiting", "responses", "provisional")
 
 def overview(status: Mapping[str, Any]) -> dict[str, Any]:
     """Nodes and results are lists, because a JavaScript object would put a node named "2" before the others."""
-    status = status if status.get("from_options") else with_config_terms(status)
     nodes = status["nodes"]
     notes = [f"{name}: {note}" for name, node in nodes.items() for note in node.get("report", {}).get("notes", ())]
     trimmed = {

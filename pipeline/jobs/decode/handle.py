@@ -20,7 +20,7 @@ from pipeline.launcher.status import describe_inline_run, describe_run
 from pipeline.runner.findings import Finding
 from pipeline.runner.inline import InlineRun
 from pipeline.runner.journal import Journal
-from pipeline.runner.outcome import Outcome
+from pipeline.runner.outcome import Failure, Outcome
 
 Status = dict[str, Any]
 
@@ -70,6 +70,8 @@ class Handle:
                 answer.set_result(self._swap(run, receiver, settings))
             except InputError as error:
                 answer.set_exception(error)
+            except Exception as error:  # a fault in a plug-in must not end a measurement
+                answer.set_exception(Failure.of(DETECTOR, error).error())
         if outcome or time.monotonic() >= self._due:
             self._publish(describe_inline_run(run, self.name, self.journal, outcome) | self.assess(run))
             self._due = time.monotonic() + _REFRESH_SECONDS
@@ -98,8 +100,8 @@ class Handle:
             if name not in self._graph.hidden
         }
         last = nodes[self._graph.receivers[0]]
-        self._status = status | {"nodes": nodes, "index": last["index"], "from_options": True}
-        self._status["unit"] = "message" if last["gives"] == "messages" else "symbol"
+        unit = "message" if last["gives"] == "messages" else "symbol"
+        self._status = status | {"nodes": nodes, "index": last["index"], "unit": unit}
 
     # For any thread.
 

@@ -17,9 +17,9 @@ export function compact(value) {
   return `${short(value / size)} ${prefix}`.trim();
 }
 
-export function duration(seconds) {
+export function duration(seconds, digits) {
   const [size, prefix] = prefixFor(Math.min(seconds, 1));
-  return `${short(seconds / size)} ${prefix}s`;
+  return `${short(seconds / size, digits)} ${prefix}s`;
 }
 
 export function clock(seconds) {

@@ -1,7 +1,7 @@
 // What each front end makes of its input: its state, what it found, its verdict, and the bits as they are decided.
 
 import { element, find, setChildren, setText } from "./dom.js";
-import { counted, scientific, short } from "./format.js";
+import { counted, duration, scientific, short } from "./format.js";
 
 const STATES = new Map([["searching", "Searching"], ["locked", "Locked"], ["idle", "Idle"]]);
 const BITS_SHOWN = 512;
@@ -34,7 +34,7 @@ function showState(panel, { state, why }, remarks, final) {
 
 function showFacts(panel, { start, period, gain, estimated_ber: rate, verdict, reason, is_coded: isCoded }, final) {
   const facts = [
-    ["Period", period, () => `${short(period, 6)} s`],
+    ["Period", period, () => duration(period, 6)],
     ["Start", start, () => `${short(start, 6)} s`],
     ["Pulse height", gain, () => short(gain)],
     ["Estimated error rate", rate, () => scientific(rate)],

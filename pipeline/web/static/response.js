@@ -23,7 +23,8 @@ export class Response {
     if (!this.#first.has(name)) this.#first.set(name, taps);
     const first = taps.map((_, index) => this.#first.get(name)[index] ?? null);
     const moved = first.some((tap, index) => tap !== taps[index]);
-    const { x, times } = timeAxis(taps.length, width, period);
+    const { unitName, times } = timeAxis(taps.length, width, period);
+    const x = `Time since release (${unitName})`;
     const layout = { x, y: counts ? "Expected molecules" : "Sensor reading", dots: taps.length <= 64 };
     const own = [0, ...taps].map((tap, index) => (index <= width ? tap : null));
     this.#range = steadyRange([0, ...taps, ...first], this.#range);
@@ -38,10 +39,12 @@ export class Response {
   #showReported(responses, period) {
     const curves = responses.map(([, rows]) => [0, ...rows.flat()]);
     const [[, [firstRow]]] = responses;
-    const { x, times } = timeAxis(Math.max(...curves.map(({ length }) => length - 1)), firstRow.length, period);
+    const count = Math.max(...curves.map(({ length }) => length - 1));
+    const { unitName, times } = timeAxis(count, firstRow.length, period);
+    const layout = { x: `Time (${unitName})`, count: curves.length };
     this.#range = steadyRange(curves.flat(), this.#range);
     const data = [times, ...curves.map((curve) => times.map((_, index) => curve[index] ?? null))];
-    this.#plot.show({ x, count: curves.length }, reportedOptions, data, { x: [0, times.at(-1)], y: this.#range });
+    this.#plot.show(layout, reportedOptions, data, { x: [0, times.at(-1)], y: this.#range });
     this.#plot.note("");
     this.#plot.key(responses.map(([name], index) => ["line", seriesColour(index), name]));
   }
@@ -56,7 +59,7 @@ function reportedResponses({ responses, provisional }) {
 function timeAxis(count, width, period) {
   const [unit, prefix] = period ? prefixFor(Math.min((period * count) / width, 1)) : [1];
   return {
-    x: `Time since release (${period ? `${prefix}s` : "symbol intervals"})`,
+    unitName: period ? `${prefix}s` : "symbol intervals",
     times: Array.from({ length: count + 1 }, (_, index) => (index * (period ?? 1)) / unit / width),
   };
 }

@@ -13,7 +13,6 @@ from nodes.testing import run_node
 from pipeline.config.schema import Config
 from pipeline.jobs.messages.sending import symbols_of
 from tests.pipeline.runs import write_config
-from tests.pipeline.web.pages import address_of
 from tests.support import ROOT, molstream_json, wait_for
 
 CONFIGS = ROOT / "configs"
@@ -95,6 +94,17 @@ def test_a_file_waits_for_its_page_and_is_judged_as_it_is_without_one(watch, vis
     assert page.locator("#results td:nth-child(4)").all_inner_texts() == errors
 
 
+def test_a_search_that_fails_tells_its_page_why_and_leaves_it_the_readings(watch, visit, sensor):
+    command = watch("decode", sensor.port, *TESTBED)
+    listen(page := visit(command), sensor)
+    sensor.send(log_lines("testbed.csv")[:41])
+    expect_readings(page, 40)
+    page.get_by_role("button", name="Stop run").click()
+    expect(page.get_by_role("alert")).to_contain_text("the preamble was not found")
+    expect(page.get_by_role("button", name="Save readings")).to_be_enabled()
+    command.finish(status=2)
+
+
 def test_a_swap_to_a_poor_receiver_costs_the_good_verdict(watch, visit, sensor):
     lines, command = log_lines("testbed.csv"), watch("decode", sensor.port, *TESTBED, "--packets", "--json")
     listen(page := visit(command), sensor)
@@ -130,7 +140,11 @@ def test_receive_lists_a_message_that_ended_before_its_page_was_opened(watch, vi
 def test_a_config_with_a_serial_source_ends_with_its_verdict_and_its_last_bit(watch, visit, sensor, tmp_path):
     lines, command = log_lines("testbed.csv"), watch("run", with_serial_source(sensor, tmp_path))
     listen(page := visit(command), sensor)
-    sensor.send(lines)
+    sensor.send(lines[:900])
+    expect(page.locator(".reception .text")).to_contain_text("Hello")
+    page.get_by_role("button", name="map").click()
+    expect(page.get_by_role("button", name="map", pressed=True)).to_be_visible()
+    sensor.send(lines[900:])
     expect(page.locator(".reception .text")).to_contain_text("Hello from a simulated")
     expect_readings(page, len(lines) - 1)
     stop(page)
@@ -153,6 +167,29 @@ def test_a_packet_that_is_held_back_shows_its_lock_and_no_verdict_yet(watch, vis
     stop(page)
     expect(page.locator("#packets .text")).to_have_text([TEXT])
     assert "detector: packet 1 at 11.7" in command.finish()
+
+
+PROVISIONAL = """
+from nodes.base import Node
+
+class Holder(Node):
+    name, takes, gives = "holder", ("trace",), None
+
+    def process(self, block):
+        return self.output.empty()
+
+    def report(self):
+        held = {"bits": "010010000110100101", "response": [[1, 3], [2, 1]]}
+        return {"state": "locked", "why": "It holds a packet.", "provisional": held}
+"""
+
+
+def test_any_node_that_reports_a_state_is_a_front_end_and_may_show_provisional_bits(watch, visit, sensor, tmp_path):
+    (tmp_path / "holder.py").write_text(PROVISIONAL)
+    nodes = {"log": {"type": "serial_source", "port": sensor.port}, "mine": {"type": "holder", "input": "log"}}
+    page = visit(watch("run", write_config(tmp_path / "mine.toml", {"plugins": ["holder.py"], "nodes": nodes})))
+    expect(page.locator(".reception .payload")).to_have_text("18 provisional bitsHi01001000 01101001 01")
+    expect(page.locator("#response .key")).to_have_text("so far")
 
 
 def test_each_senders_packets_are_listed_as_they_come_from_a_port(watch, visit, sensor):
@@ -210,7 +247,6 @@ def test_the_pages_final_figures_are_the_terminals(name, watch, visit, tmp_path)
     tables["nodes"]["hold"] = {"type": "file_source", "path": str(tmp_path / "held.csv"), "follow": True}
     tables.pop("security", None)
     command = watch("run", write_config(tmp_path / "shipped.toml", tables))
-    address_of(command)
     page = visit(command)
     expect(page.locator("#graph li[data-state=finished]")).to_have_count(len(tables["nodes"]) - 1)
     stop(page)
