@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.runner.findings import text_in
 from pipeline.views.findings import downstream, receptions
+from pipeline.views.terminal import prediction_notes
 from pipeline.web.signals import Nodes, is_detector, samples_behind
 
 _STRETCHES_SHOWN = 12
@@ -23,7 +24,7 @@ def overview(status: Mapping[str, Any]) -> dict[str, Any]:
         **status,
         "nodes": [_node(name, node) for name, node in nodes.items()],
         "results": [_result(name, figures, nodes) for name, figures in status["results"].items()],
-        "notes": status.get("notes", notes),
+        "notes": [*status.get("notes", notes), *prediction_notes(status["results"])],
     }
     content = {"status": trimmed, "receptions": receptions(status), "subjects": _subjects(status)}
     # A report may hold arrays, and numbers that JSON lacks.
