@@ -4,6 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from nodes.channels.sensor import SimulatedSensor
+from nodes.dsp.estimation.trace import Trace
 from nodes.frontend.synchronizer import Synchronizer
 from nodes.frontend.tracker import Tracker
 from nodes.receivers.sequence import Mlsd
@@ -45,6 +46,10 @@ def sluggish(bits, pair=0.0, noise=0.003, seed=1):
         values = lfilter([1 / readings], [1, 1 / readings - 1], values)
     values += noise * np.random.default_rng(seed).normal(size=len(values))
     return np.column_stack((np.arange(len(values)) / 20, values))
+
+
+def as_trace(rows):
+    return Trace(rows[:, 0].copy(), rows[:, 1:].copy())
 
 
 def front_end(bits, known=KNOWN):

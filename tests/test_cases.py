@@ -18,7 +18,6 @@ OPTIONS = {
     for row in csv.DictReader((FOLDER / folder / "index.csv").read_text("utf-8").splitlines())
 }
 RATES = {"more/keithley.csv": 21.4, "more/short_gaps.csv": 4.37}
-EXPECTED_TO_FAIL = {"more/short_gaps.csv": pytest.mark.xfail(reason="The front end does not bridge short gaps.")}
 NOTES = {
     "unpadded_ms.csv": "lack leading zeros",
     "overload.csv": "reading 301 (9.9e+37) and 3 more",

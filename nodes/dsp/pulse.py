@@ -12,17 +12,17 @@ def pulse(model: ChannelModel, intervals: int) -> Floats:
     taps = model.taps[:intervals].ravel()
     response = np.concatenate((taps, np.zeros(intervals * model.width - len(taps))))
     if isinstance(model, SensorModel):
-        unwhiten(response, np.array(model.predictor))  # a sensor's taps are of whitened samples
+        unwhiten(response, np.array(model.predictor), 0)  # a sensor's taps are of whitened samples
     return response
 
 
 @kernel
-def unwhiten(samples: Floats, predictor: Floats) -> None:
-    """In place, and from rest: `y[n] = z[n] + sum of predictor[j] y[n - 1 - j]`."""
+def unwhiten(samples: Floats, predictor: Floats, known: int) -> None:
+    """In place: `y[n] = z[n] + sum of predictor[j] y[n - 1 - j]`, from rest or after so many known samples."""
     width, order = predictor.shape
-    for n in range(len(samples)):
+    for n in range(known, len(samples)):
         for j in range(n if n < order else order):
-            samples[n] += predictor[n % width, j] * samples[n - 1 - j]
+            samples[n] += predictor[(n - known) % width, j] * samples[n - 1 - j]
 
 
 def average(model: ChannelModel) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nodes.dsp.arrays import Array, Bits, Floats
-from nodes.dsp.estimation.counts import dispersion, expected, likeliest, tabulate
+from nodes.dsp.estimation.model.counts import dispersion, expected, likeliest, tabulate
 from nodes.dsp.estimation.trace import Trace
 from nodes.frontend.readings import as_counts
 from nodes.limits import MAX_MEAN_COUNT, MAX_SAMPLES_PER_SYMBOL
@@ -44,7 +44,7 @@ class Grid:
         nearest = near.nearest(moments)
         counts = np.where(
             np.abs(near.times[nearest] - moments) < self.step / 2,
-            near.values[nearest],
+            near.values[nearest, 0],
             np.tile(self.usual, len(starts)),
         )
         return as_counts(counts, 0).reshape(-1, width)
@@ -55,7 +55,7 @@ def poisson_grid(trace: Trace, starts: Floats, symbols: Bits, memory: int, sure:
     starts, symbols = starts[:_JUDGED], symbols[:_JUDGED]
     period = float(starts[-1] - starts[0]) / max(len(starts) - 1, 1)
     near = trace.around(starts[0] - 2 * period, starts[-1] + 2 * period)
-    step, values = near.usual_step(), near.values
+    step, values = near.usual_step(), near.values[:, 0]
     if (
         len(starts) < 2 * memory
         or (values != np.rint(values)).any()
@@ -74,13 +74,16 @@ def poisson_grid(trace: Trace, starts: Floats, symbols: Bits, memory: int, sure:
         counts = Grid(lead, step, np.full(width, np.rint(values.mean()))).cut(near, starts)
         fits.append((*_judge(counts[memory - 1 :], symbols, memory), lead, counts))
     best = max(fit[0] for fit in fits)
-    _, scatter, lead, counts = next(fit for fit in reversed(fits) if fit[0] >= best - _AS_LIKELY)
+    _, scatter, correlation, lead, counts = next(fit for fit in reversed(fits) if fit[0] >= best - _AS_LIKELY)
     is_poisson = abs(np.log(scatter + 1e-9)) < 0.15 + 4 * np.sqrt(2 / counts.size)
+    is_poisson &= abs(correlation) < 0.05 + 3 / np.sqrt(counts.size)
     return Grid(float(lead), step, np.rint(counts.mean(axis=0))) if sure or is_poisson else None
 
 
-def _judge(counts: Array, symbols: Bits, memory: int) -> tuple[float, float]:
-    """The log-likelihood against a model that foresees every count, and the dispersion."""
+def _judge(counts: Array, symbols: Bits, memory: int) -> tuple[float, float, float]:
+    """The log-likelihood against a model that foresees every count, the dispersion, and the errors' correlation."""
     means = expected(likeliest(tabulate(counts, symbols, memory)), symbols)
     likelihood = (counts * np.log(means / np.maximum(counts, 1)) + counts - means).sum()
-    return float(likelihood), dispersion(counts, means) * len(counts) / max(len(counts) - memory, 1)
+    errors = ((counts - means) / np.sqrt(means + 1)).ravel()
+    scatter = dispersion(counts, means) * len(counts) / max(len(counts) - memory, 1)
+    return float(likelihood), scatter, float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-9))

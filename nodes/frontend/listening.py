@@ -13,7 +13,7 @@ from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.estimation.follower import Release
 from nodes.dsp.estimation.reception import Plan, Reception
-from nodes.dsp.estimation.search import Goal
+from nodes.dsp.estimation.search.goal import Goal
 from nodes.errors import InputError
 from nodes.frontend.packets import DOUBT, PACKET, PACKET_END
 from nodes.frontend.preamble import read_preamble
@@ -69,7 +69,7 @@ class Listener(Node):
     def listen(self, block: Array, ended: bool) -> Iterator[Release]:
         reception, period = self.reception, self.reception.period or self.plan.goal.period
         times, values = self.intake.take(block, self.input, math.inf if math.isnan(period) else period)
-        for release in reception.take(self.plan, times, values, ended):
+        for release in reception.take(self.plan, times, values[:, None], ended):
             if math.isnan(period):
                 period = release.opening.period
                 self.intake.count_gaps_again(reception.trace.times, period)

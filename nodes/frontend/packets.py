@@ -46,7 +46,7 @@ class Packet:
 
     def to_plain(self) -> dict[str, Any]:
         payload = (self.payload + ord("0")).tobytes().decode()
-        return vars(self) | {"payload": payload, "doubts": [doubt._asdict() for doubt in self.doubts]}
+        return vars(self) | {"payload": payload, "doubts": [doubt.to_plain() for doubt in self.doubts]}
 
 
 def start_mark(

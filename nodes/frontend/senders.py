@@ -69,7 +69,7 @@ class Despreader(Node):
             self._first_times = np.concatenate((self._first_times, times))[:_PACE_READINGS]
             if len(self._first_times) == _PACE_READINGS:
                 _require_readings(float(np.median(np.diff(self._first_times))), self._period)
-        packets = list(self._receiver.take(times, values))
+        packets = list(self._receiver.take(times, values[:, None]))
         return self._payloads(packets + list(self._receiver.finish()) if ended else packets)
 
     def flush(self) -> Array:

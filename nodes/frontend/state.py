@@ -2,6 +2,7 @@
 
 import dataclasses
 import types
+from enum import Enum
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -13,6 +14,8 @@ def saved(value: Any) -> Any:
         return {field.name: saved(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
         return {name: saved(part) for name, part in value._asdict().items()}
+    if isinstance(value, Enum):
+        return value.value
     if isinstance(value, list):
         return [saved(part) for part in value]
     return value.copy() if isinstance(value, np.ndarray) else value.item() if isinstance(value, np.generic) else value

@@ -10,7 +10,7 @@ from nodes.dsp.alphabet import ON_OFF
 from nodes.dsp.arrays import Array
 from nodes.dsp.estimation.follower import Opening
 from nodes.dsp.estimation.reception import Plan, Reception
-from nodes.dsp.estimation.starting import SEARCH_MEMORY, SEARCH_WIDTH
+from nodes.dsp.estimation.search.goal import SEARCH_MEMORY
 from nodes.frontend.listening import Listener
 from nodes.frontend.readings import Intake
 from nodes.frontend.state import restored, saved
@@ -40,7 +40,7 @@ class Synchronizer(Listener):
     _opening: Opening | None = None
 
     def design(self, stream: Stream) -> Stream:
-        self.plan = Plan(self.goal(stream, ON_OFF, SEARCH_MEMORY, SEARCH_WIDTH), _DELAY)
+        self.plan = Plan(self.goal(stream, ON_OFF, SEARCH_MEMORY, 2), _DELAY)
         self.delay = self.plan.wait + _DELAY
         period = self._opening.period if self._opening else self.plan.goal.period
         return Stream("trace", timed=True, period=None if math.isnan(period) else period, live=stream.live)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,10 +12,10 @@ from nodes.base import State
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.coding.frame import PREAMBLE as FRAME_PREAMBLE
-from nodes.dsp.estimation.counts import CountFollower
 from nodes.dsp.estimation.follower import Release
+from nodes.dsp.estimation.model.counts import CountFollower
 from nodes.dsp.estimation.reception import WHOLE, Plan, Reception
-from nodes.dsp.estimation.regression import ORDER
+from nodes.dsp.estimation.tuning import ORDER
 from nodes.dsp.models import ChannelModel, CountModel, SensorModel
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
@@ -60,6 +61,9 @@ class Tracker(Listener):
         """L: symbol intervals of the response to learn. Left out, it is as many as the input's model has, or 5."""
         samples_per_symbol: int = Field(2, ge=1, le=MAX_SAMPLES_PER_SYMBOL)
         """M, for a sensor. Counts stay as many a symbol as they are."""
+        training: Literal["all", "preamble"] = "all"
+        """The symbols from which the channel is learnt. With "preamble", no receiver gains from the tracker's own
+        decisions on the payload, except through the clock, the gain and the baseline."""
         counts: bool | None = None
         """Whether a trace is Poisson counts, a whole number a symbol. Left out, their scatter tells."""
 
@@ -78,6 +82,7 @@ class Tracker(Listener):
         if settings.frames:
             self.preamble = bits_from(FRAME_PREAMBLE)
         goal = self.goal(stream, alphabet, memory, settings.samples_per_symbol)
+        goal = replace(goal, learns=settings.training == "all")
         self._require_enough(stream, goal.preamble, alphabet, memory)
         length = settings.length and math.ceil(settings.length / alphabet.bits_per_symbol)
         delay = settings.delay or WHOLE
@@ -102,7 +107,7 @@ class Tracker(Listener):
     def _require_enough(self, stream: Stream, preamble: Bits, alphabet: Alphabet, memory: int) -> None:
         if stream.kind == "samples" and self.settings.counts is False:
             raise SettingError("counts", "a sensor is followed on its trace; give the tracker that, and no samples")
-        if stream.kind == "samples" and len(preamble) < 3 * memory:
+        if (stream.kind == "samples" or self.settings.training == "preamble") and len(preamble) < 3 * memory:
             raise SettingError("preamble", f"{len(self.preamble)} bits are too short to learn a memory of {memory}")
         if alphabet.size > 2 and len(preamble) < 24:
             least = 24 * alphabet.bits_per_symbol
@@ -113,11 +118,13 @@ class Tracker(Listener):
     def _placeholder(self, stream: Stream) -> ChannelModel:
         """For receivers to be checked against. No sample goes out with it."""
         goal = self.plan.goal
-        taps = np.zeros((goal.memory, stream.width if stream.kind == "samples" else goal.width))
+        taps = np.zeros((goal.memory, stream.width if stream.kind == "samples" else goal.per_symbol))
         taps[0] = 1
         if stream.kind == "samples":
             return CountModel(taps, 1.0, alphabet=goal.alphabet)
-        return SensorModel(taps, 0 * taps[0], taps[0], 0 * taps, np.zeros((goal.width, ORDER)), alphabet=goal.alphabet)
+        return SensorModel(
+            taps, 0 * taps[0], taps[0], 0 * taps, np.zeros((goal.per_symbol, ORDER)), alphabet=goal.alphabet
+        )
 
     def reset(self, start: int) -> None:
         if start:
@@ -169,7 +176,7 @@ class Tracker(Listener):
             report |= {"start": opening.start, "period": follower.mean_period, "score": opening.evidence}
             report |= {"gain": opening.gain, "polarity_seen": opening.polarity_seen, "repeat": follower.repeat}
             report |= {"verdict": verdict.grade, "reason": verdict.reason, "estimated_ber": verdict.estimated_ber}
-            report |= {"doubts": saved(list(verdict.doubts)), "doubtful": follower.review.disturbed}
+            report |= {"doubts": [doubt.to_plain() for doubt in verdict.doubts], "doubtful": follower.review.disturbed}
             report |= {"preamble": "".join(map(str, self.plan.goal.alphabet.to_bits(opening.preamble)))}
             report |= {"notes": [*self._spreader.notes, *follower.review.notes]}
         return report
@@ -209,7 +216,7 @@ class Tracker(Listener):
             if not release.first and self.reception.found == 1:
                 self._look_for_counts(release)
             if self._grid and self._counter:
-                yield from self._counter.follow(self._grid.cut(self.reception.trace, release.starts))
+                yield from self._counted(self._grid.cut(self.reception.trace, release.starts))
             else:
                 yield from release.pieces
 
@@ -231,7 +238,8 @@ class Tracker(Listener):
         self._grid = poisson_grid(trace, release.starts, symbols, goal.memory, sure=bool(wanted))
         if self._grid:
             counts = Grid(**vars(self._grid)).cut(trace, release.starts)
-            self._counter = CountFollower.learn(counts, symbols, goal.memory, goal.alphabet)
+            trained = len(symbols) if goal.learns else len(goal.preamble)
+            self._counter = CountFollower.learn(counts[:trained], symbols[:trained], goal.memory, goal.alphabet)
         elif wanted:
             raise SettingError(
                 "counts", "the readings are not whole numbers, evenly spaced and a whole number a symbol"
@@ -251,4 +259,8 @@ class Tracker(Listener):
                 return []
             counts, self._early = self._early, self._early[:0].copy()
             self._counter = CountFollower.learn(counts[: len(preamble)], preamble, goal.memory, goal.alphabet)
-        return self._counter.follow(counts)
+        return self._counted(counts)
+
+    def _counted(self, counts: Array) -> Pieces:
+        assert self._counter is not None
+        return self._counter.follow(counts) if self.plan.goal.learns else [(counts, self._counter.model)]

@@ -50,6 +50,8 @@ def packet_lines(number: int, packet: Summary) -> Iterator[tuple[str, str]]:
 
 
 def _lines(summary: Summary, with_bits: bool) -> Iterator[tuple[str, str]]:
+    if "warning" in summary:
+        yield "warning", summary["warning"]
     yield "input", f"{summary['input']}: {_source(summary['source'])}"
     if "fitted_start" in summary:
         moved = f" (given; fitted {summary['fitted_start']:.6g} s)" * (summary["start"] != summary["fitted_start"])

@@ -9,29 +9,26 @@ import numpy as np
 
 from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.dsp.coding.frame import announced_symbols
-from nodes.dsp.estimation.fit import Fit
-from nodes.dsp.estimation.locating import locate
-from nodes.dsp.estimation.recounting import recounted
-from nodes.dsp.estimation.regression import ORDER, windows_of
+from nodes.dsp.estimation import tuning
+from nodes.dsp.estimation.inference.alignment import aligned
+from nodes.dsp.estimation.inference.fit import Fit
+from nodes.dsp.estimation.inference.tracking import extended, improve
+from nodes.dsp.estimation.objections import SURE, notes_on, objections_to
 from nodes.dsp.estimation.review import Review
-from nodes.dsp.estimation.rivals import bridged
-from nodes.dsp.estimation.search import Lock
+from nodes.dsp.estimation.search.goal import Goal
+from nodes.dsp.estimation.search.locating import contradicted, locate
+from nodes.dsp.estimation.search.search import Lock
+from nodes.dsp.estimation.search.second_opinion import STRETCH, has_rival_rate
 from nodes.dsp.estimation.trace import Trace
-from nodes.dsp.estimation.tracking import improve, tracked
-from nodes.dsp.estimation.verdict import Doubt, Verdict
+from nodes.dsp.estimation.verdict import Cause, Doubt, Verdict
 from nodes.dsp.models import SensorModel
+from nodes.dsp.pulse import unwhiten
 
 GUARD = 32
 """Empty symbols after a packet. They carry a receiver with up to this much delay through its last decisions."""
 
-_KEPT = 640
-"""Released symbols that the channel is still learnt from. More steady it, and fewer follow a change sooner."""
-_WORTH_BRIDGING = 256
-"""New symbols. Fewer, as from a live input, do not show where a poor stretch ends."""
 _SILENCE = 32.0
 """The log odds of an idle line against random symbols that end a packet: 47 clear zeros. A payload may have fewer."""
-_MOST_DISTORTION = 20.0
-"""In standard deviations of the signal. A fitted predictor can be unstable."""
 _OUTLIER = 4.0
 """A mean squared error, in variances, beyond which a symbol goes out with a larger variance."""
 
@@ -71,24 +68,45 @@ class Follower:
     fit: Fit
     opening: Opening
     review: Review
-    scale: float
-    level: float
-    """The gain and the baseline at the start. Released samples are as if both had stayed."""
+    scales: Floats
+    """Each sensor's gain at the start. Released samples are as if it had stayed, and count from the idle line."""
+    learns: bool
+    """Whether the channel is learnt from the payload too."""
     offset: int = 0
     """The number of the fit's first symbol."""
     released: int = 0
-    learnt_at: int = 0
+    refined_at: int = 0
+    challenged_at: int = 0
+    """The end of the last stretch that was read afresh."""
     repeat: float | None = None
     """When the preamble came again."""
     announced: int | None = None
 
     @staticmethod
-    def of(lock: Lock, given: int) -> "Follower":
-        fit, scale = lock.fit, float(np.exp(lock.fit.log_gains[0]))
-        preamble = lock.location.sent if lock.location else np.empty(0, np.uint8)
-        gain = fit.model.pulse_height * float(np.exp(fit.log_gains[:64].mean()))
-        opening = Opening(lock.start, fit.period, gain, preamble, lock.evidence, lock.polarity_seen)
-        return Follower(fit, opening, Review.of(lock, given), scale, float(fit.baselines[0]), learnt_at=len(fit))
+    def of(lock: Lock, trace: Trace, goal: Goal) -> "Follower":
+        """With the full model in place of the search's."""
+        reading, location = lock.reading, lock.reading.location
+        preamble = location.sent if location else goal.preamble
+        lead = min(reading.first, goal.memory)
+        fit = aligned(reading.fit[reading.first - lead :], trace, goal.memory, goal.per_symbol)
+        fit.refine(trace, rounds=3)
+        if not goal.learns:
+            head = fit[: lead + len(preamble)]
+            head.train(trace, head.probabilities, goal.memory, goal.per_symbol)
+            head.learn(head.row(trace), 3)
+            fit.model, fit.baselines = head.model, fit.baselines + head.baselines[0] - fit.baselines[0]
+        fit = fit[lead:]
+
+        least_rate = max((reading.disagreement(rival, len(preamble)) for rival in lock.rivals), default=0.0)
+        if location:
+            free = fit[: len(preamble) + goal.memory].unlabelled()
+            free.expect(free.row(trace))
+            location = location._replace(wrong=contradicted(free.probabilities, preamble))
+            lock = lock._replace(reading=reading._replace(location=location))
+        review = Review(min(least_rate, 0.05), list(objections_to(lock, goal)), list(notes_on(lock, goal)))
+        gain = fit.model.pulse_height * float(np.exp(fit.log_gains[:64, 0].mean()))
+        opening = Opening(fit.start, fit.period, gain, preamble, reading.evidence, reading.polarity_margin >= SURE)
+        return Follower(fit, opening, review, np.exp(fit.log_gains[0]), goal.learns, refined_at=len(fit))
 
     @property
     def count(self) -> int:
@@ -110,15 +128,9 @@ class Follower:
 
     def track(self, trace: Trace, until: float) -> None:
         """Take in the symbols up to a time. The whole fit is refined whenever enough of it is new."""
-        before = len(self.fit)
-        self.fit = tracked(self.fit, trace, until, established=bool(self.released))
-        if len(self.fit) - before > _WORTH_BRIDGING:
-            self.fit = bridged(self.fit, trace, before)
-        if self.count - self.learnt_at >= min(len(self.fit) / 8, 32):
-            improve(self.fit, trace, rounds=1 if self.released else 3)
-            self.fit = recounted(self.fit, trace)
-            self._look_for_repeat()
-            self.learnt_at = self.count
+        self.fit = extended(self.fit, trace, until, learns=self.learns and not self.released)
+        if self.count - self.refined_at >= min(len(self.fit) / 6, tuning.OVERLAP):
+            self._refine(trace, rounds=1 if self.released else 2)
 
     def announced_length(self) -> int | None:
         """The symbols of a frame, once its header is beyond doubt."""
@@ -138,41 +150,25 @@ class Follower:
         first, sums = self._idleness()
         return first + int(sums[: max(before - first, 0) + 1].argmin())
 
-    def _idleness(self) -> tuple[int, Floats]:
-        """A symbol's number, and from it on the running sum of the log odds of an idle line against random symbols."""
-        known = max(0, len(self.opening.preamble) - self.offset)
-        idle = self.fit.probabilities[known:, 0] * len(self.fit.model.shares)
-        return self.offset + known, np.append(0, np.cumsum(np.log(np.maximum(idle, 1e-15))))
-
     def release(self, trace: Trace, end: int, past: Floats, length: int | None = None) -> Release:
         """The symbols up to `end`, of which those from `length` on are not judged. `past` went out before them."""
-        rows = slice(self.released - self.offset, end - self.offset)
-        lead = min(rows.start, 96)
-        fit, offset = self.fit[rows.start - lead : rows.stop + 96], self.released - lead
-        rows = slice(lead, lead + end - self.released)
-        judged = slice(lead, max(lead, min(end, length or end) - offset))
-        doubts = self.review.add(fit, trace, judged, offset)
-        release = Release(
-            self.opening,
-            self.released,
-            self._pieces(fit, trace, rows, past),
-            fit.starts[rows],
-            fit.symbols[rows],
-            doubts,
-        )
+        begin = max(self.offset, min(self.released, self.review.last_pulse) - 2 * tuning.OVERLAP)
+        fit = self.fit[begin - self.offset : end - self.offset + 2 * tuning.OVERLAP]
+        rows = slice(self.released - begin, end - begin)
+        doubts = self.review.add(fit, trace, slice(rows.start, max(rows.start, min(end, length or end) - begin)), begin)
+        doubts += self._challenge(trace, min(end, length or end), is_last=length is not None)
+        pieces = self._pieces(fit, trace, rows, past)
+        release = Release(self.opening, self.released, pieces, fit.starts[rows], fit.symbols[rows], doubts)
         self.released = end
-        if (spare := end - self.offset - _KEPT) > _KEPT // 4:
+        if (spare := end - self.offset - tuning.MEMORY) > tuning.MEMORY // 4:
             self.fit, self.offset = self.fit[spare:], self.offset + spare
         return release
 
     def close(self, trace: Trace, length: int, end: int, past: Floats, guard: bool) -> Release:
         """The rest of a transmission of `length` symbols, with what follows it up to `end`."""
         self.fit = self.fit[: max(end, self.released + 1) - self.offset]
-        improve(self.fit, trace, rounds=3)
-        self.fit = recounted(self.fit, trace)
-        self.fit += self.fit.continued(max(0, self.released + 1 - self.count))  # the last symbol carries the verdict
-        self.fit.expect(trace)
-        self._look_for_repeat()
+        self.fit += self.fit.continued(max(0, self.released + 1 - self.count))  # The last symbol carries the verdict.
+        self._refine(trace, rounds=2)
         length = max(min(length, self.count), self.released + 1)
         release = self.release(trace, self.count, past, length)
         if guard:
@@ -180,42 +176,58 @@ class Follower:
             release.pieces.append(Piece(samples[-1:].repeat(GUARD, axis=0), _noisier(model, 1e4)))
         return release._replace(ending=(length, self.review.verdict()))
 
-    def _look_for_repeat(self) -> None:
-        preamble = self.opening.preamble[:256]
+    def _idleness(self) -> tuple[int, Floats]:
+        """A symbol's number, and from it on the running sum of the log odds of an idle line against random symbols."""
+        known = max(0, len(self.opening.preamble) - self.offset)
+        idle = self.fit.probabilities[known:, 0] * len(self.fit.model.shares)
+        return self.offset + known, np.append(0, np.cumsum(np.log(np.maximum(idle, 1e-15))))
+
+    def _challenge(self, trace: Trace, end: int, is_last: bool) -> list[Doubt]:
+        """Look for a rival to each half stretch up to `end`, for as long as no slip is suspected."""
+        while not self.review.slip and end - self.challenged_at >= (STRETCH // 4 if is_last else STRETCH // 2):
+            last = self.challenged_at = min(end, self.challenged_at + STRETCH // 2)
+            first = max(self.offset, last - STRETCH)
+            if first < last and has_rival_rate(self.fit[first - self.offset : last - self.offset], trace):
+                self.review.note(doubt := Doubt(first, last, Cause.RATE))
+                return [doubt]
+        return []
+
+    def _refine(self, trace: Trace, rounds: int) -> None:
+        improve(self.fit, trace, rounds, self.learns)
+        self.refined_at, preamble = self.count, self.opening.preamble[:256]
         if self.repeat is None and len(preamble):
-            location = locate(
-                self.fit.probabilities, preamble, range(len(preamble) - self.offset, len(self.fit)), False
-            )
-            if location and location.score > 6:
+            places = range(len(preamble) - self.offset, len(self.fit))
+            location = locate(self.fit.probabilities, preamble, places, opening=False)
+            if location and location.is_convincing(opening=False):
                 self.repeat = float(self.fit.starts[location.index])
 
     def _pieces(self, fit: Fit, trace: Trace, rows: slice, past: Floats) -> list[Piece]:
-        """Samples with their model. It differs for symbols that are disturbed, or whose past the receivers lack."""
-        model, width = fit.model.in_units(self.scale, self.level), fit.model.width
-        series = fit.samples(trace)
-        if fit.model.pairs.any():  # receivers take the channel to be linear
-            series[ORDER:] -= np.clip(fit.model.distortion(fit.probabilities), -_MOST_DISTORTION, _MOST_DISTORTION)
-        series = series[rows.start * width : ORDER + rows.stop * width] * self.scale + self.level
-        samples = series[ORDER:].reshape(-1, width)
-        freedom = fit.model.freedom
+        """Samples with their model, whose variance is larger for symbols that are disturbed.
+
+        Receivers take the channel to be linear, and predict each sample from those that they were given. So the
+        samples are made anew from the whitened ones, without the nonlinear terms.
+        """
+        model, width, freedom = fit.model.linear_part(self.scales), fit.model.width, fit.model.freedom
+        samples, posteriors, _ = fit.expect(fit.row(trace))
+        whitened = samples.whitened - fit.model.distortion(samples, posteriors) * self.learns
+        row = _unwhitened(whitened[rows] * np.resize(self.scales, width), model, past)
         squares = freedom * np.expm1(fit.misfits[rows] * width / (freedom + width)) / width
         factors = 4.0 ** np.rint(np.log(np.maximum(squares / _OUTLIER, 1) / fit.trust[rows]) / math.log(4))
-
-        # Receivers predict from the samples that they were given. The baseline makes up for any that the fit lacks.
-        shortfalls = np.zeros_like(samples)
-        first = min(len(samples), math.ceil(ORDER / width))
-        differences = np.append(past - series[:ORDER], np.zeros(first * width))
-        shortfalls[:first] = fit.model.whiten(windows_of(differences, width)).T
-        shortfalls *= (shortfalls**2 > 0.1 * model.variance_floor).any(axis=1, keepdims=True)
-
-        changes = np.flatnonzero(np.diff(factors).astype(bool) | np.diff(shortfalls, axis=0).any(axis=1)) + 1
-        pieces = []
-        for a, b in zip([0, *changes], [*changes, len(samples)], strict=True):
-            usual = factors[a] == 1 and not shortfalls[a].any()
-            pieces.append(Piece(samples[a:b], model if usual else _noisier(model, factors[a], shortfalls[a])))
-        return pieces
+        changes = (np.flatnonzero(np.diff(factors)) + 1).tolist()
+        return [
+            Piece(row[first:end], model if factors[first] == 1 else _noisier(model, factors[first]))
+            for first, end in zip([0, *changes], [*changes, len(row)], strict=True)
+        ]
 
 
-def _noisier(model: SensorModel, factor: float, rise: Floats | float = 0.0) -> SensorModel:
+def _unwhitened(whitened: Floats, model: SensorModel, past: Floats) -> Floats:
+    """The samples that give these once they are whitened, after the `past` ones."""
+    history = model.predictor.shape[1]
+    row = np.concatenate((np.zeros(history), past, whitened.ravel()))[-history - whitened.size :]
+    unwhiten(row, model.predictor, history)
+    return row[history:].reshape(whitened.shape)
+
+
+def _noisier(model: SensorModel, factor: float) -> SensorModel:
     floor, taps = model.variance_floor * factor, model.variance_taps * factor
-    return dataclasses.replace(model, baseline=model.baseline + rise, variance_floor=floor, variance_taps=taps)
+    return dataclasses.replace(model, variance_floor=floor, variance_taps=taps)

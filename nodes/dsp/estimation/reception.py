@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nodes.dsp.arrays import Floats
-from nodes.dsp.estimation.acquisition import KEPT_BEFORE, Acquisition
+from nodes.dsp.estimation import tuning
+from nodes.dsp.estimation.acquisition import KEPT_BEFORE, Acquisition, Survey
 from nodes.dsp.estimation.follower import Follower, Release
-from nodes.dsp.estimation.regression import ORDER
-from nodes.dsp.estimation.rivals import ANCHORING_PAYLOAD, has_long_runs
-from nodes.dsp.estimation.search import Goal, Lock
-from nodes.dsp.estimation.survey import Survey
+from nodes.dsp.estimation.search.goal import Goal
+from nodes.dsp.estimation.search.search import Lock
 from nodes.dsp.estimation.trace import Trace
+from nodes.dsp.estimation.verdict import Cause, Doubt
 
 WHOLE = 4096
 """Symbols that are fitted together. A delay this long makes the most of a file."""
@@ -60,8 +60,6 @@ class Plan:
         """Symbols from a start until it is judged."""
         known = len(self.goal.preamble)
         wait = max(known + _PACKET_WAIT, 64) if self.packets else max(known + 6, 24, min(self.step // 4, known + 768))
-        if has_long_runs(self.goal.preamble):
-            wait = max(wait, known + ANCHORING_PAYLOAD)
         return max(known + 1, min(wait, (self.length or wait) + _TAIL))
 
 
@@ -76,7 +74,7 @@ class Reception:
     period: float | None = None
     now: float | None = None
     searched_at: float = -math.inf
-    past: Floats = field(default_factory=lambda: np.zeros(ORDER))
+    past: Floats = field(default_factory=lambda: np.empty(0))
     """The last samples that went out."""
     breaks: list[float] = field(default_factory=list)
     """Times at which the source lost an unknown amount of time."""
@@ -88,7 +86,7 @@ class Reception:
             return
         self.trace.extend(times, values)
         if not self.found:
-            self.survey.extend(times, values)
+            self.survey.extend(Trace(times, values))
         if len(self.trace.times) < 2 or not (self.period or self._begin(plan, ended)):
             return
         assert self.period is not None and self.now is not None
@@ -99,27 +97,27 @@ class Reception:
                 break
             self.now = self.trace.end if last else due
             for release in self._advance(plan, self.trace.around(-math.inf, self.now), self.now, last):
-                self.past = np.concatenate([self.past, *(piece.samples.ravel() for piece in release.pieces)])[-ORDER:]
+                given = [piece.samples.ravel() for piece in release.pieces]
+                self.past = np.concatenate([self.past, *given])[-tuning.ORDER * self.trace.sensors :]
                 yield release
             self.is_over |= last
         self._forget(plan)
 
     def goal(self, plan: Plan) -> Goal:
         known = len(plan.goal.preamble)
-        horizon = plan.length or (known + 2 * _PACKET_WAIT if plan.packets else max(known + 384, 768))
-        return dataclasses.replace(
-            plan.goal, period=self.period or math.nan, horizon=max(min(horizon, known + 768), known + 8)
-        )
+        horizon = known + 2 * _PACKET_WAIT if plan.packets else max(known + tuning.HORIZON // 2, tuning.HORIZON)
+        horizon = max(min(horizon, (plan.length or horizon) + _TAIL), known + 8)
+        return dataclasses.replace(plan.goal, period=self.period or plan.goal.period, horizon=horizon)
 
     def _begin(self, plan: Plan, ended: bool) -> bool:
         """Settle the period, if the readings so far allow."""
         if not math.isnan(plan.goal.period):
-            if self.survey.is_ready(self.goal(plan), plan.goal.period, plan.is_live, ended):
+            if self.survey.is_ready(self.goal(plan), plan.is_live, ended):
                 self.period, self.now = plan.goal.period, float(self.trace.times[0])
         elif found := self.survey.find(self.goal(plan), self.trace, plan.is_live, ended):
-            lock, self.now = found
-            self.period = lock.fit.period
-            self._open(plan, lock)
+            lock, seen = found
+            self._open(plan, lock, seen)
+            self.period, self.now = lock.reading.fit.period, seen.end
         return self.period is not None
 
     def _advance(self, plan: Plan, trace: Trace, now: float, last: bool) -> Iterator[Release]:
@@ -131,7 +129,7 @@ class Reception:
                     if not self.found:
                         self.survey.diagnose(goal, now, plan.is_live, last or self.is_over)
                     return
-                self._open(plan, lock)
+                self._open(plan, lock, trace)
             assert self.follower is not None
             follower = self.follower
             # A symbol's samples reach a little beyond it. At the end, half a symbol is enough.
@@ -151,12 +149,13 @@ class Reception:
     def _search(self, plan: Plan, trace: Trace, last: bool, opening: bool) -> Lock | None:
         wait = max(len(plan.goal.preamble), 8) - 1 if last else plan.wait
         self.searched_at = trace.end
-        return self.acquisition.search(trace, self.goal(plan), wait, opening, plan.is_live and not plan.packets)
+        is_patient = plan.is_live and not plan.packets and not last
+        return self.acquisition.search(trace, self.goal(plan), wait, opening, is_patient)
 
-    def _open(self, plan: Plan, lock: Lock) -> None:
-        self.follower, self.found = Follower.of(lock, len(plan.goal.preamble)), self.found + 1
+    def _open(self, plan: Plan, lock: Lock, trace: Trace) -> None:
+        self.follower, self.found = Follower.of(lock, trace, self.goal(plan)), self.found + 1
         self.survey = Survey()
-        self.acquisition.resume(self.follower.time_of(len(plan.goal.preamble)), fresh=False)
+        self.acquisition.first = self.follower.time_of(len(plan.goal.preamble))
 
     def _closing(self, plan: Plan, trace: Trace, follower: Follower, last: bool) -> Release | None:
         """The last release of the transmission, if it has ended."""
@@ -167,13 +166,13 @@ class Reception:
             if end < plan.length + _TAIL and not last:
                 return None
             if end < plan.length and plan.packets:
-                follower.review.object(f"The input ended after {end:,} of the packet's {plan.length:,} symbols.")
+                follower.review.objections += [f"The input ended after {end:,} of its {plan.length:,} symbols."]
         elif plan.frames and (announced := follower.announced_length()) and announced + _TAIL <= end:
             length, end = announced, announced + _TAIL
         elif plan.packets:
             if known and (last or trace.end >= self.searched_at + (plan.search_step - 0.5) * follower.fit.period):
                 following = self._search(plan, trace, last, opening=False)
-            limit = follower.number_at(following.start) if following else follower.count
+            limit = follower.number_at(following.reading.start) if following else follower.count
             silence = follower.silence()
             if silence and silence[1] <= limit:
                 length, end = silence
@@ -189,17 +188,16 @@ class Reception:
         release = follower.close(trace, length, end, self.past, guard=plan.packets or not last)
         self.is_over = not plan.packets
         if following:
-            self._open(plan, following)
+            self._open(plan, following, trace)
         elif plan.packets:
             self.follower = None
-            self.acquisition.resume(resume, fresh=bool(plan.length))
+            self.acquisition.first = resume
         return release
 
     def _note_breaks(self, follower: Follower, now: float) -> None:
         for time in (time for time in self.breaks if follower.opening.start < time < now):
-            follower.review.object(
-                f"Near bit {follower.number_at(time):,} the input lost an unknown time, so later bits may be shifted."
-            )
+            number = follower.number_at(time)
+            follower.review.note(Doubt(number, number + 1, Cause.LOST_TIME))
         self.breaks = [time for time in self.breaks if time >= now]
 
     def _forget(self, plan: Plan) -> None:

@@ -13,6 +13,11 @@ def extremes(values: Floats, share: float) -> tuple[float, float]:
     return lowest, highest
 
 
+def median(values: Floats) -> float:
+    """The upper of the two middle values. It is many times faster than `numpy.median`."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
 def clipped(values: Floats, share: float, slack: float = 0.0) -> Floats:
     """Held within their extremes, which are first moved apart by `slack` times their distance."""
     low, high = extremes(values, share)
@@ -20,8 +25,8 @@ def clipped(values: Floats, share: float, slack: float = 0.0) -> Floats:
 
 
 def running_mean(values: Array, first: int, end: int) -> Floats:
-    """For each k, the mean of those of `values[k + first : k + end]` that exist."""
-    sums, places = np.zeros(len(values) + 1), np.arange(len(values))
-    values.cumsum(out=sums[1:])
+    """For each k, the mean of those of the rows `values[k + first : k + end]` that exist."""
+    sums, places = np.zeros((len(values) + 1, *values.shape[1:])), np.arange(len(values))
+    values.cumsum(axis=0, out=sums[1:])
     firsts, ends = np.maximum(places + first, 0), np.minimum(places + end, len(values))
-    return np.asarray((sums[ends] - sums[firsts]) / np.maximum(ends - firsts, 1))
+    return np.asarray(((sums[ends] - sums[firsts]).T / np.maximum(ends - firsts, 1)).T)

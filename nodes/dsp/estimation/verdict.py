@@ -1,7 +1,8 @@
 """A receiver's judgement of its own result."""
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from enum import StrEnum
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,38 @@ GOOD_BELOW, FAILED_FROM = 0.02, 0.1
 """Expected error rates."""
 
 
+class Cause(StrEnum):
+    """Why a stretch of symbols may be wrong."""
+
+    MISSING = "readings are missing"
+    STUCK = "the readings are stuck or saturated"
+    POOR_FIT = "the trace does not behave as the fitted channel does"
+    WEAK = "the signal is too weak to be sure"
+    SPIKE = "the trace has a spike or a step"
+    GAIN = "the gain jumped"
+    BASELINE = "the baseline jumped"
+    CLOCK = "the logger's clock jumped, as a gap in the times confirms"
+    TIMING = "the timing jumped, so a symbol may have been lost or gained"
+    RATE = "the symbols may have come at another rate, so some may have been lost or gained"
+    SILENCE = "the clock ran unseen through a silence, so a symbol may have been lost or gained"
+    GAP = "a gap in the times may be a jump of the clock, so a symbol may have been lost or gained"
+    LOST_TIME = "the input lost an unknown time, so a symbol may have been lost or gained"
+
+
+SLIPS = (Cause.TIMING, Cause.RATE, Cause.SILENCE, Cause.GAP, Cause.LOST_TIME)
+"""These would shift all later symbols."""
+
+
 class Doubt(NamedTuple):
     """A stretch of symbols that may be wrong. They count from the packet's first, and `end` is one past the last."""
 
     first: int
     end: int
     reason: str
-    """A clause, such as "the gain jumped"."""
+    """A `Cause`, which is a clause such as "the gain jumped"."""
+
+    def to_plain(self) -> dict[str, Any]:
+        return self._asdict() | {"reason": str(self.reason)}
 
 
 class Verdict(NamedTuple):
@@ -29,6 +55,12 @@ class Verdict(NamedTuple):
     """A whole sentence."""
     estimated_ber: float
     doubts: tuple[Doubt, ...] = ()
+
+    def with_rate(self, rate: float) -> "Verdict":
+        """The verdict for a receiver that is expected to make this share of errors, if that is more."""
+        worse = graded(max(rate, self.estimated_ber))._replace(doubts=self.doubts)
+        is_lower = GRADES.index(worse.grade) > GRADES.index(self.grade)
+        return worse if is_lower else self._replace(estimated_ber=worse.estimated_ber)
 
 
 def judge(llrs: Floats, doubts: Sequence[Doubt] = ()) -> Verdict:

@@ -51,7 +51,7 @@ class ChipWindow:
         """With no more samples than the trace has readings."""
         readings = clock.period / trace.usual_step()
         if readings > 1.5 * _MEDIAN_READINGS:
-            trace = Trace(trace.times, _without_glitches(trace.values))
+            trace = Trace(trace.times, _without_glitches(trace.values[:, 0])[:, None])
         width = min(readings + 0.1, (end - first) / _CHIPS_PER_WIDTH, _MOST_SAMPLES)
         return ChipWindow(trace, clock, first, end, max(1, int(width)))
 

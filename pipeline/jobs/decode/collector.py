@@ -7,7 +7,7 @@ import numpy as np
 
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Bits
-from nodes.dsp.estimation.verdict import GRADES, graded
+from nodes.dsp.estimation.verdict import Verdict
 from nodes.dsp.statistics import Tally
 from nodes.frontend.packets import PACKET, Packet, PacketReader
 from nodes.stream import Block
@@ -182,10 +182,8 @@ def _against(packet: Packet, judged: Packet) -> Packet:
     """Where a receiver differs from the one that the verdict holds for, it is likely to be wrong."""
     if not (differing := np.count_nonzero(packet.payload != judged.payload)):
         return packet
-    grade, reason, rate, _ = graded(max(packet.estimated_ber, differing / len(packet.payload)))
-    if GRADES.index(grade) > GRADES.index(packet.verdict):
-        packet = replace(packet, verdict=grade, reason=reason)
-    return replace(packet, estimated_ber=rate)
+    verdict = Verdict(packet.verdict, packet.reason, packet.estimated_ber).with_rate(differing / len(packet.payload))
+    return replace(packet, verdict=verdict.grade, reason=verdict.reason, estimated_ber=verdict.estimated_ber)
 
 
 def _payloads_of(truth: Bits, preamble: Bits, length: int | None) -> list[Bits]:

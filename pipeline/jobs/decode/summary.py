@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from nodes.base import Node, Receiver
-from nodes.dsp.estimation.counts import dispersion
-from nodes.dsp.estimation.verdict import GRADES, graded, worst
+from nodes.dsp.estimation.model.counts import dispersion
+from nodes.dsp.estimation.verdict import GOOD_BELOW, Verdict, worst
 from nodes.dsp.models import CountModel
 from nodes.dsp.pulse import average, pulse
 from nodes.frontend.packets import Packet
@@ -61,6 +61,10 @@ def summarize(
             summary["notes"].append(f"{misfit} If the link is wrong, so are many bits, and no error rate is estimated.")
             for result in summary, *results.values():
                 result["estimated_ber"] = None
+    if summary.get("verdict") == "good" and summary.get("errors", 0) > max(1, GOOD_BELOW * summary.get("compared", 0)):
+        summary["warning"] = (
+            f"The verdict was wrong: it is good, but {summary['ber']:.1%} of the bits differ from --truth."
+        )
     return summary | ({"results": results} if request.compare else {})
 
 
@@ -88,21 +92,22 @@ def _estimated_rate(name: str, score: Score, receiver: Node, reports: Reports, r
         return receiver.predict() if is_predicted and isinstance(receiver, Receiver) else score.estimate.rate
     if "estimated_ber" not in reports[TRACKER]:  # counts from a sampler, which the tracker does not judge
         return max(score.estimate.rate or 0.0, score.preamble.rate)
-    return float(max(reports[TRACKER]["estimated_ber"], 0.0 if name == JUDGED else score.estimate.rate or 0.0))
+    # One wrong bit of the preamble may be mistyped. More show how often this receiver errs.
+    shown = score.preamble.rate if score.preamble.errors > 1 else 0.0
+    return float(max(reports[TRACKER]["estimated_ber"], shown, 0.0 if name == JUDGED else score.estimate.rate or 0.0))
 
 
 def _transmission(request: Request, tracker: dict[str, Any], rate: float) -> Summary:
     """The tracker's verdict stands, unless the chosen receiver is expected to do worse."""
-    own = graded(rate)
-    is_worse = GRADES.index(own.grade) > GRADES.index(tracker["verdict"])
+    verdict = Verdict(tracker["verdict"], tracker["reason"], tracker["estimated_ber"]).with_rate(rate)
     return {
         "start": tracker["start"] if request.start is None else request.start,
         "fitted_start": tracker["start"],
         "nominal_period": request.period,
         **{key: tracker[key] for key in ("period", "score", "gain", "polarity_seen", "doubts")},
         "polarity": 1 if tracker["gain"] > 0 else -1,
-        "verdict": own.grade if is_worse else tracker["verdict"],
-        "reason": own.reason if is_worse else tracker["reason"],
+        "verdict": verdict.grade,
+        "reason": verdict.reason,
     }
 
 

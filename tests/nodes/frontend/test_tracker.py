@@ -139,3 +139,26 @@ def test_a_clock_that_swings_by_one_percent_is_followed():
     trace = sensed(bits)
     trace[:, 0] += 0.5 * np.sin(trace[:, 0] * 2 * np.pi / 300)
     assert not len(mistakes(trace, bits))
+
+
+def test_a_clean_trace_of_counts_loses_next_to_nothing():
+    bits = random_bits(30_000)
+    trace = through([Block(0, bits, Stream("bits"))], Channel())
+    informed, learning = through(trace, Sampler(), Mlsd()), through(trace, tracker(bits, delay=None), Mlsd())
+    errors = [np.sum(data_of(blocks)[KNOWN : len(bits) - 1] != bits[KNOWN:-1]) for blocks in (informed, learning)]
+    assert errors[1] <= errors[0] + 3
+
+
+@pytest.mark.parametrize("training", ["preamble", "all"])
+def test_only_a_channel_that_is_trained_on_the_preamble_alone_ignores_the_payload(training):
+    def taps(payload):
+        counts = data_of(counted(np.concatenate((BITS[:200], payload))))
+        return through([Block(0, counts, COUNTS)], tracker(known=200, training=training))[-1].stream.model.taps
+
+    assert np.array_equal(taps(random_bits(900, 2)), taps(random_bits(900, 3))) == (training == "preamble")
+
+
+def test_a_sensors_channel_can_be_trained_on_the_preamble_alone():
+    samples = through([Block(0, sensed(BITS), TIMED)], tracker(training="preamble"))
+    assert len({block.stream.model.taps.tobytes() for block in samples}) == 1
+    assert np.array_equal(data_of(through(samples, Mlsd()))[: len(BITS)], BITS)

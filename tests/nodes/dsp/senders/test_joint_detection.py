@@ -38,7 +38,7 @@ def fit():
         Arrival.guess(Sender(name, **senders[name]), start, 3.0 * payload - 1.5)
         for name, start, payload in zip(senders, (30, 36), payloads, strict=True)
     ]
-    window = ChipWindow(Trace(*trace.T.copy()), ChipClock(0, CHIP), 10, 110, 2)
+    window = ChipWindow(Trace(trace[:, 0].copy(), trace[:, 1:].copy()), ChipClock(0, CHIP), 10, 110, 2)
     return JointFit(window, arrivals).with_arrivals(arrivals)
 
 

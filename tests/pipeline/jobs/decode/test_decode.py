@@ -246,3 +246,9 @@ def test_a_step_in_the_baseline_is_survived_and_reported(decode):
     (doubt,) = (doubt for doubt in found["doubts"] if "jumped" in doubt["reason"] or "step" in doubt["reason"])
     assert doubt["first"] <= (150 - 12) / 1.01 < doubt["end"]
     assert found["errors"] <= 3
+
+
+def test_a_verdict_that_the_truth_belies_is_said_to_be_wrong_before_all_else(decode):
+    truth = bits_from("testbed.bits") ^ (np.arange(304) > 280)
+    assert decode(*EXAMPLE, "--truth", literal(truth), as_json=False).startswith("warning  The verdict was wrong")
+    assert "warning" not in decode(*EXAMPLE, *TRUTH)

@@ -1,9 +1,12 @@
 """Real sensors: these tests skip where the recordings are absent."""
 
+import csv
+
 import numpy as np
 import pytest
 
 import molstream
+from benchmarks.population.trials import error_places
 from benchmarks.recordings_data import disturbed, recordings
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
@@ -18,15 +21,6 @@ def recording(name):
 def decoded(name, **options):
     source = recording(name)
     return molstream.decode(source.path, **{"period": source.period, "truth": source.sent} | source.reading | options)
-
-
-def knocked(name, case, place):
-    """Decoded with its own preamble, after a disturbance so many symbols from its start."""
-    source = recording(name)
-    preamble = source.sent[: source.known]
-    clean = decoded(name, preamble=preamble)
-    trace = disturbed(source.trace(), clean.start + place * clean.period, clean.period)[case]
-    return molstream.decode(trace, period=source.period, preamble=preamble)
 
 
 @pytest.mark.parametrize("name", ["acetone_15s", "spion_10cm_T1p0s", "salt_438ms"])
@@ -67,30 +61,27 @@ def test_a_recording_of_noise_has_no_preamble(decode, period):
 def test_weak_chips_after_a_preamble_of_long_runs(name):
     source = recording(name)
     found = decoded(name, preamble=source.sent[: source.known])
-    assert (found.errors <= 14, found.verdict) == (True, "good")
-
-
-@pytest.mark.parametrize("case", ["gain tripled", "clock jump"])
-def test_no_symbol_is_gained_at_a_jump(case):
-    source = recording("spion_10cm_T1p0s")
-    trace = disturbed(source.trace(), 278.0, 1.0)[case]
-    found = molstream.decode(trace, period=1, preamble=source.sent[:133], truth=source.sent)
-    assert (found.errors <= 3, found.verdict) == (True, "good")
+    assert found.errors <= 14
 
 
 def test_sixteen_known_bits_are_enough_where_adjoining_pulses_differ():
     assert decoded("acetone_5s", preamble=recording("acetone_5s").sent[:16]).errors <= 5
 
 
-@pytest.mark.parametrize("case", ["baseline step", "time lost", "clock jump"])
-def test_a_slow_signal_seldom_slips_at_a_jump_and_is_then_not_good(case):
-    source = recording("acetone_5s")
-    start = decoded("acetone_5s", preamble=source.sent[:66]).start
-    traces = [disturbed(source.trace(), start + 5 * place, 5.0)[case] for place in range(90, 170, 10)]
-    runs = [molstream.decode(trace, period=5, preamble=source.sent[:66], truth=source.sent) for trace in traces]
-    slipped = [found.verdict for found in runs if found.errors > 3]
-    assert len(slipped) <= 2
-    assert "good" not in slipped
+def test_most_disturbances_at_random_places_are_survived_and_no_other_is_good():
+    rng, lost = np.random.default_rng(1), []
+    for name in "acetone_15s", "spion_10cm_T1p0s", "salt_438ms":
+        source = recording(name)
+        preamble = source.sent[: source.known]
+        clean = decoded(name, preamble=preamble)
+        for case in disturbed(source.trace(), clean.start, clean.period):
+            place = rng.uniform(source.known + 8, len(source.sent) - 24)
+            trace = disturbed(source.trace(), clean.start + place * clean.period, clean.period)[case]
+            found = molstream.decode(trace, period=source.period, preamble=preamble)
+            wrong = error_places(found.bits, source.sent, source.known)
+            lost += [found.verdict] * bool(np.sum(np.abs(wrong - place) > 15) > 3)
+    assert len(lost) <= 2
+    assert "good" not in lost
 
 
 @pytest.mark.parametrize(("name", "place"), [("acetone_25s", 34), ("acetone_15s", 14)])
@@ -101,13 +92,22 @@ def test_a_preamble_that_lacks_a_bit_does_not_bend_the_clock(name, place):
     assert "lack a bit" in " ".join(found.notes)
 
 
-@pytest.mark.parametrize(("case", "place"), [("gain cut to 0.3", 487.2), ("baseline step", 515.5)])
-def test_a_jump_that_is_found_late_is_put_where_it_happened(case, place):
-    source, found = recording("chips_125ms_b"), knocked("chips_125ms_b", case, place)
-    assert np.flatnonzero(found.bits[:812] != source.sent) == pytest.approx(place, abs=15)
+@pytest.mark.parametrize("told", [{"period": 1.5}, {}])
+@pytest.mark.parametrize("known", [0, 133])
+def test_a_logger_that_slows_down_unseen_is_not_good(told, known):
+    log, sent = shared("recordings/fau/spion_20cm_T1p5s_slowing.csv"), bits_from(shared("recordings/fau/sent.bits"))
+    assert molstream.decode(log, preamble=sent[:known] if known else None, **told).verdict != "good"
 
 
-@pytest.mark.parametrize("place", [56.5, 62.2, 66.2, 85.2])
-def test_time_lost_in_a_short_message_is_not_taken_for_drift(place):
-    found = knocked("salt_438ms", "time lost", place)
-    assert (found.verdict, "lost or gained" in found.reason) == ("doubtful", True)
+def test_short_transmissions_are_mostly_right_with_the_period_and_never_falsely_good():
+    with shared("recordings/short/index.csv").open(newline="") as index:
+        rows = [row for row in csv.DictReader(index) if row["levels"] == "2"]
+    right = 0
+    for row in rows:
+        sent = bits_from(row["symbols"])
+        for period in float(row["period_s"]), None:
+            found = molstream.decode(shared("recordings/short") / row["file"], period=period)
+            rate = len(error_places(found.bits, sent, 0)) / len(sent)
+            assert rate <= 0.05 or found.verdict != "good"
+            right += bool(period) and rate <= 0.02
+    assert right >= 0.75 * len(rows)

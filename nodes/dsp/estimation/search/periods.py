@@ -12,8 +12,9 @@ import numpy as np
 from nodes.dsp.estimation.summaries import clipped
 from nodes.dsp.estimation.trace import Trace
 
-STRONG_LINE = 13.0
-"""A line this strong is no accident. A lower bar lets noise make work, and a higher one wastes a faint line."""
+_FAINT_LINE = 7.0
+"""A line this strong is worth a fit. Noise makes one in about one search in thirty."""
+_CANDIDATES = 10
 _LONGEST = 4096
 """Symbols that are looked at. More find a weaker line, unless the clock wanders."""
 _PADDING = 8
@@ -24,6 +25,28 @@ class Line(NamedTuple):
     strength: float
     """Its power over the mean power nearby. Noise exceeds s with a chance of exp(-s) at each frequency."""
     period: float
+
+
+def period_range(trace: Trace, known: int) -> tuple[float, float]:
+    """The shortest and the longest period that a trace could show, if it holds so many known symbols."""
+    shortest = 1.5 * trace.usual_step()
+    return shortest, max(shortest, (trace.end - trace.start) / max(known, 8))
+
+
+def candidate_periods(trace: Trace, shortest: float, longest: float) -> list[float]:
+    """The periods of the strongest lines. A line may be a harmonic, so their multiples are candidates too."""
+    periods: list[float] = []
+    for rank, line in enumerate(spectral_lines(trace, trace.start, trace.end, shortest, longest)):
+        for period in line.period * np.arange(1, 4 if rank < 2 else 2):
+            if period < longest and all(abs(period / other - 1) > 0.02 for other in periods):
+                periods.append(float(period))
+    return periods[:_CANDIDATES]
+
+
+def line_periods(trace: Trace, start: float, band: tuple[float, float]) -> list[float]:
+    """Those of the two strongest lines within a band, from a time on. Ripple makes a line too."""
+    lines = spectral_lines(trace, start, min(trace.end, start + 1024 * band[1]), *band)
+    return [line.period for line in lines[:2] if line.strength > max(_FAINT_LINE, lines[0].strength / 8)]
 
 
 def spectral_lines(trace: Trace, start: float, end: float, shortest: float, longest: float) -> list[Line]:
@@ -39,7 +62,7 @@ def _lines(trace: Trace, start: float, end: float, shortest: float, longest: flo
     count = min(int((end - start) / step), 6 * _LONGEST)
     if count < 64:
         return []
-    samples = trace.means(start + step * np.arange(count), 2 * step)
+    samples = trace.means(start + step * np.arange(count), 2 * step)[:, 0]
     size = 1 << (_PADDING * count).bit_length()
     periods = step * size / np.maximum(np.arange(size // 2 + 1), 0.5)
     nearby = np.flatnonzero((periods > shortest / 1.3) & (periods < longest * 1.3))

@@ -8,7 +8,7 @@ import numpy as np
 
 from nodes.dsp.alphabet import ON_OFF, Alphabet
 from nodes.dsp.arrays import Array, Bits, Floats
-from nodes.dsp.estimation.patterns import patterns_of, regressors
+from nodes.dsp.estimation.model.patterns import patterns_of, regressors
 from nodes.dsp.models import CountModel
 from nodes.dsp.trellis import Trellis
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.estimation.model.patterns import lagged
 from nodes.dsp.estimation.summaries import clipped
 from nodes.dsp.estimation.trace import Trace
 
@@ -26,15 +27,10 @@ _MOST_MATCHES = 48
 
 
 class Match(NamedTuple):
+    time: float
+    period: float
     surprise: float
     """Minus the logarithm of the chance that unrelated symbols match as well."""
-    start: float
-    period: float
-
-
-def lagged(levels: Floats, lags: int) -> Floats:
-    """Row `k` holds levels `k + lags - 1` back to `k`: nothing is assumed of what came before the first."""
-    return np.column_stack([levels[lags - 1 - lag : len(levels) - lag] for lag in range(lags)])
 
 
 def surprise(score: Floats) -> Floats:
@@ -62,7 +58,7 @@ def matches(trace: Trace, levels: Floats, first: float, last: float, periods: Fl
         best = quick.argmax()
         found.append(_best_nearby(trace, levels, starts[best], periods[rows[best]], np.diff(periods).max(initial=0)))
         quick[np.abs(starts - starts[best]) < len(levels) * periods[0] / 2] = 0
-    return sorted(found, key=lambda match: match.start)
+    return sorted(found, key=lambda match: match.time)
 
 
 def quick_scores(trace: Trace, levels: Floats, first: float, count: int, periods: Floats) -> Floats:
@@ -93,7 +89,8 @@ def exact_scores(trace: Trace, levels: Floats, starts: Floats, periods: Floats) 
     """The score of each start and period, with a predictor that is fitted there."""
     columns, order = lagged(levels, LAGS), 2 if len(levels) < 48 else _ORDER
     places = LAGS - 1 + (np.arange(-order, 2 * len(columns)) + 0.5) / 2
-    samples = clipped(trace.means(starts[:, None] + periods[:, None] * places, periods[:, None] / 2), 0.02, slack=0.5)
+    means = trace.means(starts[:, None] + periods[:, None] * places, float(periods.mean()) / 2)
+    samples = clipped(means[..., 0], 0.02, slack=0.5)
     windows = (samples / (samples.std() or 1))[:, 2 * np.arange(len(columns))[:, None] + np.arange(order + 2)]
     data = np.concatenate((np.broadcast_to(columns, (len(starts), *columns.shape)), windows), axis=2)
     data -= data.mean(axis=1, keepdims=True)
@@ -113,12 +110,12 @@ def _best_nearby(trace: Trace, levels: Floats, start: float, period: float, spac
     starts = start + period * moves / 4 - (periods - period) * len(levels) / 2
     surprises = surprise(np.maximum(exact_scores(trace, levels, starts, periods), 0))
     best = surprises.argmax()
-    return Match(float(surprises[best]), float(starts[best]), float(periods[best]))
+    return Match(float(starts[best]), float(periods[best]), float(surprises[best]))
 
 
 def _prediction_errors(trace: Trace, first: float, step: float, count: int) -> Floats:
     """Of half-symbol means that begin `step`, an eighth of a symbol, apart."""
-    means = trace.means(first + step * (np.arange(-4 * _ORDER, count) + 2), 4 * step)
+    means = trace.means(first + step * (np.arange(-4 * _ORDER, count) + 2), 4 * step)[:, 0]
     means = (means - means.mean()) / (means.std() or 1)
     past, samples = np.array([means[4 * lag :][:count] for lag in range(_ORDER)]), means[4 * _ORDER :]
     weights = np.linalg.solve(past @ past.T + 1e-4 * count * np.eye(_ORDER), past @ samples)

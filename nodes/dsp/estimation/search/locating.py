@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Array, Bits, Floats
+from nodes.dsp.estimation import tuning
 
-_MISTYPED = 0.015
-"""The chance that a given symbol is not the one sent, or is decided wrongly with confidence. A higher one finds a
-preamble with more mistakes, and more often finds one that is not there."""
 _SLIP = 3.0
 """Minus the logarithm of the chance that a symbol was left out of the preamble, or added to it."""
 _QUIET = 12
@@ -34,6 +32,10 @@ class Location(NamedTuple):
     stray: bool
     """A lone pulse or two come just before it, as if its first symbols were left out."""
 
+    def is_convincing(self, opening: bool) -> bool:
+        """A payload may imitate the preamble, so one that is not the `opening` must match better."""
+        return self.score > (4 if not opening else 1 if self.wrong or self.slip else -1)
+
 
 def priors_of(preamble: Bits, size: int) -> Floats:
     """P(level) for each symbol of a preamble."""
@@ -47,7 +49,7 @@ def priors_of(preamble: Bits, size: int) -> Floats:
 def contradicted(probabilities: Floats, preamble: Bits) -> list[int]:
     """Where freely decided symbols clearly differ from the preamble that they begin with."""
     agreement = (probabilities[: len(preamble)] * priors_of(preamble, probabilities.shape[1])).sum(axis=1)
-    return np.flatnonzero(agreement < _MISTYPED).tolist()
+    return np.flatnonzero(agreement < tuning.MISTYPED).tolist()
 
 
 def locate(probabilities: Floats, preamble: Bits, within: range, opening: bool = True) -> Location | None:
@@ -57,7 +59,7 @@ def locate(probabilities: Floats, preamble: Bits, within: range, opening: bool =
     if not len(places):
         return None
     # Where the signal is weak, confident decisions are wrong more often too.
-    mistaken = max(_MISTYPED, 1 - probabilities.max(axis=1).mean()) * size / (size - 1)
+    mistaken = max(tuning.MISTYPED, 1 - probabilities.max(axis=1).mean()) * size / (size - 1)
     ratios = (1 - mistaken) * size * probabilities[places[0] : places[-1] + length + 1] + mistaken
     kinds, kind_of = np.unique(priors_of(preamble, size), axis=0, return_inverse=True)
     logs, priors = np.log(ratios @ kinds.T), _log_priors(probabilities, opening)[places]

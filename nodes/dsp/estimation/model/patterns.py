@@ -1,6 +1,7 @@
 """Patterns of the last L symbols: the branches of the trellis. Digit `l` of a pattern was sent `l` symbols ago."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,27 @@ def regressors(memory: int, alphabet: Alphabet = ON_OFF) -> Floats:
     return np.column_stack((np.ones(len(symbols)), alphabet.levels[symbols]))
 
 
-@cache
-def neighbours(memory: int, alphabet: Alphabet = ON_OFF) -> Floats:
-    """A row for each pattern: the products of adjoining levels, each less the mean level.
+class Features(NamedTuple):
+    """What a regression knows of each pattern, in a row for each."""
 
-    Among random symbols they have no correlation with the `regressors`.
-    """
-    centred = regressors(memory, alphabet)[:, 1:] - alphabet.mean
-    return np.asarray(centred[:, :-1] * centred[:, 1:])
+    linear: Floats
+    """A 1, and the levels."""
+    additive: Floats
+    """Those, and the products of adjoining levels."""
+    coupled: Floats
+    """The two newest levels, which are multiplied by the sensor's present level."""
+
+
+def features(memory: int, alphabet: Alphabet) -> Features:
+    """The nonlinear ones are of levels less their mean, so that among random symbols they are uncorrelated."""
+    linear = regressors(memory, alphabet)
+    centred = linear[:, 1:] - alphabet.mean
+    return Features(linear, np.hstack((linear, centred[:, :-1] * centred[:, 1:])), centred[:, :2].copy())
+
+
+def lagged(levels: Floats, lags: int) -> Floats:
+    """Row `k` holds levels `k + lags - 1` back to `k`: nothing is assumed of what came before the first."""
+    return np.column_stack([levels[lags - 1 - lag : len(levels) - lag] for lag in range(lags)])
 
 
 def patterns_of(symbols: Bits, memory: int, size: int = 2) -> Array:

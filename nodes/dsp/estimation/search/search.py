@@ -1,0 +1,208 @@
+"""Finding the first transmission in a stretch of trace.
+
+First fits are made where the trace becomes livelier, knowing no symbol, and where the preamble matches it. Each is
+carried through the signal, and only then is the preamble looked for among its symbols. The readings that result are
+ranked on the same raw readings. The best is taken, and those that come close to it are its rivals.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nodes.dsp.estimation import tuning
+from nodes.dsp.estimation.inference.alignment import aligned
+from nodes.dsp.estimation.inference.fit import Fit
+from nodes.dsp.estimation.inference.tracking import extended, extended_back
+from nodes.dsp.estimation.search.first_fits import blind_fits, glance, trained_fit
+from nodes.dsp.estimation.search.goal import SEARCH_MEMORY, Goal
+from nodes.dsp.estimation.search.matching import LONGEST, Match, matches, period_grid
+from nodes.dsp.estimation.search.onsets import BEFORE, Onset, onsets
+from nodes.dsp.estimation.search.periods import candidate_periods, line_periods, period_range
+from nodes.dsp.estimation.search.ranking import best_of, comes_close, evidences
+from nodes.dsp.estimation.search.readings import Reading, read
+from nodes.dsp.estimation.trace import Trace
+
+_RELATIVES = (2, 1 / 2, 3 / 2, 2 / 3)
+"""A wrong period is most often the right one times one of these."""
+_SHORTLIST = 3
+"""Candidate periods of each batch, and onsets at each period, that are searched in full."""
+
+Place = Onset | Match
+
+
+class Lock(NamedTuple):
+    reading: Reading
+    rivals: list[Reading]
+    """Those that come close."""
+
+
+@dataclass
+class Search:
+    """One search for a start between two times. Afterwards `resemblance` is where something was like the preamble."""
+
+    trace: Trace
+    goal: Goal
+    first: float
+    last: float
+    opening: bool = True
+    """It is the first transmission. Any other follows one whose payload may imitate the preamble."""
+    resemblance: float | None = field(default=None, init=False)
+
+    def find(self, alone: bool = False) -> Lock | None:
+        """Unless the given period is to be tried `alone`, others are rivals where it gives a weak reading."""
+        readings = self._at_any_period() if math.isnan(self.goal.period) else self._at_period(self.goal)
+        if not (best := best_of([reading for reading in readings if self._holds(reading)], self.trace)):
+            return None
+        known = len(self.goal.preamble)
+        if not (alone or known or best.stands_out or math.isnan(self.goal.period)):
+            readings += [reading for reading in self._at_any_period() if reading.stands_out]
+        others = [other for other in readings if other is not best and best.disagreement(other, known)]
+        return Lock(best, [other for other in others if comes_close(other, best, self.trace)])
+
+    def _at_any_period(self) -> list[Reading]:
+        """The spectral lines first. If they give nothing clear, every period; and last, the best one's relatives."""
+        shortest, longest = period_range(self.trace, len(self.goal.preamble))
+        readings: list[Reading] = []
+        tried: list[float] = []
+
+        def search(periods: Iterable[float], tolerance: float, is_sure: bool = False) -> Reading | None:
+            new = [p for p in periods if shortest < p < longest and all(abs(p / old - 1) > 0.015 for old in tried)]
+            goals = [replace(self.goal, period=period, tolerance=tolerance) for period in new]
+            for goal in goals if is_sure else self._shortlisted(goals):
+                tried.append(goal.period)
+                readings.extend(self._at_period(goal))
+            return best_of(readings, self.trace)
+
+        best = search(candidate_periods(self.trace, shortest, longest), 0.01)
+        if not (best and best.stands_out):
+            best = search(np.exp(np.arange(math.log(shortest), math.log(longest), 0.04)), 0.025)
+        if best:
+            best = search([best.beat], 0.02, is_sure=True) or best
+            search(best.fit.period * np.array(_RELATIVES), 0.01)
+        return readings
+
+    def _shortlisted(self, goals: list[Goal]) -> list[Goal]:
+        """Those at whose period the symbols explain most at a glance, or the preamble matches best."""
+        scores = np.full((len(goals), 2), -math.inf)
+        for row, goal in zip(scores, goals, strict=True):
+            if found := self._onsets(goal):
+                clearest = max(onset.score for onset in found)
+                onset = next(onset for onset in found if onset.score >= clearest / 3)
+                row[0] = glance(self.trace, onset.time, goal.period, round(1 / goal.tolerance))
+            if len(goal.preamble) >= 24:
+                row[1] = max((match.surprise for match in self._matches(goal)), default=-math.inf)
+        is_hopeful = scores > np.maximum(scores.max(axis=0, initial=0) / 3, 0) - tuning.LEAST_EVIDENCE
+        best = np.argsort(-scores, axis=0)[:_SHORTLIST]
+        return [goals[at] for at in sorted({at for kind in range(2) for at in best[:, kind] if is_hopeful[at, kind]})]
+
+    def _at_period(self, goal: Goal) -> list[Reading]:
+        """The readings from each place in turn, until a transmission is found that no later place could begin."""
+        readings: list[Reading] = []
+        until, reach = math.inf, (len(goal.preamble) / 2 + 8) * goal.period
+        places: list[Place] = [*self._onsets(goal), *self._matches(goal)]
+        # Of the places that one transmission gives, a match is the quickest way to it, so it comes first.
+        for place in sorted(places, key=lambda place: place.time - reach * isinstance(place, Match)):
+            for fit in self._first_fits(place, goal, readings) if place.time < until else ():
+                if not any(reading.includes(fit) for reading in readings) and (new := self._read(fit, goal, place)):
+                    readings.append(new)
+                    if self._holds(new) and (new.location or new.stands_out):
+                        until = min(until, new.start + reach)
+                        if new.is_clear and new.location and not new.earlier_pulses:
+                            return readings
+        return readings
+
+    def _onsets(self, goal: Goal) -> list[Onset]:
+        """The first few that are not far fainter than the clearest."""
+        if goal.alphabet.size > 2:
+            return []
+        trace, period = self.trace, goal.period
+        first, last = self.first - 2 * period, self.last + (goal.leading_zeros + 2) * period
+        found = onsets(trace, max(self.first - BEFORE * period, trace.start), period)
+        found = [onset for onset in found if first <= onset.time <= last]
+        found = [onset for onset in found if onset.score > max(other.score for other in found) / 8][:_SHORTLIST]
+        # A transmission may be under way from the beginning, or be too faint for an onset.
+        is_early = bool(found) and found[0].time < self.first + goal.horizon / 2 * period
+        return found if is_early or not self.opening else [Onset(max(self.first, trace.start) + 4 * period, 0), *found]
+
+    def _matches(self, goal: Goal) -> list[Match]:
+        if len(goal.preamble) < 12:
+            return []
+        periods = period_grid(goal.period, goal.tolerance, len(goal.preamble))
+        found = matches(
+            self.trace, goal.alphabet.levels[goal.preamble], self.first - 2 * goal.period, self.last, periods
+        )
+        return [match for match in found if match.surprise > tuning.LEAST_EVIDENCE]
+
+    def _first_fits(self, place: Place, goal: Goal, readings: list[Reading]) -> Iterator[Fit]:
+        """A short blind fit bears a clock that is off. A long one, on the spectral line, bears a weak signal."""
+        trace = self.trace
+        if isinstance(place, Match):
+            yield trained_fit(trace, place, goal.preamble[:LONGEST], goal.alphabet)
+            return
+        if place.score or self.first <= trace.start:
+            for period in period_grid(goal.period, goal.tolerance, 8) if goal.tolerance > 0.035 else [goal.period]:
+                yield from blind_fits(trace, place.time, period, tuning.FIRST_FIT)
+        if any(self._holds(reading) and reading.is_clear for reading in readings):
+            return
+        for period in line_periods(trace, place.time, goal.band):
+            # The beginning may show too little of the pulse, as a preamble of long runs does.
+            for start in place.time, place.time + tuning.HORIZON / 2 * period:
+                is_room = start == place.time or start + tuning.HORIZON / 2 * period < trace.end
+                for fit in blind_fits(trace, start, period, tuning.HORIZON // 2)[:1] if is_room else ():
+                    # It has learnt the channel from all its symbols, but only tracking finds a jump among them.
+                    yield extended(fit[: tuning.FIRST_FIT], trace, fit.end, learns=False)
+
+    def _read(self, fit: Fit, goal: Goal, place: Place) -> Reading | None:
+        """The reading that a first fit leads to, unless it is no better than noise."""
+        trace, period = self.trace, goal.period
+        if isinstance(place, Onset):
+            fit = aligned(fit, trace, SEARCH_MEMORY)
+        else:  # The line before the preamble shows the model the sensor at rest.
+            fit = extended_back(fit, trace, max(fit.start - 4 * period, trace.start))
+        fit.refine(trace, rounds=1)
+        fit = extended(fit, trace, min(trace.end, place.time + goal.horizon * period)).unlabelled()
+        fit = extended_back(fit, trace, max(place.time - 4 * period, trace.start))
+        fit.refine(trace, rounds=2)
+        fit = aligned(fit, trace, SEARCH_MEMORY)
+        fit.refine(trace, rounds=2)
+        fit = _steadied(fit, trace)
+        if abs(fit.period / period - 1) > 2 * goal.tolerance + 0.5 / len(fit) + 0.002:
+            return None
+        # A preamble may begin with zeros, which the trace need not hold.
+        zeros = (goal.leading_zeros + 2 if len(goal.preamble) else 0) * period
+        since = max(self.first - BEFORE * period, fit.start - tuning.HORIZON * period, trace.start) - zeros
+        fit = extended_back(fit, trace, since)
+        fit.expect(fit.row(trace))
+        reading = read(fit, trace, goal, (self.first - zeros, self.last + 2 * period), self.opening)
+        reading = reading._replace(evidence=float(evidences([reading], trace)[0]))
+        if isinstance(place, Match) and not reading.location and self._is_certain(place, goal):
+            self.resemblance = self.resemblance or place.time
+        return reading if reading.evidence > tuning.LEAST_EVIDENCE or self._is_certain(place, goal) else None
+
+    def _is_certain(self, place: Place, goal: Goal) -> bool:
+        """A place that chance does not explain is enough, even if the signal is too weak for a fit to add to it."""
+        if isinstance(place, Onset):
+            return place.score > 4 * tuning.ONSET
+        guesses = (1 + (self.last - self.first) / goal.period) * (1 + 8 * goal.tolerance * len(goal.preamble))
+        return self.opening and len(goal.preamble) >= 32 and place.surprise > math.log(guesses) + tuning.LEAST_EVIDENCE
+
+    def _holds(self, reading: Reading) -> bool:
+        """Whether it is a transmission of the kind that is looked for."""
+        if len(self.goal.preamble):
+            return reading.location is not None
+        is_begun = reading.start <= self.last + 2 * reading.fit.period
+        return is_begun and int(np.sum(reading.symbols > 0)) >= 4 and reading.fit[reading.first :].uncertainty < 0.2
+
+
+def _steadied(fit: Fit, trace: Trace) -> Fit:
+    """The fit on the steady clock of its later half, if that has more evidence. A poor beginning can bend a clock."""
+    if np.ptp(fit.phases) < tuning.SLIP:
+        return fit
+    steady, numbers, half = fit[:], np.arange(len(fit)), len(fit) // 2
+    steady.starts[:] = np.polyval(np.polyfit(numbers[half:], fit.starts[half:], 1), numbers)
+    steady.trust = trace.trust(steady.starts, steady.period)
+    steady.refine(trace, rounds=3)
+    return max(fit, steady, key=lambda candidate: candidate.evidence(trace))
