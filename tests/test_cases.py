@@ -41,7 +41,7 @@ NOTES = {
 }
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=EXPECTED_TO_FAIL.get(name, ())) for name in OPTIONS])
+@pytest.mark.parametrize("name", OPTIONS)
 def test_it_decodes_with_no_error_and_a_note_on_what_was_assumed(name, monkeypatch, capsys):
     monkeypatch.chdir(FOLDER)
     monkeypatch.setattr(signal, "signal", lambda *_: None)

@@ -15,6 +15,7 @@ from typer.main import get_command
 
 import molstream
 from pipeline.cli.app import app
+from pipeline.config.registry import Registry
 from tests.pipeline import runs
 from tests.support import ROOT
 from tests.sweeps import measure_here, read_results
@@ -60,6 +61,11 @@ def test_the_public_names_commands_and_flags_exist(release):
     for name, flags in surface["commands"].items():
         offered = {flag for option in commands[name].params for flag in [*option.opts, *option.secondary_opts]}
         assert set(flags) <= offered, name
+
+
+def test_the_node_types_and_their_settings_exist(release):
+    for name, settings in stored(release / "surface.json").get("nodes", {}).items():
+        assert set(settings) <= set(Registry().find(name).Settings.model_fields), name
 
 
 def test_the_example_in_the_released_manual_of_the_kernels():

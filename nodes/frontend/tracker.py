@@ -12,11 +12,12 @@ from nodes.base import State
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.coding.frame import PREAMBLE as FRAME_PREAMBLE
-from nodes.dsp.estimation.follower import Release
+from nodes.dsp.estimation.follower import Follower, Release
 from nodes.dsp.estimation.model.counts import CountFollower
 from nodes.dsp.estimation.reception import WHOLE, Plan, Reception
 from nodes.dsp.estimation.tuning import ORDER
 from nodes.dsp.models import ChannelModel, CountModel, SensorModel
+from nodes.dsp.pulse import pulse
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
 from nodes.frontend.counting import Grid, poisson_grid
@@ -179,14 +180,23 @@ class Tracker(Listener):
             report |= {"doubts": [doubt.to_plain() for doubt in verdict.doubts], "doubtful": follower.review.disturbed}
             report |= {"preamble": "".join(map(str, self.plan.goal.alphabet.to_bits(opening.preamble)))}
             report |= {"notes": [*self._spreader.notes, *follower.review.notes]}
+            if self.plan.packets and not follower.offset:
+                report["provisional"] = self._provisional(follower)
         return report
+
+    def _provisional(self, follower: Follower) -> dict[str, Any]:
+        """A packet is held back until it is whole. Meanwhile a viewer is shown the tracker's own decisions."""
+        payload = follower.fit.symbols[len(follower.opening.preamble) : follower.count - self.plan.lookahead]
+        model, bits = follower.fit.model.linear_part(follower.scales), self.plan.goal.alphabet.to_bits(payload)
+        return {"bits": "".join(map(str, bits)), "response": pulse(model, 8).reshape(-1, model.width).tolist()}
 
     def _state(self) -> dict[str, str]:
         if self.reception.follower and not self.reception.is_over:
             return {"state": "locked", "why": "It is following a transmission."}
         if self.reception.found:
             return {"state": "idle", "why": "The last transmission has ended."}
-        return {"state": "searching", "why": "No transmission has been found yet."}
+        why = f"No transmission has been found yet. That takes at least {self.plan.wait} of its symbols."
+        return {"state": "searching", "why": why}
 
     def snapshot(self) -> State:
         parts = {"intake": self.intake, "reception": self.reception, "early": self._early, "grid": self._grid}

@@ -247,3 +247,11 @@ def test_ratios_pass_for_soft_values_but_not_the_other_way(tmp_path):
     assert (planned("map", "old"), planned("map", "new")) == ("soft", "llr")
     with pytest.raises(InputError, match="new takes llr, but 'equalizer' gives soft"):
         planned("fse", "new")
+
+
+def test_a_mark_that_comes_by_two_branches_is_passed_on_once():
+    stream, feeder = Stream("bits"), Feeder(Total())
+    feeder.node.open(feeder.describe({"input": {"left": stream, "right": stream}, "bias": {}}))
+    block = Block(0, BITS[:4], stream).with_marks([Mark(1, "here", {})])
+    (total,) = feeder.push_ports({"input": {"left": block, "right": block}, "bias": {}})
+    assert total.marks == block.marks

@@ -40,7 +40,7 @@ class Review:
 
     def verdict(self) -> Verdict:
         rate = max(self.expected_errors / max(self.counted, 1), self.least_rate)
-        objections = list(self.objections)
+        objections = [*self.objections, *["No bit after the preamble has been judged."] * (not self.counted)]
         if self.slip and self.last_pulse > self.slip.first + 8:
             objections.append(f"Near bit {self.slip.first:,} {self.slip.reason}, which would shift all later bits.")
         return graded(rate, objections)._replace(doubts=tuple(self.doubts))
