@@ -15,6 +15,7 @@ from nodes.dsp.coding.frame import PREAMBLE as FRAME_PREAMBLE
 from nodes.dsp.estimation.follower import Follower, Release
 from nodes.dsp.estimation.model.counts import CountFollower
 from nodes.dsp.estimation.reception import WHOLE, Plan, Reception
+from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.tuning import ORDER
 from nodes.dsp.models import ChannelModel, CountModel, SensorModel
 from nodes.dsp.pulse import pulse
@@ -65,6 +66,11 @@ class Tracker(Listener):
         training: Literal["all", "preamble"] = "all"
         """The symbols from which the channel is learnt. With "preamble", no receiver gains from the tracker's own
         decisions on the payload, except through the clock, the gain and the baseline."""
+        response: list[float] | None = None
+        """The sensor's response to one full pulse, from its arrival on, if that was measured before. A short message
+        then needs no preamble."""
+        response_step: float | None = Field(None, gt=0)
+        """Seconds between those values."""
         counts: bool | None = None
         """Whether a trace is Poisson counts, a whole number a symbol. Left out, their scatter tells."""
 
@@ -83,8 +89,9 @@ class Tracker(Listener):
         if settings.frames:
             self.preamble = bits_from(FRAME_PREAMBLE)
         goal = self.goal(stream, alphabet, memory, settings.samples_per_symbol)
-        goal = replace(goal, learns=settings.training == "all")
-        self._require_enough(stream, goal.preamble, alphabet, memory)
+        goal = replace(goal, learns=settings.training == "all", response=self._response(goal.period))
+        if not goal.response or stream.kind == "samples":
+            self._require_enough(stream, goal.preamble, alphabet, memory)
         length = settings.length and math.ceil(settings.length / alphabet.bits_per_symbol)
         delay = settings.delay or WHOLE
         delay = LIVE_DELAY if stream.live and delay == WHOLE else delay
@@ -104,6 +111,16 @@ class Tracker(Listener):
             return Alphabet.of(levels) if isinstance(levels, list) else Alphabet.uniform(levels or stream.levels)
         except InputError as error:
             raise SettingError("levels", str(error)) from None
+
+    def _response(self, period: float) -> Trace | None:
+        values, step = self.settings.response, self.settings.response_step
+        if values is None:
+            return None
+        if step is None or math.isnan(period):
+            raise SettingError("response", "needs response_step and period too")
+        if not (np.isfinite(values).all() and np.any(values)):
+            raise SettingError("response", "must be finite, and not all zero")
+        return Trace(step * np.arange(len(values)), np.array(values, float)[:, None])
 
     def _require_enough(self, stream: Stream, preamble: Bits, alphabet: Alphabet, memory: int) -> None:
         if stream.kind == "samples" and self.settings.counts is False:

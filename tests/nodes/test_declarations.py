@@ -253,5 +253,5 @@ def test_a_mark_that_comes_by_two_branches_is_passed_on_once():
     stream, feeder = Stream("bits"), Feeder(Total())
     feeder.node.open(feeder.describe({"input": {"left": stream, "right": stream}, "bias": {}}))
     block = Block(0, BITS[:4], stream).with_marks([Mark(1, "here", {})])
-    (total,) = feeder.push_ports({"input": {"left": block, "right": block}, "bias": {}})
-    assert total.marks == block.marks
+    output = feeder.push_ports({"input": {"left": block, "right": block}, "bias": {}})
+    assert [mark for part in output for mark in part.marks] == list(block.marks)

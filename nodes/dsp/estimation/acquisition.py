@@ -152,6 +152,6 @@ def _is_ripe(lock: Lock, goal: Goal) -> bool:
 
 def _proven_period(trace: Trace, goal: Goal) -> float | None:
     """That of a reading against which nothing speaks."""
-    goal = replace(goal, period=math.nan, start=None)
+    goal = replace(goal, period=math.nan, start=None, response=None)
     lock = _at_any_period(trace, goal)
     return lock.reading.fit.period if lock and not any(objections_to(lock, goal)) else None

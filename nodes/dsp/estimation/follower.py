@@ -70,8 +70,8 @@ class Follower:
     review: Review
     scales: Floats
     """Each sensor's gain at the start. Released samples are as if it had stayed, and count from the idle line."""
-    learns: bool
-    """Whether the channel is learnt from the payload too."""
+    learns_from: float
+    """The channel is learnt from the payload once there are so many symbols, which may be never."""
     offset: int = 0
     """The number of the fit's first symbol."""
     released: int = 0
@@ -88,9 +88,11 @@ class Follower:
         reading, location = lock.reading, lock.reading.location
         preamble = location.sent if location else goal.preamble
         lead = min(reading.first, goal.memory)
-        fit = aligned(reading.fit[reading.first - lead :], trace, goal.memory, goal.per_symbol)
-        fit.refine(trace, rounds=3)
-        if not goal.learns:
+        fit = reading.fit[reading.first - lead :]
+        if not goal.response:
+            fit = aligned(fit, trace, goal.memory, goal.per_symbol)
+            fit.refine(trace, rounds=3)
+        if not (goal.learns or goal.response):
             head = fit[: lead + len(preamble)]
             head.train(trace, head.probabilities, goal.memory, goal.per_symbol)
             head.learn(head.row(trace), 3)
@@ -106,7 +108,12 @@ class Follower:
         review = Review(min(least_rate, 0.05), list(objections_to(lock, goal)), list(notes_on(lock, goal)))
         gain = fit.model.pulse_height * float(np.exp(fit.log_gains[:64, 0].mean()))
         opening = Opening(fit.start, fit.period, gain, preamble, reading.evidence, reading.polarity_margin >= SURE)
-        return Follower(fit, opening, review, np.exp(fit.log_gains[0]), goal.learns, refined_at=len(fit))
+        learns_from = math.inf if not goal.learns else 4 * tuning.FIRST_FIT if goal.response else 0
+        return Follower(fit, opening, review, np.exp(fit.log_gains[0]), learns_from, refined_at=len(fit))
+
+    @property
+    def learns(self) -> bool:
+        return self.count >= self.learns_from
 
     @property
     def count(self) -> int:

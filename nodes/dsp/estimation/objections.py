@@ -28,7 +28,11 @@ def objections_to(lock: Lock, goal: Goal) -> Iterator[str]:
             yield f"Another reading fits as well or nearly so, {_difference(rival, best, share)}."
     if best.location:
         yield from _to_preamble(best.location, known)
-    else:
+    elif best.earlier_pulses and goal.start is None:
+        yield "Pulses come before the start, so the transmission may begin earlier."
+    if goal.response:
+        return
+    if not best.location:
         yield from _to_blind_reading(best, goal)
     if not best.stands_out and (not best.location or math.isnan(goal.period)):
         yield "The pulses explain the trace little better than noise does, so the period or the bits may be wrong."
@@ -70,8 +74,6 @@ def _to_preamble(location: Location, given: int) -> Iterator[str]:
 def _to_blind_reading(reading: Reading, goal: Goal) -> Iterator[str]:
     if reading.polarity_margin < SURE:
         yield "The other polarity fits as well, since no idle line comes before the bits. Ones may be zeros."
-    if reading.earlier_pulses and goal.start is None:
-        yield "Pulses come before the start, so the transmission may begin earlier."
     message = np.trim_zeros(reading.symbols)
     if math.isnan(goal.period) and _repeats(message):
         yield "The bits repeat, so a half or a multiple of this period fits as well. Give the period."

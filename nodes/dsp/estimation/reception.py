@@ -147,7 +147,7 @@ class Reception:
             return
 
     def _search(self, plan: Plan, trace: Trace, last: bool, opening: bool) -> Lock | None:
-        wait = max(len(plan.goal.preamble), 8) - 1 if last else plan.wait
+        wait = max(len(plan.goal.preamble), 4) - 1 if last else plan.wait
         self.searched_at = trace.end
         is_patient = plan.is_live and not plan.packets and not last
         return self.acquisition.search(trace, self.goal(plan), wait, opening, is_patient)

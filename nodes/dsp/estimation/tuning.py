@@ -56,6 +56,8 @@ LEAST_EVIDENCE = 8.0
 """In nats: the lead of a signal over noise. Less finds weaker signals, and some in pure noise."""
 MISTYPED = 0.015
 """The chance that a bit of the preamble was mistyped. A higher one finds a worse copy, and more that are not there."""
+MISMATCH = 0.05
+"""In pulse heights: the least error of a sample under a channel that was measured before. Less trusts it further."""
 
 # The verdict.
 

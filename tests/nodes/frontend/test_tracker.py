@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from nodes.channels.poisson import Channel
+from nodes.channels.sensor import SimulatedSensor
 from nodes.dsp.models import CountModel
 from nodes.errors import InputError
 from nodes.frontend.sampler import Sampler
@@ -162,3 +163,16 @@ def test_a_sensors_channel_can_be_trained_on_the_preamble_alone():
     samples = through([Block(0, sensed(BITS), TIMED)], tracker(training="preamble"))
     assert len({block.stream.model.taps.tobytes() for block in samples}) == 1
     assert np.array_equal(data_of(through(samples, Mlsd()))[: len(BITS)], BITS)
+
+
+@pytest.mark.parametrize(("levels", "count"), [(2, 10), (4, 12), (4, 300)])
+def test_with_a_measured_response_a_message_needs_no_preamble(levels, count):
+    def trace_of(symbols, **settings):
+        sensor = SimulatedSensor(drift=0, clock_error=0, jitter=0, **settings)
+        return data_of(through([Block(0, symbols, Stream("bits", levels=levels))], sensor))
+
+    lone = trace_of(np.uint8([levels - 1] + [0] * 40), noise=0, lead_in=0)[:, 1] - 100
+    symbols = np.append(levels - 1, np.random.default_rng(5).integers(levels, size=count)).astype(np.uint8)
+    node = Tracker(response=lone.tolist(), response_step=1 / 8, levels=levels)
+    decided = data_of(through([Block(0, trace_of(symbols, noise=0.01, lead_in=7.4), TIMED)], node, Mlsd()))
+    assert decided[: len(symbols)].tolist() == symbols.tolist()

@@ -7,6 +7,7 @@ import numpy as np
 from nodes.dsp.alphabet import ON_OFF, Alphabet
 from nodes.dsp.arrays import Bits
 from nodes.dsp.estimation import tuning
+from nodes.dsp.estimation.trace import Trace
 
 SEARCH_MEMORY = 3
 """Symbols in the patterns of a search. A small model is fitted sooner, and has fewer wrong optima."""
@@ -29,6 +30,8 @@ class Goal:
     """When it begins, within two symbols."""
     learns: bool = True
     """Whether the channel is learnt from the payload too, and not from the preamble alone."""
+    response: Trace | None = None
+    """To one full pulse, from its arrival on, if that was measured before."""
 
     @property
     def leading_zeros(self) -> int:

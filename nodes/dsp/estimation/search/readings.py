@@ -128,7 +128,7 @@ def _concentration(cycles: Floats) -> Floats:
 def read(fit: Fit, trace: Trace, goal: Goal, allowed: tuple[float, float], opening: bool) -> Reading:
     """The likeliest polarity and start, within the allowed times, for symbols that were decided knowing none."""
     first, last = fit.starts.searchsorted(allowed).tolist()
-    polarities = [fit.probabilities, fit.probabilities[:, ::-1]][: 2 if goal.alphabet.size == 2 else 1]
+    polarities = [fit.probabilities, fit.probabilities[:, ::-1]][: 1 if goal.alphabet.size > 2 or goal.response else 2]
     leanings = np.array([1, -1]) * math.copysign(_RAISES / 2, fit.model.pulse_height)
     if len(goal.preamble):
         found = [locate(probabilities, goal.preamble, range(first, last), opening) for probabilities in polarities]
@@ -141,7 +141,7 @@ def read(fit: Fit, trace: Trace, goal: Goal, allowed: tuple[float, float], openi
             priors = priors_of(location.sent, goal.alphabet.size)
             priors[location.wrong] = polarities[best][location.index :][location.wrong]
             fit.label(priors, location.index)
-            fit.refine(trace, rounds=1)
+            fit.refine(trace, rounds=1, learns=not goal.response)
             return Reading(fit, location.index, location)
     idleness = [_idleness(probabilities) for probabilities in polarities]
     scores = [odds.max() + leaning for odds, leaning in zip(idleness, leanings, strict=False)]
@@ -150,7 +150,7 @@ def read(fit: Fit, trace: Trace, goal: Goal, allowed: tuple[float, float], openi
         idleness[best].argmax() if goal.start is None else np.abs(fit.starts + fit.period / 4 - goal.start).argmin()
     )
     fit = _with_symbols(fit, trace, polarities[best], is_inverted=bool(best))
-    return Reading(fit, first, None, float(np.ptp(scores)))
+    return Reading(fit, first, None, float(np.ptp(scores)) if len(scores) > 1 else math.inf)
 
 
 def _idleness(probabilities: Floats) -> Floats:

@@ -18,6 +18,7 @@ from nodes.dsp.estimation.inference.fit import Fit
 from nodes.dsp.estimation.inference.tracking import extended, extended_back
 from nodes.dsp.estimation.search.first_fits import blind_fits, glance, trained_fit
 from nodes.dsp.estimation.search.goal import SEARCH_MEMORY, Goal
+from nodes.dsp.estimation.search.known_channel import readings_with_channel
 from nodes.dsp.estimation.search.matching import LONGEST, Match, matches, period_grid
 from nodes.dsp.estimation.search.onsets import BEFORE, Onset, onsets
 from nodes.dsp.estimation.search.periods import candidate_periods, line_periods, period_range
@@ -53,6 +54,8 @@ class Search:
 
     def find(self, alone: bool = False) -> Lock | None:
         """Unless the given period is to be tried `alone`, others are rivals where it gives a weak reading."""
+        if self.goal.response:
+            return self._with_channel()
         readings = self._at_any_period() if math.isnan(self.goal.period) else self._at_period(self.goal)
         if not (best := best_of([reading for reading in readings if self._holds(reading)], self.trace)):
             return None
@@ -61,6 +64,16 @@ class Search:
             readings += [reading for reading in self._at_any_period() if reading.stands_out]
         others = [other for other in readings if other is not best and best.disagreement(other, known)]
         return Lock(best, [other for other in others if comes_close(other, best, self.trace)])
+
+    def _with_channel(self) -> Lock | None:
+        trace, period = self.trace, self.goal.period
+        found = [onset.time - 8 * period for onset in onsets(trace, max(self.first, trace.start), period)]
+        since = max(self.first, trace.start, *found[:1])
+        readings = readings_with_channel(trace, self.goal, since, self.last + 2 * period)
+        if not (readings := [reading for reading in readings if self._holds(reading)]):
+            return None
+        least = readings[0].evidence - tuning.CLOSE[0]
+        return Lock(readings[0], [reading for reading in readings[1:] if reading.evidence > least])
 
     def _at_any_period(self) -> list[Reading]:
         """The spectral lines first. If they give nothing clear, every period; and last, the best one's relatives."""
