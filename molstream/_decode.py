@@ -36,6 +36,10 @@ class Decoding:
         self.estimated_ber: float | None = summary["estimated_ber"]
         self.errors: int | None = summary.get("errors")
         """Counted after the preamble, if the true bits were given."""
+        self.aligned_errors: int | None = summary.get("aligned_errors")
+        """The same once the `slips` are undone, with one for each bit that was dropped or added."""
+        self.slips: list[dict[str, int]] = summary.get("slips", [])
+        """Each has the `bit` at which it happened, and how many were `dropped` there; negative for added ones."""
         self.start: float | None = summary.get("start")
         self.period: float | None = summary.get("period")
         self.doubts = [Doubt(**doubt) for doubt in summary.get("doubts", ())]

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nodes.errors import RunError
+from nodes.errors import InputError, RunError
 from pipeline.cli.interrupts import Interrupts
 from pipeline.cli.options import AsJson, Overwrite, Plugins, print_json
 from pipeline.cli.view import NoBrowser, Port, Web, page_for, showing_decoding
@@ -23,10 +23,12 @@ Rate = Annotated[float | None, _option("HZ", "Readings a second, where they have
 TimeUnit = Annotated[str | None, _option("s|ms|us", "The unit of times that are plain numbers.")]
 Column = Annotated[str | None, _option("NAME|N", "The readings' column, variable or observer; numbers count from 1.")]
 TimeColumn = Annotated[str | None, _option("NAME|N", "The times' column, or 0 for none.")]
-Sheet = Annotated[str | None, _option("NAME|N", "A workbook's sheet, a TDMS group or an AcCoRD realization.")]
+Sheet = Annotated[
+    str | None, _option("NAME|N", "A sheet, table, TDMS group, file in an archive or AcCoRD realization.")
+]
 Follow = Annotated[bool, typer.Option("--follow", help="Wait for more lines at the end of the file.")]
 Realtime = Annotated[bool, typer.Option("--realtime", help="Replay at the pace of the measurement.")]
-Record = Annotated[Path | None, _option("FILE", "Save the readings as SigMF, to decode them again.")]
+Record = Annotated[Path | None, _option("FILE", "Save the readings and the options as SigMF, to decode them again.")]
 NodeSettings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A node's setting: source.baud=9600, tracker.memory=7."),
@@ -35,7 +37,9 @@ NodeSettings = Annotated[
 
 def decode(
     source: Input,
-    link: Annotated[str | None, _option("CONFIG", "Decode counts over the known link of this config.")] = None,
+    link: Annotated[
+        str | None, _option("CONFIG", "A link from `fit` to start from, or the known link of counts.")
+    ] = None,
     period: Annotated[float | None, _option("S", "Nominal seconds a symbol, within 3%. Left out, it is found.")] = None,
     preamble: Annotated[
         str | None, _option("BITS", "The first 8 or more bits sent: a file, or a literal of 0 and 1.")
@@ -74,9 +78,11 @@ def decode(
 ) -> None:
     """Decode a sensor's trace and judge the result, or decode counts over a known link (--link)."""
     interrupts = Interrupts()
+    from pipeline.jobs.decode.graph import SOURCE
     from pipeline.jobs.decode.request import Request
     from pipeline.jobs.decode.session import Session
     from pipeline.views.decode import print_decoding
+    from pipeline.views.decode_packets_plot import readings_figure
     from pipeline.views.decode_progress import watching
     from pipeline.views.figures import claim_figure, save_figure
 
@@ -92,8 +98,13 @@ def decode(
         claim_figure(plot, overwrite)
     page, session = page_for(web, port, no_browser), Session(request)
     with showing_decoding(page, session.handle, interrupts):
-        with watching(request, session.graph.is_live, as_json, lambda: interrupts.count > 0) as watcher:
-            summary = session.run(watcher)
+        with watching(session.request, session.graph.is_live, as_json, lambda: interrupts.count > 0) as watcher:
+            try:
+                summary = session.run(watcher)
+            except (InputError, RunError):
+                if plot and (readings := session.collector.drawn.get(SOURCE)):
+                    save_figure(readings_figure(request.origin, readings), plot)
+                raise
         if plot:
             from pipeline.views.decode_plot import decoding_figure
 

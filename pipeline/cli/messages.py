@@ -70,6 +70,7 @@ def receive(
     period: Annotated[
         float | None, typer.Option(metavar="S", help="Nominal seconds a symbol, within 3%. Left out, it is found.")
     ] = None,
+    link: Annotated[str | None, typer.Option(metavar="FILE", help="A link from `fit` to start from.")] = None,
     rate: shared.Rate = None,
     time_unit: shared.TimeUnit = None,
     column: shared.Column = None,
@@ -96,7 +97,8 @@ def receive(
 
     reading = {"rate": rate, "time_unit": time_unit, "column": column, "time_column": time_column, "sheet": sheet}
     request = Request(
-        input=source, period=period, reading=reading | {"follow": follow or None, "realtime": realtime or None},
+        input=source, period=period, link=link,
+        reading=reading | {"follow": follow or None, "realtime": realtime or None},
         out=out, record=record, overrides=tuple(overrides or ()), plugins=tuple(plugins or ()), overwrite=overwrite,
         is_steered=web,
     )  # fmt: skip

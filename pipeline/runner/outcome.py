@@ -10,16 +10,22 @@ from pipeline.config.schema import Config
 
 
 class Failure(NamedTuple):
-    message: str
+    cause: str
     bad_input: bool = False
+    node: str | None = None
+    """The name of the node that failed, unless `cause` has it already."""
 
     @staticmethod
     def of(name: str, error: Exception) -> "Failure":
         if isinstance(error, InputError | RunError | OSError):
-            return Failure(f"node {name!r}: {error}", isinstance(error, InputError))
+            return Failure(str(error), isinstance(error, InputError), name)
         # A bug, quite possibly in a user's own node: say where.
         frame = traceback.extract_tb(error.__traceback__)[-1]
-        return Failure(f"node {name!r}: {type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})")
+        return Failure(f"{type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})", node=name)
+
+    @property
+    def message(self) -> str:
+        return self.cause if self.node is None else f"node {self.node!r}: {self.cause}"
 
     def error(self) -> Exception:
         return InputError(self.message) if self.bad_input else RunError(self.message)

@@ -83,6 +83,8 @@ def _lines(summary: Summary, with_bits: bool) -> Iterator[tuple[str, str]]:
         yield "bits", f"{summary['bits']:,} by {summary['detector']}, estimated error rate {_estimate(summary)}"
     if "errors" in summary:
         yield "errors", _errors(summary)
+    if summary.get("slips"):
+        yield "slips", _slips(summary)
     if with_bits and (payload := summary.get("decoded", "")[known:][:SHOWN]):
         yield "payload", payload + " ... (--out saves all)" * (len(payload) + (known or 0) < summary["bits"])
     if "text" in summary:
@@ -137,6 +139,17 @@ def _errors(summary: Summary) -> str:
     rate, interval = rate_text(summary | {"bits": summary["compared"]})
     sureness = f"95%: {interval}" if summary["errors"] else "95% upper bound"
     return f"{summary['errors']:,} in {summary['compared']:,}: {rate} ({sureness})"
+
+
+def _slips(summary: Summary) -> str:
+    slips = summary["slips"]
+    places = [
+        f"{abs(slip['dropped'])} {'dropped' if slip['dropped'] > 0 else 'added'} at bit {slip['bit']:,}"
+        + (f" of packet {slip['packet']}'s payload" if "packet" in slip else "")
+        for slip in slips[:_DOUBTS_SHOWN]
+    ]
+    more = f", and {len(slips) - len(places)} more" if len(slips) > len(places) else ""
+    return f"{', '.join(places)}{more}; {summary['aligned_errors']:,} error(s) after alignment, those bits included"
 
 
 def _estimate(result: Summary) -> str:

@@ -39,6 +39,17 @@ def packets_figure(summary: Summary, readings: list[Block]) -> "Figure":
     return figure
 
 
+def readings_figure(name: str, readings: list[Block]) -> "Figure":
+    """The trace alone, where nothing was decoded."""
+    with new_figure(11, 4) as figure:
+        axes, stream = figure.subplots(), readings[-1].stream
+        figure.suptitle(literal(f"{Path(name).name}: nothing was decoded"))
+        axes.plot(*times_and_values(readings), color=BLUE, linewidth=0.6)
+        axes.set(title="Trace", xlabel="time (s)" if stream.timed or stream.rate else "number", ylabel="reading")
+        axes.margins(x=0)
+    return figure
+
+
 def times_and_values(blocks: list[Block]) -> tuple[Floats, Floats]:
     if not blocks:
         return np.empty(0), np.empty(0)

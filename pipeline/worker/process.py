@@ -45,7 +45,8 @@ def _run_node(pipe: Pipe, job: Start, further: list[PipeMessage]) -> None:
         network = Network(config, job.name, Path(job.folder), job.key)
         worker = Worker(pipe, network, config, job)
     except Exception as error:
-        pipe.send(Failed(*Failure.of(job.name, error)))
+        failure = Failure.of(job.name, error)
+        pipe.send(Failed(failure.message, failure.bad_input))
         return
     worker.run(Dispatcher(worker, [*job.standing, *further]))
     network.close()

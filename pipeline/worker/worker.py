@@ -225,7 +225,7 @@ class Worker:
     def _report(self, failure: Failure) -> None:
         if self._error is None:
             self._error = failure.message
-            self.pipe.send(Failed(*failure))
+            self.pipe.send(Failed(failure.message, failure.bad_input))
 
     def _end(self) -> None:
         self.driver.finished = True

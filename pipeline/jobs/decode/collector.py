@@ -8,6 +8,7 @@ import numpy as np
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.estimation.verdict import Verdict
+from nodes.dsp.slips import Alignment, align
 from nodes.dsp.statistics import Tally
 from nodes.frontend.packets import PACKET, Packet, PacketReader
 from nodes.stream import Block
@@ -32,6 +33,9 @@ class Score:
     preamble: Tally = field(default_factory=Tally)
     payload: Tally = field(default_factory=Tally)
     estimate: Estimate = field(default_factory=Estimate)
+    compared: bytearray = field(default_factory=bytearray)
+    """Of one stream of bits, the decisions that the true bits reach."""
+    packet_alignments: list[Alignment] = field(default_factory=list)
 
 
 class Collector:
@@ -51,6 +55,10 @@ class Collector:
         if self._request.is_drawn and len(block.data) and block.start < self._ends.get(name, 0):
             self.drawn.setdefault(name, []).append(block.between(0, self._ends[name]))
 
+    def alignments(self, score: Score) -> list[Alignment]:
+        """Of a receiver's decisions with the true bits: one for each packet, or one in all."""
+        return score.packet_alignments
+
     def close(self) -> None:
         self._file.close()
 
@@ -67,6 +75,7 @@ class BitCollector(Collector):
         self.samples_sum = 0.0
         self.first_samples: list[Array] = []
         self._on_bits, self._known = on_bits, len(preamble)
+        self._bits_per_symbol = 1
         self._bytes, self._odd_bits = bytearray(), np.empty(0, np.uint8)
 
     @property
@@ -98,11 +107,16 @@ class BitCollector(Collector):
             for score in self.scores.values():
                 score.estimate.add_margins(payload.data)
             return
+        self._bits_per_symbol = alphabet.bits_per_symbol
+        self.scores[name].compared += bits.between(0, len(self.truth)).data.astype(np.uint8).tobytes()
         given = self.preamble[known.start : known.end] if self._known == len(self.preamble) else known.data
         self._count(self.scores[name], given, known, payload)
         self.has_enough = length is not None and all(score.bits >= length for score in self.scores.values())
         if name == self._graph.receivers[0]:
             self._give(given, payload.data)
+
+    def alignments(self, score: Score) -> list[Alignment]:
+        return [align(self.truth, np.array(score.compared, np.uint8), self._known, self._bits_per_symbol)]
 
     def close(self) -> None:
         self._file.write(b"\n" if self.first_bits else b"")
@@ -167,6 +181,9 @@ class PacketCollector(Collector):
             score.bits += len(self.preamble) + len(packet.payload)
             score.estimate.add_rate(packet.estimated_ber, len(packet.payload))
             score.payload.count(truth[: len(packet.payload)], packet.payload[: len(truth)])
+            score.packet_alignments.append(
+                align(truth, packet.payload, 0, (self._request.levels or 2).bit_length() - 1)
+            )
         self.packets.append(packet := decided[chosen])
         self._file.write(bytes(np.concatenate((self.preamble, packet.payload)) + ord("0")) + b"\n")
         if self._on_packet:

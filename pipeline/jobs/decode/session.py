@@ -1,6 +1,6 @@
 """One decoding, from a request to its summary."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,18 +11,21 @@ from nodes.errors import InputError
 from nodes.formats.bits import bits_from
 from nodes.frontend.packets import Packet
 from nodes.frontend.preamble import read_preamble
-from nodes.stream import Block
+from nodes.stream import Block, Mark
 from pipeline.config.plan import Plan
 from pipeline.jobs.decode.collector import BitCollector, PacketCollector
-from pipeline.jobs.decode.graph import DESPREADER, DETECTOR, MARGINS, SOURCE, build, plain_words
+from pipeline.jobs.decode.graph import DESPREADER, DETECTOR, MARGINS, SOURCE, TRACKER, build, plain_words
 from pipeline.jobs.decode.handle import Handle
 from pipeline.jobs.decode.interim import as_judged, as_status
 from pipeline.jobs.decode.outputs import check_outputs
+from pipeline.jobs.decode.presets import measurement_marks, with_fitted_link, with_recorded_options
 from pipeline.jobs.decode.request import Request
 from pipeline.jobs.decode.senders_truth import true_payloads
 from pipeline.jobs.decode.summary import Summary, summarize
 from pipeline.runner.inline import InlineRun, OnBlock
 from pipeline.runner.outcome import Failure, Outcome
+
+_NEXT_STEPS = "--plot FILE draws what was read. A lone pulse, or a train of them, is measured by `molstream fit`."
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,11 @@ class Session:
     collector: BitCollector | PacketCollector
 
     def __init__(self, request: Request) -> None:
-        self.request = request
+        asked = with_recorded_options(request)
+        self.request = request = with_fitted_link(asked)
         self._preamble = _bits("--preamble", request.preamble, bits_from if request.link else read_preamble)
         self._truth = _bits("--truth", request.truth if request.senders is None else None, bits_from)
-        check_outputs(request)
+        check_outputs(asked)
         with plain_words():
             self.graph = build(request)
             self._plan = Plan(self.graph.config)
@@ -55,6 +59,7 @@ class Session:
         if request.truth is not None and request.senders is not None:
             names = list(self.graph.config.nodes[DESPREADER].settings["senders"])
             self._truth_by_sender = true_payloads(request.truth, names)
+        self._marks = list(measurement_marks(asked)) if request.record else []
         self.failure: Exception | None = None
         """What ended the input early. The bits until then stand."""
         self.handle = Handle(request, self.graph, self._plan) if request.is_steered else None
@@ -72,7 +77,9 @@ class Session:
             packets = collector.packets if isinstance(collector, PacketCollector) else []
             self.handle.assess, self.handle.review = self._assess, lambda findings: as_judged(findings, packets)
         try:
-            run, outcome = run_to_end(self._plan, collector.take, watcher, lambda: collector.has_enough, self.handle)
+            run, outcome = run_to_end(
+                self._plan, collector.take, watcher, lambda: collector.has_enough, self.handle, self._marks
+            )
         finally:
             collector.close()
         self.failure = explained(outcome.failure, request) if outcome.failure else None
@@ -119,8 +126,15 @@ def was_stopped(watcher: Watcher, handle: Handle | None) -> bool:
 
 
 def run_to_end(
-    plan: Plan, on_block: OnBlock, watcher: Watcher, has_enough: Callable[[], bool] = bool, handle: Handle | None = None
+    plan: Plan,
+    on_block: OnBlock,
+    watcher: Watcher,
+    has_enough: Callable[[], bool] = bool,
+    handle: Handle | None = None,
+    marks: Iterable[Mark] = (),
 ) -> tuple[InlineRun, Outcome]:
+    """The `marks` are put on the source's readings."""
+
     def take(name: str, block: Block) -> None:
         on_block(name, block)
         if handle:
@@ -128,6 +142,8 @@ def run_to_end(
 
     run = InlineRun(plan, take)
     try:
+        for mark in marks:
+            run.drivers[SOURCE].node.add_mark(mark.index, mark.name, **mark.values)
         if watcher.on_open and not run.finished:
             watcher.on_open()
         while not run.finished:
@@ -147,18 +163,17 @@ def run_to_end(
 
 def explained(failure: Failure, request: Request) -> Exception:
     """Name the input, and not a node that the user never wrote."""
-    node, _, cause = failure.message.partition(": ")
-    if node in ("node 'sampler'", "node 'tracker'", "node 'despreader'"):
-        return failure._replace(message=f"{request.origin}: {cause}").error()
-    return failure._replace(message=cause if node == f"node {SOURCE!r}" else failure.message).error()
+    if failure.node in ("sampler", TRACKER, DESPREADER):
+        return Failure(f"{request.origin}: {failure.cause}", failure.bad_input).error()
+    return (failure._replace(node=None) if failure.node == SOURCE else failure).error()
 
 
 def with_what_was_read(error: Exception, outcome: Outcome) -> Exception:
     """When no signal is found, the cause is most often in how the input was read. So that comes first."""
-    source = outcome.reports.get(SOURCE, {})
-    is_the_sources = outcome.failure is not None and outcome.failure.message.startswith(f"node {SOURCE!r}")
-    read = [source["read"]] if source.get("read") and not is_the_sources else []
-    return type(error)("\n".join([*read, str(error), *(f"note: {note}" for note in source.get("notes", ()))]))
+    source, node = outcome.reports.get(SOURCE, {}), outcome.failure and outcome.failure.node
+    read = [source["read"]] if source.get("read") and node != SOURCE else []
+    notes = [*source.get("notes", ()), *[_NEXT_STEPS] * (node == TRACKER)]
+    return type(error)("\n".join([*read, str(error), *(f"note: {note}" for note in notes)]))
 
 
 def _bits(option: str, given: str | None, read: Callable[[str], Bits]) -> Bits:

@@ -35,7 +35,7 @@ def summarize(
     results = {}
     for name, score in collector.scores.items():
         receiver = nodes[receiver_head(graph.config, name) or name]
-        results[name] = _result(score, request) | {
+        results[name] = _result(score, request, collector) | {
             "estimated_ber": _estimated_rate(name, score, receiver, reports, request)
         }
     summary: Summary = {"input": request.input, "detector": chosen, **results[chosen]}
@@ -73,13 +73,20 @@ def plain_packet(packet: Packet, request: Request) -> Summary:
     return packet.to_plain() | ({"text": as_text(np.packbits(whole).tobytes())} if request.text else {})
 
 
-def _result(score: Score, request: Request) -> Summary:
+def _result(score: Score, request: Request, collector: Collector) -> Summary:
     result: Summary = {"bits": score.bits, "preamble_errors": score.preamble.errors}
     if request.truth is None:
         return result
-    tally = score.payload
+    tally, alignments = score.payload, collector.alignments(score)
+    slips = [
+        slip._asdict() | ({"packet": number} if request.packets else {})
+        for number, alignment in enumerate(alignments, 1)
+        for slip in alignment.slips
+    ]
     return result | {
         "errors": tally.errors,
+        "aligned_errors": sum(alignment.errors for alignment in alignments),
+        "slips": slips,
         "compared": tally.bits,
         "ber": tally.rate,
         "interval": list(tally.interval()),

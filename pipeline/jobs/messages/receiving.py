@@ -1,7 +1,7 @@
 """The messages in any input that `decode` takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from nodes.dsp.coding.message import from_rows
@@ -12,6 +12,7 @@ from pipeline.config.plan import Plan
 from pipeline.jobs.decode.graph import SOURCE, TRACKER, Graph, GraphBuilder, plain_words
 from pipeline.jobs.decode.handle import Handle
 from pipeline.jobs.decode.outputs import BitFile, check_outputs
+from pipeline.jobs.decode.presets import measurement_marks, with_fitted_link, with_recorded_options
 from pipeline.jobs.decode.request import Request
 from pipeline.jobs.decode.session import Watcher, explained, run_to_end, was_stopped
 
@@ -57,7 +58,12 @@ class MessageSession:
 
     def __init__(self, request: Request) -> None:
         check_outputs(request)
-        self.request = request
+        self._marks = list(measurement_marks(request)) if request.record else []
+        recorded = with_recorded_options(request)  # Of these, only the period bears on frames.
+        request = request if request.link else replace(request, period=recorded.period)
+        self.request = request = with_fitted_link(request)
+        if request.link:
+            raise InputError(f"{request.link}: is not a link from `fit`; frames are found in a sensor's trace")
         with plain_words():
             builder = GraphBuilder(request)
             if builder.stream.kind == "samples" and builder.stream.model is None:
@@ -85,7 +91,7 @@ class MessageSession:
                 on_arrival(arrival)
 
         try:
-            _, outcome = run_to_end(self.plan, take, watcher, handle=self.handle)
+            _, outcome = run_to_end(self.plan, take, watcher, handle=self.handle, marks=self._marks)
         finally:
             out.close()
         self.failure = explained(outcome.failure, self.request) if outcome.failure else None
