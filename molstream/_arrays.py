@@ -33,7 +33,8 @@ _PIECE = 1 << 17
 class Simulation(NamedTuple):
     bits: Bits
     samples: Array
-    """Counts, in one row of M for each symbol. With Q levels, a symbol carries log2 Q bits."""
+    """Counts, in one row of M for each symbol. With Q levels, a symbol carries log2 Q bits.
+    With several sensors the shape is symbols by samples by sensors."""
 
 
 def simulate(
@@ -63,7 +64,9 @@ def simulate(
     channel = Channel(link=link, true_link=changes, seed=seed + 1)
     trace = _through(channel, Block(0, sent, Stream("bits", levels=alphabet.size)))
     # Signed and wide, since the narrow unsigned counts of a stream wrap round in a user's subtraction.
-    return Simulation(alphabet.to_bits(sent), _through(Sampler(link=link), trace).data.astype(np.int64))
+    samples = _through(Sampler(link=link), trace).data.astype(np.int64)
+    shape = (link.width, link.sensors) if link.sensors > 1 else (link.width,)
+    return Simulation(alphabet.to_bits(sent), samples.reshape(-1, *shape))
 
 
 def detect(
@@ -72,6 +75,7 @@ def detect(
     """Decide the bits from counts of molecules over a known link. For a sensor's readings, use `decode`.
 
     `samples` has one row of M counts for each symbol, or all the counts in one row. NaN marks a missing count.
+    With several sensors it has a last axis for them.
     `receiver` is a name, such as "fse" or "fse:span=2", or a class of your own, and `settings` are its settings. With
     `soft`, a receiver that has soft values gives those. With Q levels there are log2 Q bits for each row of counts;
     `link.alphabet.to_symbols` turns them into level numbers. It warns if the samples' scale cannot fit the link.
@@ -122,7 +126,9 @@ def check_detector(receiver: str | type[Receiver], link: Link | None = None, **s
     (block,) = _sampled(simulate(link, 3 * WARMUP * link.alphabet.bits_per_symbol).samples, link)
     output = check_node(lambda: _receiver(receiver, link, settings), block.stream, block.data)
     node, highest = _receiver(receiver, link, settings), link.alphabet.size - 1
-    if (output.ndim != 1 and node.gives != "llr") or (node.gives == "bits" and output.max() > highest):
+    if (output.ndim != 1 and node.gives != "llr" and not (node.gives == "soft" and link.alphabet.own_responses)) or (
+        node.gives == "bits" and output.max() > highest
+    ):
         values = "0 and 1" if highest == 1 else f"0 to {highest}"
         raise AssertionError(f"a receiver must give one value a symbol, and a detector only {values}")
 
@@ -147,15 +153,20 @@ def _through(node: Node, first: Block, rest: Iterable[Block] = ()) -> Block:
 
 def _sampled(samples: ArrayLike, link: Link, types: tuple[type, ...] = ()) -> Iterator[Block]:
     """At least one block, even of no samples."""
-    counts, width = np.asarray(samples), _checked(link).model().width
+    counts, width, sensors = np.asarray(samples), _checked(link).width, link.sensors
     if counts.dtype.kind not in "uif":
         raise InputError(f"samples must be numbers, not {counts.dtype}")
-    if counts.shape[1:] not in ((), (width,)) or counts.size % width:
-        raise InputError(f"the link has {width} samples a symbol, which does not fit samples of shape {counts.shape}")
+    shapes = [(width, sensors), *([(sensors,), (width * sensors,)] if sensors > 1 else [(), (width,)])]
+    if counts.shape[1:] not in shapes or counts.size % (width * sensors):
+        each = f" from each of {sensors} sensors" * (sensors > 1)
+        raise InputError(
+            f"the link has {width} samples a symbol{each}, which does not fit samples of shape {counts.shape}"
+        )
     sampler, counts = Sampler(link=link), counts.ravel()
-    stream = sampler.open(Stream("trace"))
-    for at in range(0, counts.size or 1, _PIECE * width):
-        yield Block(at // width, sampler.process(narrowed_counts(counts[at : at + _PIECE * width], types)), stream)
+    stream, row = sampler.open(Stream("trace", sensors=sensors)), width * sensors
+    for at in range(0, counts.size or 1, _PIECE * row):
+        piece = narrowed_counts(counts[at : at + _PIECE * row], types)
+        yield Block(at // row, sampler.process(piece.reshape(-1, sensors)), stream)
 
 
 def _as_bits(values: ArrayLike, name: str) -> Bits:

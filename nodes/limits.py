@@ -13,7 +13,13 @@ MAX_PILOTS = 1 << 16
 """Pilot symbols for one estimate of a channel."""
 
 MAX_SAMPLES_PER_SYMBOL = 64
-"""Samples in a symbol interval."""
+"""Samples in a symbol interval, of all sensors together."""
+
+MAX_SENSORS = 16
+"""Sensors of a link or a trace."""
+
+MAX_SYMBOLS = 16
+"""Levels, positions, kinds of molecule, or symbols in a table of responses."""
 
 MAX_OVERSAMPLE = 64
 """Readings that a simulated channel gives for each sample."""

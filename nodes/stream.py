@@ -17,7 +17,7 @@ from nodes.dsp.models import ChannelModel, model_from_plain, model_to_plain
 from nodes.dsp.senders.codes import Transmission, transmissions_from
 from nodes.dsp.truth import Truth
 from nodes.errors import InputError
-from nodes.limits import MAX_MARK_BYTES, MAX_PAYLOAD, MAX_SAMPLES_PER_SYMBOL
+from nodes.limits import MAX_MARK_BYTES, MAX_PAYLOAD, MAX_SAMPLES_PER_SYMBOL, MAX_SENSORS
 
 Kind = Literal["bits", "trace", "samples", "soft", "llr", "messages"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -32,8 +32,10 @@ class Stream:
     | bits     | a symbol: 0 or 1 (its level's number), as uint8  | (n,)            |
     | trace    | a reading (NaN where it is missing)              | (n,)            |
     |          | if `timed`: seconds since the first, and reading | (n, 2)          |
+    |          | with C `sensors`: C readings in place of one     | (n, C), (n, 1+C)|
     | samples  | a symbol: `width` values                         | (n, width)      |
     | soft     | a symbol: an equalizer's estimate of its level   | (n,)            |
+    |          | with responses of their own: of Q indicators     | (n, width)      |
     | llr      | a bit: ln(P(1) / P(0))                           | (n,)            |
     |          | with more than two levels: a symbol's bits       | (n, width)      |
     | messages | a message: condition, length (2 bytes), payload  | (n, width)      |
@@ -41,7 +43,7 @@ class Stream:
 
     kind: Kind
     width: int = 1
-    """M, for samples. For llr, the bits in a symbol. For messages, 3 bytes more than the longest payload."""
+    """M C, for samples. For llr, the bits in a symbol. For messages, 3 bytes more than the longest payload."""
     timed: bool = False
     rate: float | None = None
     """Readings a second in an even trace, in the signal's own time."""
@@ -68,6 +70,8 @@ class Stream:
     """Items come at the world's pace, so a node should hold back few of them."""
     truth: Truth | None = dataclasses.field(default=None, compare=False)
     """In a simulation: what the items really follow. It is for theory, and no receiver may decide by it."""
+    sensors: int = 1
+    """C, for a trace or samples. A row of samples holds the first sample of each sensor, then the second, and so on."""
 
     def but(self, **changes: Any) -> "Stream":
         return dataclasses.replace(self, **changes)
@@ -79,7 +83,12 @@ class Stream:
 
     @property
     def thresholds(self) -> tuple[float, ...]:
-        """`threshold` as a tuple. Left out, it is 0 for ratios, and else half way between equal steps from 0 to 1."""
+        """`threshold` as a tuple. Left out, it is 0 for ratios, and else half way between equal steps from 0 to 1.
+
+        Rows of indicators have none.
+        """
+        if self.kind == "soft" and self.width == self.levels:
+            return ()
         if self.threshold is not None:
             return self.threshold if isinstance(self.threshold, tuple) else (self.threshold,)
         return (0.0,) if self.kind == "llr" else tuple((i + 0.5) / (self.levels - 1) for i in range(self.levels - 1))
@@ -87,7 +96,12 @@ class Stream:
     @property
     def item_shape(self) -> tuple[int, ...]:
         in_rows = self.kind in ("samples", "messages") or (self.kind in ("soft", "llr") and self.width > 1)
-        return (self.width,) if in_rows else (2,) if self.timed else ()
+        columns = self.timed + self.sensors if self.kind == "trace" else 1
+        return (self.width,) if in_rows else (columns,) if columns > 1 else ()
+
+    def readings(self, items: Array) -> Array:
+        """A trace's items without their times, with a column for each sensor."""
+        return items[:, 1:] if self.timed else items.reshape(len(items), self.sensors)
 
     def empty(self) -> Array:
         return np.empty((0, *self.item_shape), np.uint8 if self.kind in ("bits", "messages") else np.float64)
@@ -124,6 +138,8 @@ class Stream:
             raise InputError(f"a stream's width cannot be {stream.width}")
         if stream.timed and stream.kind != "trace":
             raise InputError("only a trace can be timed")
+        if stream.kind == "samples" and stream.width % stream.sensors:
+            raise InputError(f"{stream.sensors} sensors cannot share {stream.width} samples a symbol")
         if model and stream.kind == "samples" and model.width != stream.width:
             raise InputError(f"a stream of {stream.width} samples a symbol has a model for {model.width}")
         return stream
@@ -139,6 +155,7 @@ _MESSAGE_WIDTHS = range(ROW_OVERHEAD, ROW_OVERHEAD + MAX_PAYLOAD + 1)
 _VALID: dict[str, Any] = {
     "width": lambda value: type(value) is int,
     "levels": lambda value: type(value) is int and 2 <= value <= 256,
+    "sensors": lambda value: type(value) is int and 1 <= value <= MAX_SENSORS,
     "threshold": lambda value: _is_real(value) or (type(value) is tuple and value and all(map(_is_real, value))),
     "receiver": lambda value: type(value) is str,
     **dict.fromkeys(("rate", "period"), lambda value: _is_real(value) and value > 0),

@@ -80,6 +80,11 @@ def gap(samples):
 TRIALS = {
     "memory": (lambda n: runs("dfsd", f"link.memory={n}"), limits.MAX_MEMORY),
     "samples": (lambda n: runs("fse", f"link.samples_per_symbol={n}"), limits.MAX_SAMPLES_PER_SYMBOL),
+    "sensors": (
+        lambda n: runs("two_by_two", f"link.responses={np.arange(2 * n).reshape(2, 1, 1, n).tolist()}"),
+        limits.MAX_SENSORS,
+    ),
+    "symbols": (lambda n: runs("dfsd", f"link.species={n}"), limits.MAX_SYMBOLS),
     "oversample": (lambda n: runs("fse", f"channel.oversample={n}"), limits.MAX_OVERSAMPLE),
     "states": (lambda n: runs("mlsd", f"link.memory={n}"), limits.MAX_STATES.bit_length()),
     "smoothed": (

@@ -1,7 +1,7 @@
 """The kinds of node that have a base class of their own: sources, sinks and receivers."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from nodes.base.node import Node, by_port, speaks_for
 from nodes.dsp.arrays import Array
@@ -70,6 +70,8 @@ class Receiver(Node):
     """A node that takes samples, and gives soft values or decisions."""
 
     takes = ("samples",)
+    any_responses: ClassVar[bool] = False
+    """It works from `model.responses`, and so takes several sensors and symbols with responses of their own."""
     _prepared_for: tuple[Any, ...] | None = None
 
     @property
@@ -82,6 +84,15 @@ class Receiver(Node):
         """Derive filters, tables and `delay` from `model`. Called again whenever the channel changes."""
 
     def design(self, stream: Stream) -> Stream:
+        model = stream.model
+        is_general = self.any_responses and speaks_for(type(self), "any_responses")
+        if model and not is_general and (model.alphabet.own_responses or model.sensors > 1):
+            found = "symbols with responses of their own" if model.alphabet.own_responses else "several sensors"
+            raise InputError(
+                f"{self.name or type(self).__name__} knows only taps, the response of one sensor to levels, and this"
+                f" link has {found}; use mlsd, dfsd, map, fse or dfe. A receiver of your own must work from"
+                " model.responses, and declare any_responses = True"
+            )
         # A user's `prepare` may train a network, so it is not repeated for a longer stream or another seed.
         settings = {key: value for key, value in self.settings if key != "seed"}
         purpose = stream.but(length=None, revision=0), settings, self.revision

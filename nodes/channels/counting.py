@@ -41,15 +41,16 @@ class CountingChannel(Node):
         @model_validator(mode="after")
         def _suits_link(self) -> Self:
             true = TrueLink.of(self.link, self.true_link)
-            if true.taps is not None and self.oversample > 1:
+            if true.table_key and self.oversample > 1:
                 raise SettingError("oversample", "needs the physics: given taps do not say what lies between them")
-            if true.taps is not None and self.true_memory not in (None, true.duration):
+            if true.table_key and self.true_memory not in (None, true.duration):
                 raise SettingError("true_memory", "with given taps all rows are true; set link.memory to assume fewer")
             if "memory" in self.true_link and self.true_memory not in (None, true.duration):
                 raise SettingError("true_memory", f"differs from true_link.memory ({true.duration}); give only one")
-            if true.taps is None and self.true_memory and self.true_memory < self.link.memory:
+            if not true.table_key and self.true_memory and self.true_memory < self.link.memory:
                 raise SettingError("true_memory", f"cannot be less than link.memory ({self.link.memory})")
             readings = (self.true_memory or true.duration) * true.width * self.oversample
+            readings *= true.sensors * len(true.alphabet.feature_means)
             if readings * (WANDER_DISTANCES if true.wander else 1) > MAX_TRUE_TAPS:
                 cause = f"a pulse of {readings:,} readings{' with wander' * bool(true.wander)} is too long to simulate"
                 raise SettingError("true_memory", f"{cause}; shorten it, or lower oversample")
@@ -73,13 +74,13 @@ class CountingChannel(Node):
 
         @property
         def width(self) -> int:
-            """Readings a symbol."""
+            """Readings a symbol, of each sensor."""
             return self.simulated.width * self.oversample
 
         @property
         def fixed_part(self) -> tuple[Any, ...]:
             """What the running state and the nodes downstream are laid out for."""
-            return self.memory, self.width, self.link.model().taps.shape
+            return self.memory, self.width, self.link.model().responses.shape
 
     takes = ("bits",)
     gives = "trace"
@@ -102,6 +103,7 @@ class CountingChannel(Node):
             length=None if stream.length is None else stream.length * width,
             model=link.model(),
             summed=true.absorbs,
+            sensors=true.sensors,
         )
 
     def caveats(self) -> dict[str, str]:
@@ -116,6 +118,10 @@ class CountingChannel(Node):
         if self._notes is None:
             self._notes = list(self.caveats().values())
         return {"notes": self._notes} if self._notes else {}
+
+    def require_levels(self) -> None:
+        if (keying := self.settings.link.keying) != "levels":
+            raise SettingError("link", f"{self.name} simulates levels, and this link has {keying}; use channel")
 
     def symbols(self, block: Array) -> Bits:
         """The block as level numbers. Anything else is refused, since no level would be the right one to release."""

@@ -36,6 +36,7 @@ class SharedChannel(CountingChannel):
     settings: Settings
 
     def design(self, stream: Stream) -> Stream:
+        self.require_levels()
         streams = list(self.input_streams["input"].values())
         self._check_counts(len(streams))
         self._starts = self.settings.starts or [0] * len(streams)

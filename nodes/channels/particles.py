@@ -27,7 +27,7 @@ class ParticleChannel(CountingChannel):
         @model_validator(mode="after")
         def _can_be_followed(self) -> Self:
             link = self.simulated
-            if link.taps is not None or link.receiver not in ("passive", "absorbing", "pipe"):
+            if link.table_key or link.receiver not in ("passive", "absorbing", "pipe"):
                 raise SettingError("link", "particles need the physics of a sphere or a pipe; otherwise use channel")
             if link.wander:
                 raise SettingError("link", "wander has no effect on a particle_channel; use channel")
@@ -40,6 +40,7 @@ class ParticleChannel(CountingChannel):
     settings: Settings
 
     def design(self, stream: Stream) -> Stream:
+        self.require_levels()
         self._outside: PoissonCounts | None = None
         return super().design(stream)
 

@@ -51,7 +51,7 @@ class Channel(CountingChannel):
         counts = self._counts.draw(symbols, self._symbol)
         self._past = symbols[len(block) :]
         self._symbol += len(block)
-        return counts.ravel()
+        return counts.reshape(-1, *self.output.item_shape)
 
     def _new_counts(self) -> PoissonCounts | LongTailCounts | PulseByPulse:
         true, readings, seed = self.settings.simulated, self._readings, self.settings.seed

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from nodes.channels.counting import WANDER_DISTANCES
-from nodes.dsp.arrays import Array, Bits
+from nodes.dsp.alphabet import by_feature
+from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.dsp.poisson import poisson_counts
 from nodes.dsp.pulses import add_arrivals, add_means, wandering
 from nodes.dsp.randomness import stream_key
-from nodes.dsp.response import sampled_response
+from nodes.dsp.response import Response, sampled_response
 from nodes.dsp.truth import TrueCounts
 from nodes.link import TrueLink
 from nodes.link.assumed import WANDER_REACH
+from nodes.link.keying import keyed_taps
 
 _USUAL_COHERENCE = 100
 """Symbols in which a wandering distance changes, unless the link says."""
@@ -24,20 +26,31 @@ class PulseByPulse:
 
     def __init__(self, link: TrueLink, readings: TrueCounts, seed: int) -> None:
         self._link, self._noise, self._seed = link, readings.noise, seed
-        self._memory, self._width = readings.taps.shape
-        self._molecules = link.molecules * link.alphabet.levels
+        self._memory, self._width = readings.memory, readings.width
         physics: Any = link.physics
         distances = link.distance + link.wander * np.linspace(-WANDER_REACH, WANDER_REACH, WANDER_DISTANCES)
         places = [replace(physics, distance=distance) for distance in distances.tolist()] if link.wander else [physics]
-        taps = [sampled_response(place, link.period, self._memory, self._width, link.delay).ravel() for place in places]
+        taps = np.concatenate([self._chances(place) for place in places])
         self._multinomial = link.arrivals == "multinomial"
-        self._responses = np.cumsum(taps, axis=1) if self._multinomial else np.array(taps)
+        self._responses = np.cumsum(taps, axis=1) if self._multinomial else taps
+
+    def _chances(self, physics: Response) -> Floats:
+        """For one molecule, the chance of each reading: in one row for levels, and otherwise a row for each symbol."""
+        link, width = self._link, self._width // self._link.sensors
+
+        def pulse(lag: float) -> Floats:
+            return sampled_response(physics, link.period, self._memory, width, link.delay - lag * link.period)
+
+        taps = by_feature(keyed_taps(pulse, link.positions, link.species, link.crosstalk))
+        return taps.swapaxes(0, 1).reshape(taps.shape[1], -1)
 
     def draw(self, symbols: Bits, start: int) -> Array:
         """A row of counts for each symbol from `start` on. `symbols` begins with the L - 1 before those."""
         earlier, width = self._memory - 1, self._width
         sums = np.zeros((len(symbols) + earlier) * width)
-        pulses = width, self._molecules[symbols], self._responses, self._rows(start - earlier, len(symbols))
+        features = self._link.alphabet.released(symbols, start - earlier)
+        rows = self._rows(start - earlier, len(symbols)) * features.shape[1] + features.argmax(axis=1)
+        pulses = width, self._link.molecules * features.sum(axis=1), self._responses, rows
         wanted = sums[earlier * width : len(symbols) * width]
         if self._multinomial:
             add_arrivals(sums, *pulses, stream_key(self._seed, "arrivals"), start - earlier)

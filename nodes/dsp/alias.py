@@ -50,10 +50,11 @@ def columns_for(mean: float) -> int:
     return 1 << (high - low + 1).bit_length()
 
 
-def alias_tables(taps: Floats, noise: float, levels: Floats) -> AliasTables:
-    means = np.full((taps.shape[1], 1), noise)
-    for row in taps:
-        means = np.hstack([means + level * row[:, None] for level in levels])
+def alias_tables(responses: Floats, noise: float) -> AliasTables:
+    """`responses[lag, symbol, sample]` is what each symbol adds."""
+    means = np.full((responses.shape[2], 1), noise)
+    for rows in responses:
+        means = np.hstack([means + row[:, None] for row in rows])
     lowest = _lowest_counts(means)
     columns = columns_for(means.max())
     entries = np.tile(np.arange(columns, dtype=np.uint64), (*means.shape, 1))  # each column begins as its own alias

@@ -1,4 +1,4 @@
-"""The release levels that a symbol can take, and the bits that each stands for."""
+"""The values that a symbol can take, what each releases, and the bits that each stands for."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,8 +10,9 @@ import numpy as np
 
 from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.errors import InputError
+from nodes.limits import MAX_SYMBOLS
 
-SIZES = (2, 4, 8, 16)
+SIZES = tuple(1 << bits for bits in range(1, MAX_SYMBOLS.bit_length()))
 """Powers of two, so that a symbol carries a whole number of bits."""
 
 
@@ -30,12 +31,14 @@ class Alphabet:
     shares: tuple[float, ...]
     priors: tuple[float, ...] | None = None
     """The probability of each level, unless all are equally likely."""
+    own_responses: bool = False
+    """Each symbol releases a full pulse with a response of its own, as positions and kinds of molecule do."""
 
     def __post_init__(self) -> None:
         _check_size(self.size)
         if not all(0 <= share <= 1 for share in self.shares):
             raise InputError("each level is a share of a full pulse, from 0 to 1")
-        if any(lower >= upper for lower, upper in pairwise(self.shares)):
+        if not self.own_responses and any(lower >= upper for lower, upper in pairwise(self.shares)):
             raise InputError("each level must be greater than the one before")
         if self.priors and not (
             len(self.priors) == self.size and min(self.priors) > 0 and isclose(sum(self.priors), 1)
@@ -53,6 +56,12 @@ class Alphabet:
         _check_size(size)
         return Alphabet.of(level / (size - 1) for level in range(size))
 
+    @staticmethod
+    @cache
+    def with_own_responses(size: int) -> "Alphabet":
+        _check_size(size, "symbols")
+        return Alphabet((1.0,) * size, own_responses=True)
+
     @property
     def size(self) -> int:
         """Q"""
@@ -66,6 +75,34 @@ class Alphabet:
     def levels(self) -> Floats:
         """The shares as an array, so that `levels[symbols]` is what those symbols release."""
         return np.array(self.shares)
+
+    @property
+    def features(self) -> Floats:
+        """Row `q` holds the F numbers in which the response to symbol `q` is linear: its level, or Q indicators."""
+        return np.eye(self.size) if self.own_responses else self.levels[:, None]
+
+    @property
+    def feature_means(self) -> Floats:
+        return self.probabilities if self.own_responses else np.array([self.mean])
+
+    @property
+    def feature_covariance(self) -> Floats:
+        means = self.feature_means
+        return np.diag(means) - np.outer(means, means) if self.own_responses else np.array([[self.variance]])
+
+    def by_symbol(self, taps: Floats) -> Floats:
+        """What each symbol adds through a model's taps, as `[lag, symbol, sample]`."""
+        return np.asarray(self.features @ by_feature(taps))
+
+    def released(self, symbols: Array, first: int = 0) -> Floats:
+        """A row of features for each symbol. `first` is the index of the first symbol in its stream.
+
+        Before index 0 a transmitter idles. Level 0 stands for that, but no symbol with a response of its own can.
+        """
+        features = np.take(self.features, symbols, axis=0)
+        if self.own_responses:
+            features[: max(0, -first)] = 0
+        return features
 
     @property
     def probabilities(self) -> Floats:
@@ -117,7 +154,8 @@ class Alphabet:
         """The inverse of `to_bits`."""
         step = self.bits_per_symbol
         if len(bits) % step:
-            raise InputError(f"{self.size} levels carry {step} bits a symbol, and {len(bits):,} bits leave some over")
+            what = "different symbols" if self.own_responses else "levels"
+            raise InputError(f"{self.size} {what} carry {step} bits a symbol, and {len(bits):,} bits leave some over")
         # Each binary digit of the level's number is the one before it, xor the next bit of the label.
         symbols = digit = np.asarray(bits, np.uint8)[::step]
         for place in range(1, step):
@@ -126,9 +164,14 @@ class Alphabet:
         return symbols
 
 
-def _check_size(size: int) -> None:
+def by_feature(taps: Floats) -> Floats:
+    """A model's taps as `[lag, feature, sample]`. Those for levels, which have one feature, lack the middle axis."""
+    return taps if taps.ndim == 3 else taps[:, None]
+
+
+def _check_size(size: int, what: str = "levels") -> None:
     if size not in SIZES:
-        raise InputError(f"there must be {', '.join(map(str, SIZES[:-1]))} or {SIZES[-1]} levels, not {size}")
+        raise InputError(f"there must be {', '.join(map(str, SIZES[:-1]))} or {SIZES[-1]} {what}, not {size}")
 
 
 ON_OFF = Alphabet.uniform(2)

@@ -28,11 +28,12 @@ class ForwardFilter:
         # A row for each sample of the interval: the intervals kept from before, then room for a tile.
         self._rows = np.repeat(idle.astype(float)[:, None], self._kept + _TILE, axis=1)
 
-    def run(self, block: Array, weights: Floats, bias: float) -> Floats:
-        """For each interval of the block, the output of the window that ends with it."""
-        values = np.empty(len(block))
-        _filter(read_only(block).reshape(-1), self._rows, weights, bias, values)
-        return values
+    def run(self, block: Array, weights: Floats, bias: float | Floats) -> Floats:
+        """For each interval of the block, the output of the window that ends with it, by each column of weights."""
+        filters = np.ascontiguousarray(weights.T).reshape(-1, len(weights))
+        values = np.empty((len(filters), len(block)))
+        _filter(read_only(block).reshape(-1), self._rows, filters, np.array(bias, float, ndmin=1), values)
+        return values.T if weights.ndim > 1 else values[0]
 
     def latest(self, count: int) -> Floats:
         """The last `count` samples, from less than a whole window."""
@@ -40,15 +41,19 @@ class ForwardFilter:
 
 
 @kernel
-def _filter(samples: Array, rows: Floats, weights: Floats, bias: float, values: Floats) -> None:
+def _filter(samples: Array, rows: Floats, filters: Floats, biases: Floats, values: Floats) -> None:
     width, kept = rows.shape[0], rows.shape[1] - _TILE
-    for first in range(0, len(values), _TILE):
-        sums = values[first : first + _TILE]
+    for first in range(0, values.shape[1], _TILE):
+        count = min(_TILE, values.shape[1] - first)
         for phase in range(width):
             row, source = rows[phase, kept:], samples[first * width + phase :]
-            for k in range(len(sums)):
+            for k in range(count):
                 row[k] = source[np.uint64(k * width)]  # unsigned, which spares the test for a negative index
-        _filter_tile(rows, weights, bias, sums)
+        for number in range(len(filters)):
+            _filter_tile(rows, filters[number], biases[number], values[number, first : first + count])
+        for phase in range(width):
+            for interval in range(kept):
+                rows[phase, interval] = rows[phase, interval + count]
 
 
 @part
@@ -62,8 +67,6 @@ def _filter_tile(rows: Floats, weights: Floats, bias: float, sums: Floats) -> No
             if weight != 0:
                 for k in range(len(sums)):
                     sums[k] += weight * row[k]
-        for interval in range(kept):
-            rows[phase, interval] = rows[phase, interval + len(sums)]
 
 
 class FeedbackLoop:
@@ -129,8 +132,39 @@ def _feed_back_bits(values: Floats, tables: Floats, threshold: float, history: B
         made[k] = recent
 
 
+class IndicatorFeedbackLoop(FeedbackLoop):
+    """The same for rows of Q indicators, whose largest is decided. Decisions before the first count as their mean."""
+
+    def __init__(self, length: int, probabilities: Floats) -> None:
+        self._probabilities, self._decided = probabilities, np.full(length, len(probabilities), np.uint8)
+
+    def run(self, values: Floats, feedback: Floats, thresholds: Floats, levels: Floats) -> None:
+        weights = feedback.reshape(len(self._decided), len(levels), len(levels))
+        with_mean = np.concatenate((weights, (self._probabilities @ weights)[:, None]), axis=1)
+        decided = np.concatenate((self._decided, np.empty(len(values), np.uint8)))
+        _feed_back_largest(values.T, with_mean, decided)
+        self._decided = decided[len(values) :].copy()
+
+
+@kernel
+def _feed_back_largest(values: Floats, feedback: Floats, decided: Bits) -> None:
+    length = len(feedback)
+    for k in range(values.shape[1]):
+        symbol, largest = 0, -np.inf
+        for each in range(len(values)):
+            value = values[each, k]
+            for oldest in range(length):
+                value -= feedback[length - 1 - oldest, decided[np.uint64(k + oldest)], each]
+            values[each, k] = np.float32(value)  # The threshold node must see the same ties.
+            if values[each, k] > largest:
+                symbol, largest = each, values[each, k]
+        decided[k + length] = symbol
+
+
 def to_float32(values: Floats, thresholds: Floats) -> Soft:
     """The values as float32, none rounded onto or across a threshold, so that they decide as the float64 ones do."""
+    if not len(thresholds):
+        return np.asarray(values, np.float32, order="C")
     soft = np.empty(len(values), np.float32)
     _round(values, thresholds, np.nextafter(thresholds.astype(np.float32)[:, None], _UP_AND_DOWN), soft)
     return soft

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from nodes.dsp.alphabet import by_feature
 from nodes.dsp.arrays import Floats
 from nodes.dsp.models import ChannelModel
 
@@ -23,7 +25,8 @@ class Window:
     after: int = 0
     feedback: int = 0
     phase: int | None = None
-    """The one sample of each interval that is used, if not all are."""
+    """The one sample of each interval and sensor that is used, if not all are."""
+    sensors: int = 1
 
     @property
     def intervals(self) -> int:
@@ -33,14 +36,16 @@ class Window:
         """G: what a full pulse of each symbol adds to each sample, the oldest sample first.
 
         The newest symbol comes first, so column `after` is the one being decided, and those fed back follow it.
+        A symbol with F features has F columns in a row.
         """
-        memory, width = taps.shape
+        pulses = by_feature(taps)
+        memory, features, width = pulses.shape
         symbols = self.after + 1 + max(self.before + memory - 1, self.feedback)
-        matrix = np.zeros((self.intervals, width, symbols))
-        used = slice(None) if self.phase is None else slice(self.phase, self.phase + 1)
+        matrix = np.zeros((self.intervals, width, symbols, features))
+        used = slice(None) if self.phase is None else slice(self.phase * self.sensors, (self.phase + 1) * self.sensors)
         for age, interval in enumerate(matrix[::-1]):
-            interval[used, age : age + memory] = taps.T[used]
-        return matrix.reshape(-1, symbols)
+            interval[used, age : age + memory] = pulses.transpose(2, 0, 1)[used]
+        return matrix.reshape(-1, symbols * features)
 
     def repeated(self, interval: Floats) -> Floats:
         """One interval's values for every interval of the window."""
@@ -54,14 +59,18 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """Its soft value is `forward @ samples - feedback @ decided levels + bias`, an estimate of the level sent."""
+    """Its soft value is `forward @ samples - feedback @ decided levels + bias`, an estimate of the level sent.
+
+    For symbols with responses of their own it estimates Q indicators. `forward`, `feedback` and `bias` then have a last
+    axis of Q, and `feedback` has Q rows for each decision.
+    """
 
     window: Window
     forward: Floats
     """b, the oldest sample first."""
     feedback: Floats
     """a, the latest decision first."""
-    bias: float
+    bias: Any
     """c."""
     gain: float
     """b'x: what a full pulse of the symbol being decided adds to the soft value."""
@@ -70,39 +79,42 @@ class Filter:
 
 
 class _NormalEquations:
-    """`covariance @ b = cross_covariance`. With `var` the variance of the levels, and N that of the samples' noise:
+    """`covariance @ b = cross_covariance`. With `var` the covariance of a symbol's features, and N that of the noise:
 
-    covariance       = var U U' + diag(N)      U is G without the columns P of the symbols fed back
-    cross_covariance = var x                   x is the column of the symbol being decided
+    covariance       = U var U' + diag(N)      U is G without the columns P of the symbols fed back
+    cross_covariance = x var                   x holds the columns of the symbol being decided
     """
 
     def __init__(self, model: ChannelModel, window: Window) -> None:
         self.window, self.width, self.alphabet = window, model.width, model.alphabet
-        columns = window.columns(model.taps)
+        variance, size = model.alphabet.feature_covariance, window.intervals * model.width
+        columns = window.columns(model.taps).reshape(size, -1, len(variance))
         self.wanted, self.fed_back = columns[:, window.after].copy(), columns[:, window.fed_back].copy()
         self.mean = window.repeated(model.baseline + model.mean_effect(model.taps))
-        self.cross_covariance = self.wanted * model.alphabet.variance
+        self.cross_covariance = self.wanted @ variance
         columns[:, window.fed_back] = 0
-        self.covariance = columns @ columns.T * model.alphabet.variance
+        self.covariance = (columns @ variance).reshape(size, -1) @ columns.reshape(size, -1).T
         signal = self.covariance.diagonal()
         noise = window.repeated(model.variance_floor + model.mean_effect(model.variance_taps))
         # A sample with no signal gets no weight whatever its noise, which is zero too where eta is.
         np.fill_diagonal(self.covariance, np.where(signal > 0, signal + np.maximum(noise, _LEAST_NOISE * signal), 1))
 
     def filter(self, forward: Floats) -> Filter:
-        """Complete the design, from the MMSE forward weights for the first so many intervals."""
+        """Complete the design, from the MMSE forward weights of each feature for the first so many intervals."""
         size, alphabet = len(forward), self.alphabet
-        gain = float(forward @ self.wanted[:size])
-        mse = (1 - gain) * alphabet.variance
+        variance, means = float(alphabet.feature_covariance.trace()), alphabet.feature_means
+        gain = float((forward * self.cross_covariance[:size]).sum()) / variance
+        mse = (1 - gain) * variance
         # An MMSE estimate shrinks towards the mean level. Two levels have their threshold there, so the paper's design
         # stands. With more, the outer thresholds would be missed, so the estimate is scaled to be unbiased.
-        if alphabet.size > 2 and gain >= NO_GAIN:
+        if alphabet.size > 2 and not alphabet.own_responses and gain >= NO_GAIN:
             forward, mse, gain = forward / gain, mse / gain, 1.0
-        feedback = forward @ self.fed_back[:size]
-        bias = alphabet.mean - forward @ self.mean[:size] + alphabet.mean * feedback.sum()
-        before, phase = self.window.before, self.window.phase
-        window = Window(before, size // self.width - before - 1, len(feedback), phase)
-        return Filter(window, forward, feedback, float(bias), gain, mse)
+        feedback = self.fed_back[:size].reshape(size, -1).T @ forward
+        bias = means - self.mean[:size] @ forward + np.tile(means, self.window.feedback) @ feedback
+        window = replace(self.window, after=size // self.width - self.window.before - 1)
+        if alphabet.own_responses:
+            return Filter(window, forward, feedback, bias, gain, mse)
+        return Filter(window, forward[:, 0].copy(), feedback[:, 0].copy(), float(bias[0]), gain, mse)
 
 
 def mmse_filter(model: ChannelModel, window: Window) -> Filter:
@@ -115,9 +127,9 @@ def closing_filters(model: ChannelModel, window: Window) -> list[Filter]:
     equations = _NormalEquations(model, window)
     # A Cholesky factor begins with the factor of every shorter window, so one factorisation solves them all.
     whitening = np.linalg.inv(np.linalg.cholesky(equations.covariance))
-    forwards = np.cumsum(whitening * (whitening @ equations.cross_covariance)[:, None], axis=0)
+    whitened = whitening @ equations.cross_covariance
     sizes = [(window.before + 1 + ahead) * model.width for ahead in range(window.after)]
-    return [equations.filter(forwards[size - 1, :size]) for size in sizes]
+    return [equations.filter(whitening[:size, :size].T @ whitened[:size]) for size in sizes]
 
 
 def matched_filter(model: ChannelModel) -> Filter:
@@ -126,6 +138,7 @@ def matched_filter(model: ChannelModel) -> Filter:
     Counting the wanted symbol among the interference, as the MMSE design does, only scales the solution.
     """
     design = mmse_filter(model, Window())
-    if design.gain < NO_GAIN:  # the pulse has not arrived by the end of its own interval
+    # Without gain, the pulse has not arrived by the end of its own interval. Indicators are compared as they are.
+    if design.gain < NO_GAIN or model.alphabet.own_responses:
         return design
     return replace(design, forward=design.forward / design.gain, bias=0.0, gain=1.0, mse=math.nan)

@@ -1,4 +1,4 @@
-"""The channel's counts: g[k, m] ~ Poisson(eta + sum over l of s[k - l] h[l, m]), a function of seed and index.
+"""The channel's counts: g[k, m] ~ Poisson(eta + sum over l of R[s[k - l], l, m]), a function of seed and index.
 
 A sum of independent Poisson counts is Poisson. So the taps are split into runs of rows, each short enough for a table
 of all its symbol patterns, and one draw from each run is added. Where that would take too many runs or too wide tables,
@@ -13,9 +13,10 @@ import math
 import numpy as np
 
 from nodes.dsp.alias import add_table_counts, alias_tables, columns_for, count_range
-from nodes.dsp.alphabet import ON_OFF, Alphabet
+from nodes.dsp.alphabet import ON_OFF, Alphabet, by_feature
 from nodes.dsp.arrays import Array, Bits, Floats, count_type
 from nodes.dsp.compiled import kernel, part
+from nodes.dsp.models import largest_mean
 from nodes.dsp.randomness import random_fraction, random_word, stream_key
 
 _MOST_ENTRIES = 1 << 17
@@ -28,19 +29,19 @@ _TAP_STEPS, _LEVEL_STEPS = 1 << 26, 1 << 16
 
 class PoissonCounts:
     def __init__(self, taps: Floats, noise: float, seed: int, alphabet: Alphabet = ON_OFF) -> None:
-        self._levels = levels = alphabet.levels
-        self._taps, self._noise = np.ascontiguousarray(taps, float), float(noise)
+        self._alphabet = alphabet
+        self._taps, self._noise = np.ascontiguousarray(by_feature(taps), float), float(noise)
         self._key = stream_key(seed, "counts")
         self._runs = [
             (
                 rows,
-                alias_tables(taps[rows], 0.0 if rows.start else noise, levels),
+                alias_tables(alphabet.by_symbol(taps[rows]), 0.0 if rows.start else noise),
                 stream_key(seed, f"counts {rows.start}"),
             )
             for rows in _split(taps, noise, alphabet.size)
         ]
         in_tables = sum(tables.largest for _, tables, _ in self._runs)
-        self._largest = in_tables or count_range(_largest_mean(taps, noise))[1]
+        self._largest = in_tables or count_range(largest_mean(taps, noise))[1]
         self._type = count_type(self._largest)
 
     def draw(self, symbols: Bits, start: int) -> Array:
@@ -48,12 +49,15 @@ class PoissonCounts:
 
         The tables are read without checks, so every symbol must be a level of the alphabet.
         """
-        (memory, width), base = self._taps.shape, len(self._levels)
+        (memory, _, width), base = self._taps.shape, self._alphabet.size
         counts = np.zeros((len(symbols) - memory + 1, width), self._type)
         for rows, tables, key in self._runs:
             add_table_counts(counts, symbols[memory - rows.stop : len(symbols) - rows.start], base, *tables, key, start)
-        if not self._runs:
-            _draw_each(counts, self._levels[symbols], self._taps, self._noise, self._largest, self._key, start)
+        # No table has a pattern for the silence before a stream, where symbol 0 has a response of its own.
+        opening = max(0, memory - 1 - start) if self._alphabet.own_responses else 0
+        if len(untabled := counts[:opening] if self._runs else counts):
+            released = self._alphabet.released(symbols[: len(untabled) + memory - 1], start - memory + 1)
+            _draw_each(untabled, released.T.copy(), self._taps, self._noise, self._largest, self._key, start)
         return counts
 
 
@@ -65,20 +69,22 @@ class LongTailCounts:
     """
 
     def __init__(self, taps: Floats, noise: float, seed: int, alphabet: Alphabet = ON_OFF) -> None:
-        tap_unit = max(float(taps.sum(axis=0).max()), 1e-100) / _TAP_STEPS
+        tap_unit = max(largest_mean(taps, 0.0), 1e-100) / _TAP_STEPS
         # Rounding the running sums keeps the total of a tail whose taps are each below the unit.
-        self._taps = np.diff(np.rint(np.cumsum(taps, axis=0) / tap_unit), axis=0, prepend=0).T.copy()
-        self._levels, self._unit = np.rint(alphabet.levels * _LEVEL_STEPS), tap_unit / _LEVEL_STEPS
+        self._taps = np.diff(np.rint(np.cumsum(by_feature(taps), axis=0) / tap_unit), axis=0, prepend=0).T.copy()
+        self._alphabet, self._unit = alphabet, tap_unit / _LEVEL_STEPS
         self._noise, self._seed = noise, seed
 
     def draw(self, symbols: Bits, start: int) -> Array:
         from scipy.signal import oaconvolve  # slow to import
 
-        width, memory = self._taps.shape
+        width, _, memory = self._taps.shape
         if len(symbols) < memory:
             return np.zeros((0, width), np.uint32)
-        released = self._levels[symbols][None]
-        sums = np.rint(oaconvolve(released, self._taps, "valid", axes=1))
+        released = np.rint(self._alphabet.released(symbols, start - memory + 1).T * _LEVEL_STEPS)
+        sums = np.zeros((width, len(symbols) - memory + 1))
+        for feature, values in enumerate(released):
+            sums += np.rint(oaconvolve(values[None], self._taps[:, feature], "valid", axes=1))
         return poisson_counts(self._noise + self._unit * sums.T.ravel(), self._seed, start * width).reshape(-1, width)
 
 
@@ -96,16 +102,12 @@ def _draw_from(counts: Array, means: Floats, key: np.uint64, first: int) -> None
         counts[i] = _by_inversion(means[i], own_key) if means[i] < 10 else _by_rejection(means[i], own_key)
 
 
-def _largest_mean(taps: Floats, noise: float) -> float:
-    return float(taps.sum(axis=0).max() + noise)
-
-
 def _split(taps: Floats, noise: float, base: int) -> list[slice]:
     """The longest runs of rows whose tables fit; none if tables will not do."""
 
     def fits(first: int, end: int) -> bool:
-        columns = columns_for(_largest_mean(taps[first:end], 0.0 if first else noise))
-        return bool(columns * taps.shape[1] * base ** (end - first) <= _MOST_ENTRIES)
+        columns = columns_for(largest_mean(taps[first:end], 0.0 if first else noise))
+        return bool(columns * taps.shape[-1] * base ** (end - first) <= _MOST_ENTRIES)
 
     runs: list[slice] = []
     first = end = 0
@@ -131,9 +133,10 @@ def _draw_each(
             for k in range(size):
                 means[k] = noise
             for lag in range(len(taps)):
-                shares, tap = released[first + len(taps) - 1 - lag :], taps[lag, m]
-                for k in range(size):
-                    means[k] += tap * shares[k]
+                for feature in range(len(released)):
+                    shares, tap = released[feature, first + len(taps) - 1 - lag :], taps[lag, feature, m]
+                    for k in range(size):
+                        means[k] += tap * shares[k]
             for k in range(size):
                 own_key = random_word(key, (start + first + k) * width + m)
                 count = _by_inversion(means[k], own_key) if means[k] < 10 else _by_rejection(means[k], own_key)

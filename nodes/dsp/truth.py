@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nodes.dsp.alphabet import by_feature
 from nodes.dsp.models import CountModel
 from nodes.errors import InputError
 from nodes.limits import MAX_TRUE_MEMORY
@@ -24,9 +25,10 @@ class TrueCounts(CountModel):
 
     def condensed(self) -> "TrueCounts":
         """With the far tail as noise, from where it adds a mean but no spread that matters. Theory is then quick."""
-        tail, alphabet = self.taps[_LEAST_KEPT:][::-1], self.alphabet
-        means = alphabet.mean * np.cumsum(tail, axis=0)
-        spread = alphabet.variance * np.cumsum(tail.sum(axis=1) ** 2) + np.ptp(means, axis=1) ** 2 * self.width**2
+        tail, alphabet = by_feature(self.taps[_LEAST_KEPT:][::-1]), self.alphabet
+        means, totals = alphabet.feature_means @ np.cumsum(tail, axis=0), tail.sum(axis=2)
+        variances = (totals @ alphabet.feature_covariance * totals).sum(axis=1)
+        spread = np.cumsum(variances) + np.ptp(means, axis=1) ** 2 * self.width**2
         harmless = spread <= _NEGLIGIBLE_VARIANCE * (self.noise + self.mean_effect(self.taps)).sum()
         dropped = int(np.logical_and.accumulate(harmless).sum())
         if not dropped:
@@ -61,15 +63,18 @@ class Truth:
         truth = replace(self, mismatched=self.mismatched or shift != 0)
         if self.counts is None:
             return truth
-        readings = self.counts.width
+        readings, sensors = self.counts.samples_per_symbol, self.counts.sensors
         advance = max(0, math.ceil(shift / readings))
         before = advance * readings - shift
         if max(advance, before // readings) > _LEAST_KEPT:
             return self.blocked(f"the samples are taken over {_LEAST_KEPT} symbols away from their own")
-        groups = np.pad(self.counts.taps.ravel(), (before, -before % readings)).reshape(-1, readings // stride, stride)
-        taps, noise = (
-            (groups.sum(axis=2), stride * self.counts.noise) if summed else (groups[..., -1], self.counts.noise)
-        )
+        series = np.moveaxis(self.counts.taps, 0, -2)  # Each response is then in one piece.
+        responses = series.shape[:-2]
+        padding = [(0, 0)] * len(responses) + [(before * sensors, -before % readings * sensors)]
+        groups = np.pad(series.reshape(*responses, -1), padding).reshape(*responses, -1, stride, sensors)
+        samples = groups.sum(axis=-2) if summed else groups[..., -1, :]
+        taps = np.moveaxis(samples.reshape(*responses, -1, readings // stride * sensors), -2, 0)
+        noise = self.counts.noise * (stride if summed else 1)
         return replace(truth, counts=replace(self.counts, taps=taps, noise=noise), advance=advance)
 
     def to_plain(self) -> dict[str, Any]:

@@ -16,10 +16,10 @@ def as_counts(values: Array, first: int) -> Array:
     values = np.where(np.isnan(values), 0, values)
     wrong = np.flatnonzero((values < 0) | (values != np.rint(values)) | (values >= 2.0**32))
     if len(wrong):
-        value = float(values[wrong[0]])
+        value, row = float(values.flat[wrong[0]]), np.unravel_index(wrong[0], values.shape)[0]
         cause = "negative" if value < 0 else "too large" if value >= 2.0**32 else "fractional"
         raise InputError(
-            f"reading {first + wrong[0] + 1} is {value:g}, and a count of molecules cannot be {cause};"
+            f"reading {first + row + 1} is {value:g}, and a count of molecules cannot be {cause};"
             " a sensor's trace is decoded with a period and a preamble, not over a Poisson link"
         )
     return values.astype(np.uint32)

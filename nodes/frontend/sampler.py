@@ -17,6 +17,7 @@ from nodes.errors import InputError
 from nodes.frontend.readings import as_counts, require_forward
 from nodes.limits import MAX_GAP, MAX_SAMPLES_PER_SYMBOL
 from nodes.link import Link
+from nodes.link.keying import require_few_samples
 from nodes.settings import SettingError
 from nodes.stream import Stream
 
@@ -28,6 +29,7 @@ class Sampler(Node):
     """Takes M samples a symbol from a trace: sample m of symbol k at offset + (k + (m + 1) / M) * period.
 
     Reading i of an even trace is at (i + 1) / rate. A trace with neither rate nor times is M readings a symbol.
+    Several sensors are sampled at the same times.
     """
 
     class Settings(Node.Settings):
@@ -51,8 +53,14 @@ class Sampler(Node):
     def design(self, stream: Stream) -> Stream:
         settings = self.settings
         period = settings.period or stream.period or settings.link.period
-        width = settings.samples_per_symbol or (stream.model or settings.link.model()).width
-        model = self._model(stream, width)
+        width = settings.samples_per_symbol or (stream.model or settings.link.model()).samples_per_symbol
+        self._width, model = width, self._model(stream, width)
+        require_few_samples(width, stream.sensors)
+        if model and model.sensors != stream.sensors:
+            raise InputError(
+                f"the link has {model.sensors} sensor{'s' * (model.sensors > 1)}, and the trace has {stream.sensors};"
+                " name one column for each (--column A,B)"
+            )
         self._counts = isinstance(model, CountModel)
         # Positions on the trace are in seconds if it is timed, and otherwise in readings. `_step` lies between two
         # samples, and `_lead` before the first symbol.
@@ -69,13 +77,14 @@ class Sampler(Node):
         self.delay += 0 if stream.timed or self._aligned else math.ceil(1 / span)
         length = None if stream.timed or stream.length is None else max(0, int((stream.length - self._lead) / span))
         levels = model.alphabet.size if model else stream.levels
-        return Stream("samples", width=width, period=period, length=length, model=model, levels=levels)
+        samples = Stream("samples", width * stream.sensors, period=period, length=length, model=model, levels=levels)
+        return samples.but(sensors=stream.sensors)
 
     def output_truth(self) -> Truth | None:
         stream, truth = self.input, self.input.truth
         if truth is None or truth.obstacle or not (stream.rate and stream.period):
             return super().output_truth()
-        if self._step * self.output.width != _snapped(stream.rate * stream.period):
+        if self._step * self._width != _snapped(stream.rate * stream.period):
             return truth.blocked("the sampler's period is not the transmitter's, so its samples drift")
         if not self._step.is_integer():
             return truth.blocked("the channel's readings do not divide evenly among the sampler's samples")
@@ -103,18 +112,20 @@ class Sampler(Node):
         if stream.model is None and not self.settings.counts:
             return None
         link = self.settings.link
-        if stream.model is None and link.taps is None and width != link.samples_per_symbol:
+        if stream.model is None and not link.table_key and width != link.samples_per_symbol:
             return link.changed({"samples_per_symbol": width}).model()
         model = stream.model or link.model()
-        if model.width == width:
+        if model.samples_per_symbol == width:
             return model
-        stride, rest = divmod(model.width, width)
+        stride, rest = divmod(model.samples_per_symbol, width)
         if rest or not isinstance(model, CountModel):
-            raise SettingError("samples_per_symbol", f"is {width}, but the channel's model has {model.width}")
-        taps = model.taps.reshape(-1, width, stride)
-        if stream.summed:
-            return dataclasses.replace(model, taps=taps.sum(axis=2), noise=model.noise * stride)
-        return dataclasses.replace(model, taps=taps[..., -1].copy())
+            cause = f"is {width}, but the channel's model has {model.samples_per_symbol}"
+            raise SettingError("samples_per_symbol", cause)
+        rows = model.taps.shape[:-1]
+        groups = model.taps.reshape(*rows, width, stride, model.sensors)
+        taps = groups.sum(axis=-2) if stream.summed else groups[..., -1, :].copy()
+        noise = model.noise * (stride if stream.summed else 1)
+        return dataclasses.replace(model, taps=taps.reshape(*rows, -1), noise=noise)
 
     def change(self, values: Mapping[str, Any]) -> None:
         settings, revision, clock = self.settings, self.revision, (self._step, self._lead, self.output.width)
@@ -128,25 +139,26 @@ class Sampler(Node):
         self.describe(self.input)
 
     def rewind(self, index: int) -> int:
-        return int(self._lead + index * self._step * self.output.width) if self._aligned and index else 0
+        return int(self._lead + index * self._step * self._width) if self._aligned and index else 0
 
     def reset(self, start: int) -> None:
         self._taken, self._missing, self._left_over = start, 0, 0
-        self._held: Array = np.empty(0, np.uint8) if self._aligned else np.empty((0, 2))
+        sensors = self.input.sensors
+        self._held: Array = np.empty((0, sensors), np.uint8) if self._aligned else np.empty((0, 1 + sensors))
         if start and self.input.timed:
             raise InputError("a sampler cannot join a timed trace half way")
-        self.index = max(0, math.ceil((start - self._lead) / (self._step * self.output.width))) if start else 0
-        self._skip = max(0, int(self._lead + self.index * self._step * self.output.width) - start)
+        self.index = max(0, math.ceil((start - self._lead) / (self._step * self._width))) if start else 0
+        self._skip = max(0, int(self._lead + self.index * self._step * self._width) - start)
 
     def process(self, block: Array) -> Array:
         first, self._taken = self._taken, self._taken + len(block)
-        values = block[:, 1] if self.input.timed else block
+        values = self.input.readings(block)
         if self._aligned:
             return self._regroup(self._whole(values, first))
         if self._counts:
             as_counts(values, first)
         positions = block[:, 0] if self.input.timed else np.arange(first + 1.0, self._taken + 1)
-        present = np.isfinite(values)
+        present = np.isfinite(values).all(axis=1)
         self._missing += 0 if self._counts else int((~present).sum())
         readings = np.column_stack((positions, values))[present]
         require_forward(np.concatenate((self._held[-1:, 0], readings[:, 0])), MAX_GAP * self._step)
@@ -157,7 +169,7 @@ class Sampler(Node):
 
     def flush(self) -> Array:
         samples = self.output.empty() if self._aligned else self._resample(slack=self._step / 2)
-        end = self._lead + (self.index + len(samples)) * self.output.width * self._step
+        end = self._lead + (self.index + len(samples)) * self._width * self._step
         self._left_over = len(self._held) if self._aligned else int((self._held[:, 0] > end + self._step / 2).sum())
         return samples
 
@@ -184,54 +196,55 @@ class Sampler(Node):
         """Counts in an unsigned type. A missing one becomes the average count, which favours neither bit."""
         if values.dtype.kind == "u" and values.itemsize <= 4:
             return values
-        counts, missing = as_counts(values, first), np.flatnonzero(np.isnan(values))
+        counts, missing = as_counts(values, first), np.isnan(values)
         stride = int(self._step)
-        phases = (first + missing - int(self._lead)) // stride % self.output.width
-        counts[missing] = np.rint(self._average()[phases] / (stride if self.input.summed else 1))
-        self._missing += len(missing)
+        rows, sensors = np.nonzero(missing) if missing.any() else np.empty((2, 0), int)
+        phases = (first + rows - int(self._lead)) // stride % self._width
+        counts[rows, sensors] = np.rint(self._average()[phases, sensors] / (stride if self.input.summed else 1))
+        self._missing += len(rows)
         return counts
 
     def _average(self) -> Floats:
+        """By sample and sensor."""
         assert self.output.model is not None
-        return average(self.output.model)
+        return average(self.output.model).reshape(self._width, -1)
 
     def _regroup(self, counts: Array) -> Array:
         counts, self._skip = counts[self._skip :], max(0, self._skip - len(counts))
         if len(self._held):
             counts = np.concatenate((self._held, counts))
-        stride, width = int(self._step), self.output.width
-        used = len(counts) - len(counts) % (stride * width)
+        stride = int(self._step)
+        used = len(counts) - len(counts) % (stride * self._width)
         self._held = counts[used:].copy()
-        if stride == 1:
-            return counts[:used].reshape(-1, width)
-        groups = counts[:used].reshape(-1, width, stride)
-        return groups.sum(axis=2, dtype=np.uint32) if self.input.summed else np.ascontiguousarray(groups[..., -1])
+        groups = counts[:used].reshape(-1, stride, self.input.sensors)
+        samples = groups.sum(axis=1, dtype=np.uint32) if self.input.summed and stride > 1 else groups[:, -1]
+        return np.ascontiguousarray(samples).reshape(-1, self.output.width)
 
     def _resample(self, slack: float) -> Array:
         """The symbols that end before the last reading, or no more than `slack` after it."""
         if not len(self._held):
             return self.output.empty()
-        (positions, values), width = self._held.T, self.output.width
+        positions, values, width = self._held[:, 0], self._held[:, 1:], self._width
         end = max(self.index, math.floor((positions[-1] + slack - self._lead) / (self._step * width)))
         edges = self._lead + self._step * np.arange(self.index * width, end * width + 1)
         # Of readings with one time stamp the first is used: the others may not have arrived yet.
         distinct = np.diff(positions, prepend=-np.inf) > 0
         if not self._counts:
-            samples = np.interp(edges[1:], positions[distinct], values[distinct])
+            samples = np.column_stack([np.interp(edges[1:], positions[distinct], own) for own in values[distinct].T])
         elif self.input.summed:
-            totals = np.concatenate(([0], np.cumsum(values)))
-            samples = np.diff(totals[np.searchsorted(positions, edges, side="right")]).astype(np.uint32)
+            totals = np.pad(np.cumsum(values, axis=0), ((1, 0), (0, 0)))
+            samples = np.diff(totals[np.searchsorted(positions, edges, side="right")], axis=0).astype(np.uint32)
         else:
             samples = self._nearest(edges[1:], positions[distinct], values[distinct])
         self._held = self._held[max(0, np.searchsorted(positions, edges[-1]) - 1) :]
-        return np.asarray(samples).reshape(-1, width)
+        return np.asarray(samples).reshape(-1, self.output.width)
 
     def _nearest(self, wanted: Floats, positions: Floats, counts: Floats) -> Array:
         nearest = np.searchsorted((positions[1:] + positions[:-1]) / 2, wanted)
         samples = counts[nearest]
         reach = _REACH * (self._step if self.input.timed else max(self._step, 1))
         missing = np.flatnonzero(np.abs(positions[nearest] - wanted) > reach)
-        samples[missing] = np.rint(self._average()[missing % self.output.width])
+        samples[missing] = np.rint(self._average()[missing % self._width])
         self._missing += len(missing)
         return samples.astype(np.uint32)
 

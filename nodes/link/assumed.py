@@ -3,24 +3,27 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    Field,
-    NonNegativeFloat,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Floats
-from nodes.dsp.models import CountModel
+from nodes.dsp.models import CountModel, tail_noise
 from nodes.dsp.response import RESPONSES, Response, sampled_response
 from nodes.errors import InputError
 from nodes.limits import MAX_MEMORY, MAX_SAMPLES_PER_SYMBOL, MAX_TRUE_MEMORY
+from nodes.link.keying import (
+    KEYINGS,
+    Levels,
+    ResponseTable,
+    SymbolCount,
+    keyed_taps,
+    level_alphabet,
+    require_few_samples,
+)
 from nodes.link.physics import PHYSICAL_KEYS, build_response, effective_keys, named_response, response_keys
 from nodes.settings import SettingError, Settings
 
@@ -56,8 +59,16 @@ class Link(Settings):
     """L: the number of symbol intervals that a pulse lasts."""
     samples_per_symbol: int = Field(3, ge=1, le=MAX_SAMPLES_PER_SYMBOL)
     """M: the number of counts in each symbol interval."""
-    levels: int | tuple[float, ...] = 2
+    levels: Levels = 2
     """Q: 2, 4, 8 or 16 release levels in equal steps from 0 to `molecules`, or a rising list of shares of it."""
+    positions: SymbolCount | None = None
+    """Instead of levels: symbol q of Q is a full pulse, released q / Q of the way through its interval."""
+    species: SymbolCount | None = None
+    """Instead of levels: each symbol is a full pulse of one of Q kinds of molecule, and each kind has a sensor."""
+    crosstalk: float = Field(0.0, ge=0, le=1)
+    """With `species`, the share of each other kind that a sensor counts."""
+    responses: ResponseTable | None = None
+    """Instead of levels and the physics: mean counts by symbol, interval, sample and, if there are several, sensor."""
     taps: list[list[NonNegativeFloat]] | None = None
     """A measured response instead of the physics, as rows of M mean counts. Receivers know only `memory` rows."""
     tail: int = Field(0, ge=0, le=MAX_TRUE_MEMORY)
@@ -101,31 +112,22 @@ class Link(Settings):
             else given
         )
 
-    @field_validator("levels", mode="wrap")
-    @classmethod
-    def _make_an_alphabet(cls, given: object, parse: ValidatorFunctionWrapHandler) -> int | tuple[float, ...]:
-        try:
-            levels: int | tuple[float, ...] = parse(given)
-        except ValidationError:
-            raise InputError(f"must be 2, 4, 8 or 16, or a list of shares from 0 to 1 (got {given!r:.60})") from None
-        _alphabet(levels)
-        return levels
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = self.model_fields_set
         named_response(self.receiver)
         if "beta" in given and self.symbol_period is not None:
             raise SettingError("beta", "give beta or symbol_period, not both")
-        if self.taps is not None:
-            self._check_taps(self.taps)
+        self._check_keying()
+        if self.table_key:
+            self._check_table(self.table_key)
         else:
             self._check_distance()
         for key, cause in self.idle_keys().items():
             unsaid = key not in given or (not any(self.flow) if key == "flow" else self._is_default(key))
-            if not unsaid and not (self.taps and key in _TOLERATED_BESIDE_TAPS):
+            if not unsaid and not (self.table_key and key in _TOLERATED_BESIDE_TAPS):
                 raise SettingError(key, cause)
-        key = "molecules" if self.taps is None else "taps"
+        key = self.table_key or "molecules"
         try:
             with np.errstate(all="ignore"):
                 silent = not self.model().taps.any()
@@ -140,6 +142,22 @@ class Link(Settings):
 
     def _is_default(self, key: str) -> bool:
         return bool(getattr(self, key) == Link.model_fields[key].get_default(call_default_factory=True))
+
+    def _check_keying(self) -> None:
+        chosen = [key for key in KEYINGS if not self._is_default(key)]
+        if len(chosen) > 1:
+            raise SettingError(chosen[1], f"give only one of {', '.join(KEYINGS)}; this link has {chosen[0]} too")
+        if self.taps is not None and self.responses:
+            raise SettingError("responses", "give taps or responses, not both")
+        if self.taps and self.positions and self.width % self.positions:
+            cause = "given taps do not say what lies between them"
+            raise SettingError("positions", f"must divide the {self.width} samples in a row of taps, since {cause}")
+        if self.crosstalk and self.arrivals == "multinomial":
+            raise SettingError("crosstalk", 'counts a molecule at several sensors, and arrivals = "multinomial" once')
+        try:
+            require_few_samples(self.width if self.species else 1, self.sensors)
+        except InputError as error:
+            raise SettingError("species", str(error)) from None
 
     def _check_distance(self) -> None:
         keys = effective_keys(self.receiver)
@@ -158,19 +176,19 @@ class Link(Settings):
 
     def idle_keys(self) -> dict[str, str]:
         """The keys that change nothing in this link's counts, each with the reason."""
-        if self.taps is not None:
-            idle = dict.fromkeys((*PHYSICAL_KEYS, "beta", "symbol_period"), "has no effect beside taps")
+        if self.table_key:
+            idle = dict.fromkeys((*PHYSICAL_KEYS, "beta", "symbol_period"), f"has no effect beside {self.table_key}")
         else:
             unused = (key for key in PHYSICAL_KEYS if key not in effective_keys(self.receiver))
             idle = dict.fromkeys(unused, f'has no effect beside receiver = "{self.receiver}"')
         if self.alphabet.size > 2:
             idle["probability_of_one"] = "has no effect beside more than two levels"
-        return idle
+        return idle if self.species else idle | {"crosstalk": "has no effect without species"}
 
     def cause_of_silence(self) -> tuple[str, str]:
         """For a link on which almost nothing is counted: the key that is most likely at fault, and why."""
-        if self.taps is not None:
-            return "taps", "all the taps are 0"
+        if self.table_key:
+            return self.table_key, f"all the {self.table_key} are 0"
         physics = self.physics
         past_a_sphere = (math.hypot(*self.flow) - self.flow[0]) * self.distance > 6 * self.diffusion
         if "flow" in effective_keys(self.receiver) and past_a_sphere:
@@ -184,26 +202,47 @@ class Link(Settings):
             return "delay", f"a pulse peaks after {physics.peak_time:.3g} s, before the delay is over"
         return "molecules", "are the units SI?"
 
-    def _check_taps(self, taps: list[list[float]]) -> None:
-        given = self.model_fields_set
-        if len({len(row) for row in taps}) != 1:
-            raise SettingError("taps", "must be rows of equal length, one row for each symbol interval")
-        if "samples_per_symbol" in given and self.samples_per_symbol != len(taps[0]):
+    def _check_table(self, key: str) -> None:
+        given, rows = self.model_fields_set, self._rows
+        if len({len(row) for row in rows}) != 1:
+            raise SettingError(key, "must be rows of equal length, one row for each symbol interval")
+        if "samples_per_symbol" in given and self.samples_per_symbol != self.width:
             raise SettingError(
-                "samples_per_symbol", f"is {self.samples_per_symbol}, but taps has rows of {len(taps[0])}"
+                "samples_per_symbol", f"is {self.samples_per_symbol}, but {key} has rows of {self.width}"
             )
-        if "memory" in given and self.memory > len(taps):
-            raise SettingError("memory", f"is {self.memory}, but taps has only {len(taps)} rows")
-        if self.tail and ("memory" not in given or self.memory + self.tail > len(taps)):
+        if "memory" in given and self.memory > len(rows):
+            raise SettingError("memory", f"is {self.memory}, but {key} has only {len(rows)} rows")
+        if self.tail and ("memory" not in given or self.memory + self.tail > len(rows)):
             raise SettingError(
-                "tail", f"and memory must both be given, and add up to at most the {len(taps)} rows of taps"
+                "tail", f"and memory must both be given, and add up to at most the {len(rows)} rows of {key}"
             )
         if "molecules" in given:
-            raise SettingError("molecules", "has no effect beside taps, which are already counts; scale the taps")
+            raise SettingError("molecules", f"has no effect beside {key}, which are already counts; scale the {key}")
+
+    @property
+    def table_key(self) -> str | None:
+        """The key that gives the counts in place of the physics, if one does."""
+        return "responses" if self.responses else "taps" if self.taps is not None else None
+
+    @property
+    def _rows(self) -> list[Any]:
+        """Of a given table: those of one pulse."""
+        return self.responses[0] if self.responses else self.taps or []
+
+    @property
+    def keying(self) -> str:
+        """Which of `levels`, `positions`, `species` and `responses` says what a symbol is."""
+        return next((key for key in KEYINGS[1:] if getattr(self, key)), "levels")
+
+    @property
+    def sensors(self) -> int:
+        """C"""
+        return len(self.responses[0][0][0]) if self.responses else self.species or 1
 
     @property
     def alphabet(self) -> Alphabet:
-        alphabet, one = _alphabet(self.levels), self.probability_of_one
+        symbols, one = self.positions or self.species or len(self.responses or ()), self.probability_of_one
+        alphabet = Alphabet.with_own_responses(symbols) if symbols else level_alphabet(self.levels)
         return alphabet if one == 0.5 or alphabet.size > 2 else replace(alphabet, priors=(1 - one, one))
 
     @property
@@ -229,18 +268,32 @@ class Link(Settings):
     @property
     def width(self) -> int:
         """M, which given taps settle."""
-        return len(self.taps[0]) if self.taps else self.samples_per_symbol
+        return len(self._rows[0]) if self._rows else self.samples_per_symbol
 
     @property
     def duration(self) -> int:
         """The symbol intervals that a simulated pulse lasts."""
-        return len(self.taps) if self.taps else self.memory + self.tail
+        return len(self._rows) or self.memory + self.tail
 
-    def response(self, memory: int, width: int) -> Floats:
-        """Expected counts of one pulse, over `memory` intervals of `width` samples. Given taps keep their width."""
+    def response(self, memory: int, width: int, lag: float = 0.0) -> Floats:
+        """Expected counts of one pulse, over `memory` intervals of `width` samples. Given taps keep their width.
+
+        The pulse is released `lag` symbol periods after the start of its interval.
+        """
+        if self.responses:
+            raise InputError("a link with a table of responses has no single pulse; see link.model().responses")
         if self.taps:
-            return np.array(self.taps[:memory], float)
-        return self.molecules * sampled_response(self.physics, self.period, memory, width, self.delay)
+            taps = np.array(self.taps[:memory], float)
+            return np.pad(taps.ravel(), (round(lag * self.width), 0))[: taps.size].reshape(taps.shape)
+        delay = self.delay - lag * self.period
+        return self.molecules * sampled_response(self.physics, self.period, memory, width, delay)
+
+    def model_taps(self, memory: int, width: int) -> Floats:
+        """The same for every symbol and sensor, in the shape of a model's taps."""
+        if self.responses:
+            table = np.array(self.responses)[:, :memory]
+            return table.reshape(*table.shape[:2], -1).swapaxes(0, 1).copy()
+        return keyed_taps(partial(self.response, memory, width), self.positions, self.species, self.crosstalk)
 
     def changed(self, values: Mapping[str, Any]) -> Self:
         """A copy with other values. A key whose value is None is left out."""
@@ -249,18 +302,12 @@ class Link(Settings):
 
     def scaled(self, factor: float) -> Self:
         """The same link with a pulse so many times as strong."""
-        if self.taps is None:
-            return self.changed({"molecules": factor * self.molecules})
-        return self.changed({"taps": (factor * np.array(self.taps)).tolist()})
+        key = self.table_key or "molecules"
+        return self.changed({key: (factor * np.array(getattr(self, key))).tolist()})
 
     def model(self) -> CountModel:
         """The channel as receivers assume it."""
-        memory = len(self.taps) if self.taps and "memory" not in self.model_fields_set else self.memory
-        taps, tail = np.split(self.response(memory + self.tail, self.width), [memory])
-        return CountModel(
-            taps, self.noise + self.alphabet.mean * float(tail.sum()) / self.width, alphabet=self.alphabet
-        )
-
-
-def _alphabet(levels: int | tuple[float, ...]) -> Alphabet:
-    return Alphabet.uniform(levels) if isinstance(levels, int) else Alphabet(levels)
+        memory = len(self._rows) if self._rows and "memory" not in self.model_fields_set else self.memory
+        taps, tail = np.split(self.model_taps(memory + self.tail, self.width), [memory])
+        noise = self.noise + (tail_noise(tail, self.alphabet) if tail.size else 0.0)
+        return CountModel(taps, noise, alphabet=self.alphabet, sensors=self.sensors)

@@ -22,7 +22,7 @@ _LATER_INTERVALS = np.geomspace(1, MAX_TRUE_MEMORY, 4097)
 
 def link_caveats(link: Link, memory_key: str) -> dict[str, str]:
     """What is missing from a channel with this link's taps, by topic. `memory_key` is the key for a longer tail."""
-    if link.taps is not None:
+    if link.table_key:
         return {}
     found = {"cut": cut_pulse(link, memory_key), "sphere": _large_sphere(link), "counts": _many_counted(link)}
     found |= {"pipe": _between_regimes(link.physics), "faint": _faint_pulse(link)}
@@ -33,8 +33,8 @@ def assumed_caveats(link: Link) -> dict[str, str]:
     """What a user may not expect of the link that receivers are designed for."""
     idle = sorted(link.model_fields_set & link.idle_keys().keys() - {"beta", "symbol_period"})
     found = {key: f"link.{key} {link.idle_keys()[key]}." for key in idle}
-    by_interval = link.model().taps.sum(axis=1)
-    if link.taps is None and by_interval[:2].sum() < _MOST_CUT * by_interval.sum():
+    by_interval = link.model().responses.sum(axis=(0, 2, 3))
+    if not link.table_key and by_interval[:2].sum() < _MOST_CUT * by_interval.sum():
         found["late"] = (
             f"A pulse peaks {by_interval.argmax()} intervals after its own, where only mlsd and map look for it by"
             " default. Set link.delay to the time at which it begins to arrive."
@@ -46,12 +46,16 @@ def cut_pulse(link: Link, memory_key: str) -> str | None:
     """Molecules that would be counted before the first simulated reading, or after the last."""
     physics, period, step = link.physics, link.period, link.period / link.width
     ends = np.union1d(link.duration, _LATER_INTERVALS[link.duration < _LATER_INTERVALS])
-    simulated = float(link.response(link.duration, link.width).sum()) / link.molecules
+    lag = 1 - 1 / (link.positions or 1)  # The last position loses the most.
+    simulated = float(link.response(link.duration, link.width, lag).sum()) / link.molecules
     # An absorbing receiver counts for ever. Other sums may never settle, so they end with the longest memory.
-    times = link.delay + period * np.append(ends, 1e12 if physics.absorbs else ends[-1])
+    times = link.delay + period * (np.append(ends, 1e12 if physics.absorbs else ends[-1]) - lag)
     later = np.cumsum(_counted_between(physics, times, step)[::-1])[::-1]
-    early = _counted_between(physics, np.linspace(0, link.delay, 1025), step).sum() if link.delay else 0.0
-    whole, sentences = early + simulated + later[0], []
+    early, early_of_last = (
+        _counted_between(physics, np.linspace(0, delay, 1025), step).sum() if delay > 0 else 0.0
+        for delay in (link.delay, link.delay - lag * period)
+    )
+    whole, sentences = early_of_last + simulated + later[0], []
     if early > _MOST_CUT * whole:
         sentences.append(f"{early / whole:.0%} of a pulse comes before link.delay, and is cut off.")
     if later[0] > _MOST_CUT * whole:

@@ -8,6 +8,7 @@ from pydantic import Field
 from nodes.dsp.truth import TrueCounts
 from nodes.limits import MAX_TRUE_MEMORY
 from nodes.link.assumed import Link
+from nodes.link.keying import KEYINGS
 from nodes.link.physics import PHYSICAL_KEYS, effective_keys
 from nodes.settings import SettingError
 
@@ -28,8 +29,13 @@ class TrueLink(Link):
         true = cls.parse(values)
         for key in changes.keys() & true.idle_keys().keys() - {"beta", "symbol_period"}:
             raise SettingError(key, true.idle_keys()[key])
+        key = next((key for key in KEYINGS if key in changes), link.keying)
         if true.alphabet.size != link.alphabet.size:
-            raise SettingError("levels", f"must be as many as link.levels, which are {link.alphabet.size}")
+            raise SettingError(key, f"must be as many as link.{link.keying}, which are {link.alphabet.size}")
+        if true.alphabet.own_responses != link.alphabet.own_responses:
+            raise SettingError(key, f"cannot take the place of link.{link.keying}")
+        if true.sensors != link.sensors:
+            raise SettingError(key, f"gives {true.sensors} sensors, and link.{link.keying} gives {link.sensors}")
         return true
 
     def model(self) -> TrueCounts:
@@ -37,8 +43,9 @@ class TrueLink(Link):
 
     def readings(self, oversample: int) -> TrueCounts:
         """The mean counts when there are so many readings for each sample."""
-        taps = self.response(self.duration, self.width * oversample)
-        return TrueCounts(taps, self.noise / oversample if self.absorbs else self.noise, alphabet=self.alphabet)
+        taps = self.model_taps(self.duration, self.width * oversample)
+        noise = self.noise / oversample if self.absorbs else self.noise
+        return TrueCounts(taps, noise, alphabet=self.alphabet, sensors=self.sensors)
 
 
 def _inherited(link: Link, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,7 +53,9 @@ def _inherited(link: Link, changes: Mapping[str, Any]) -> dict[str, Any]:
     values = {key: getattr(link, key) for key in link.model_fields_set - {"beta", "tail", "parameters"}}
     values |= link.parameters | {"symbol_period": link.period, "memory": min(link.duration, MAX_TRUE_MEMORY)}
     dropped = set(link.idle_keys()) - {"symbol_period"}
-    if changes.get("taps") is not None:
+    if changes.get("responses") is not None:
+        dropped = {*PHYSICAL_KEYS, *link.parameters, "memory", "samples_per_symbol", "taps", *KEYINGS, "crosstalk"}
+    elif changes.get("taps") is not None:
         dropped = {*PHYSICAL_KEYS, *link.parameters, "memory", "samples_per_symbol"}
     elif isinstance(receiver := changes.get("receiver"), str):
         dropped = {*PHYSICAL_KEYS, *link.parameters, "taps"} - effective_keys(receiver)

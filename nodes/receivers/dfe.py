@@ -4,7 +4,7 @@ from pydantic import Field
 
 from nodes.dsp.alphabet import ON_OFF
 from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.filtering import FeedbackLoop, OnOffFeedbackLoop
+from nodes.dsp.filtering import FeedbackLoop, IndicatorFeedbackLoop, OnOffFeedbackLoop
 from nodes.dsp.mmse import Filter, Window
 from nodes.dsp.theory.propagation import feedback_rate
 from nodes.dsp.truth import Truth
@@ -26,6 +26,7 @@ class Dfe(Equalizer):
         """L2: the number of past decisions that are fed back. More than L - 1 add nothing."""
 
     name = "dfe"
+    any_responses = True
     settings: Settings
 
     def design_filter(self) -> Filter:
@@ -54,7 +55,9 @@ class Dfe(Equalizer):
         self._loop = self._new_loop()
 
     def _new_loop(self) -> FeedbackLoop:
-        length = self.settings.feedback
+        length, alphabet = self.settings.feedback, self.model.alphabet
+        if alphabet.own_responses:
+            return IndicatorFeedbackLoop(length, alphabet.probabilities)
         return OnOffFeedbackLoop(length) if self._on_off else FeedbackLoop(length, self._levels[0])
 
     def _soft_values(self, values: Floats, design: Filter) -> Array:

@@ -35,6 +35,7 @@ class Fse(Linear):
         """T: the symbol intervals in the window on each side of the one being decided. It is also the delay."""
 
     name = "fse"
+    any_responses = True
     settings: Settings
 
     def design_filter(self) -> Filter:
@@ -48,12 +49,13 @@ class SymbolRate(Linear):
         """A baseline: the MMSE filter over one sample a symbol, the one at the peak of the sampled response."""
 
     name = "symbol_rate"
+    any_responses = True
     settings: Settings
 
     def design_filter(self) -> Filter:
         span, model = self.settings.span, self.model
         peak = int(abs(model.taps[: span + 1]).argmax())
-        return self._mmse(Window(span, span, phase=peak % model.width), "span")
+        return self._mmse(Window(span, span, phase=peak % model.width // model.sensors, sensors=model.sensors), "span")
 
 
 class Matched(Linear):
@@ -67,6 +69,7 @@ class Matched(Linear):
         according to the paper's Gaussian analysis."""
 
     name = "matched"
+    any_responses = True
 
     def design_filter(self) -> Filter:
         return matched_filter(self.model)

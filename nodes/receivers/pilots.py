@@ -38,6 +38,8 @@ class PilotEstimator(Node):
     def design(self, stream: Stream) -> Stream:
         if not isinstance(stream.model, CountModel):
             raise InputError(f"{self.name} needs counts over a link; for a sensor, use a tracker")
+        if stream.model.alphabet.own_responses or stream.sensors > 1:
+            raise InputError(f"{self.name} learns the response of one sensor to levels; for other links, use a tracker")
         if self.settings.pilots < 2 * stream.model.memory:
             raise SettingError("pilots", f"must be at least twice link.memory, which is {stream.model.memory}")
         self._blank = CountModel(np.ones_like(stream.model.taps), 1.0, alphabet=stream.model.alphabet)

@@ -32,6 +32,13 @@ def checked_thresholds(given: float | tuple[float, ...], count: int) -> tuple[fl
     return thresholds
 
 
+def no_thresholds(given: object) -> tuple[float, ...]:
+    """Those for symbols with responses of their own."""
+    if given is not None:
+        raise SettingError("threshold", "has no effect on symbols with responses of their own: the largest is decided")
+    return ()
+
+
 def plain_thresholds(thresholds: tuple[float, ...]) -> Thresholds:
     """As they are written in a config, a stream's description or a result."""
     return thresholds[0] if len(thresholds) == 1 else thresholds
@@ -40,7 +47,8 @@ def plain_thresholds(thresholds: tuple[float, ...]) -> Thresholds:
 class Threshold(Node):
     """Decides 1 where a soft value reaches the threshold. With several levels, it counts the thresholds reached.
 
-    Log-likelihood ratios are cut one by one, and the bits of a symbol then name its level.
+    Log-likelihood ratios are cut one by one, and the bits of a symbol then name its level. Of a row of
+    indicators, the largest is decided.
     """
 
     class Settings(Node.Settings):
@@ -57,7 +65,10 @@ class Threshold(Node):
 
     def design(self, stream: Stream) -> Stream:
         own, count = self.settings.threshold, 1 if stream.kind == "llr" else stream.levels - 1
-        self.thresholds = checked_thresholds(stream.thresholds if own is None else own, count)
+        if stream.thresholds:
+            self.thresholds = checked_thresholds(stream.thresholds if own is None else own, count)
+        else:
+            self.thresholds = no_thresholds(own)
         if stream.fed_back and self.thresholds != stream.thresholds:
             sender, used = stream.receiver or "equalizer", ", ".join(f"{value:g}" for value in stream.thresholds)
             raise SettingError("threshold", f"the {sender} feeds back decisions made at {used}; set it there")
@@ -69,6 +80,8 @@ class Threshold(Node):
         return self.input.truth
 
     def process(self, block: Array) -> Array:
+        if not self.thresholds:
+            return np.asarray(block.argmax(axis=1), np.uint8)
         decided = (block >= self.thresholds[0]).view(np.uint8)
         for threshold in self.thresholds[1:]:
             decided += (block >= threshold).view(np.uint8)

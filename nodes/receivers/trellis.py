@@ -23,6 +23,7 @@ class TrellisSettings(Receiver.Settings):
 class TrellisReceiver(Receiver):
     """Designing one only settles its delay. Its tables are built when samples come, so a check stays quick."""
 
+    any_responses = True
     settings: TrellisSettings
     assumed: ChannelModel
     """The input's model, cut to the `memory` setting."""

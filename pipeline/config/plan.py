@@ -118,7 +118,9 @@ class Plan:
     @property
     def block(self) -> int:
         """Items that sources emit at once: fewer where each symbol swells into many readings."""
-        traces = [s.rate * s.period for s in self.streams.values() if s.kind == "trace" and s.rate and s.period]
+        traces = [
+            s.rate * s.period * s.sensors for s in self.streams.values() if s.kind == "trace" and s.rate and s.period
+        ]
         widest = max([1, *traces, *(s.width for s in self.streams.values() if s.kind == "samples")])
         wishes = [node.largest_block for node in self.nodes.values()]
         return max(1, min(self.config.transport.block, int(_READINGS_IN_BLOCK / widest), *wishes))

@@ -33,6 +33,8 @@ _FIXED_IN_TRUE_LINK = {
     "receiver",
     "probability_of_one",
     "tail",
+    "positions",
+    "species",
 }
 """These lay out the streams, or are the transmitter's."""
 

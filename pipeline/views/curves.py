@@ -34,6 +34,9 @@ _LABELS = {
     "link.probability_of_one": "Probability of a 1",
     "link.wander": "Standard deviation of the distance (m)",
     "link.levels": "Release levels, $Q$",
+    "link.positions": "Pulse positions, $Q$",
+    "link.species": "Kinds of molecule, $Q$",
+    "link.crosstalk": "Crosstalk between sensors",
     "link.memory": "Channel memory, $L$ (symbols)",
     "link.samples_per_symbol": "Samples a symbol, $M$",
 }

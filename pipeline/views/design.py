@@ -2,8 +2,10 @@
 
 import json
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
+import numpy as np
 from rich.console import Console, RenderableType
 from rich.text import Text
 
@@ -30,9 +32,13 @@ def _duration(seconds: float) -> str:
 
 
 def link_line(summary: Summary) -> str:
-    parts = [f"{summary['molecules']:,.10g} molecules" if summary["molecules"] else "given taps"]
-    parts += [f"{summary['levels']} levels"] if summary["levels"] > 2 else []
-    parts += [f"noise {summary['noise']:g}", f"L = {len(summary['taps'])}", f"M = {len(summary['taps'][0])}"]
+    keying, pulse = summary["keying"], summary["taps"] or summary["responses"][0]
+    table_key = "responses" if keying == "responses" else "taps"
+    parts = [f"{summary['molecules']:,.10g} molecules" if summary["molecules"] else f"given {table_key}"]
+    if summary["levels"] > 2 or keying != "levels":
+        parts.append(f"{summary['levels']} {'symbols' if keying == 'responses' else keying}")
+    parts += [f"{summary['sensors']} sensors"] if summary["sensors"] > 1 else []
+    parts += [f"noise {summary['noise']:g}", f"L = {len(pulse)}", f"M = {len(pulse[0])}"]
     for label, seconds in (("peak at", summary["peak_time"]), ("symbol period", summary["symbol_period"])):
         if seconds:
             parts.append(f"{label} {_duration(seconds)}")
@@ -40,14 +46,16 @@ def link_line(summary: Summary) -> str:
 
 
 def print_design(summary: Summary) -> None:
-    sections: dict[str, list[RenderableType]] = {
-        "Link": [link_line(summary)],
-        "Taps: expected counts of one pulse": _taps(summary["taps"]),
-        "Coefficients": _coefficients(summary),
-        "Predicted error rates": _rates(summary),
-    }
-    if summary["levels"] > 2:
-        sections["Thresholds"] = [_thresholds(summary)]
+    sections: dict[str, list[RenderableType]] = {"Link": [link_line(summary)]}
+    if summary["taps"] is None:
+        sections["Responses: expected counts of each symbol"] = _responses(summary["responses"])
+        sections["Predicted error rates"] = _sequence_rates(summary)
+    else:
+        sections["Taps: expected counts of one pulse"] = _taps(summary["taps"])
+        sections["Coefficients"] = _coefficients(summary)
+        sections["Predicted error rates"] = _rates(summary)
+        if summary["levels"] > 2:
+            sections["Thresholds"] = [_thresholds(summary)]
     if best := summary.get("best_levels"):
         sections[f"Best levels for {best['receiver']}"] = _best_levels(best)
     if fastest := summary.get("fastest"):
@@ -66,6 +74,23 @@ def _taps(taps: Sequence[Sequence[float]]) -> list[RenderableType]:
     rows = [[str(lag), *(f"{tap:#.4g}" for tap in row[:_COLUMNS])] for lag, row in enumerate(taps[:_ROWS])]
     grid = table(["interval"], [f"m = {m}" for m in range(len(rows[0]) - 1)], rows)
     return [grid, *_left_out(len(taps) > _ROWS or len(taps[0]) > _COLUMNS)]
+
+
+def _responses(responses: list[Any]) -> list[RenderableType]:
+    pulses = np.array(responses).transpose(0, 3, 1, 2)
+    rows = [
+        [*map(str, place), *(f"{tap:#.4g}" for tap in pulses[place][:_COLUMNS])]
+        for place in islice(np.ndindex(pulses.shape[:3]), 2 * _ROWS)
+    ]
+    grid = table(["symbol", "sensor", "interval"], [f"m = {m}" for m in range(len(rows[0]) - 3)], rows)
+    return [grid, *_left_out(len(rows) * (len(rows[0]) - 3) < pulses.size)]
+
+
+def _sequence_rates(summary: Summary) -> list[RenderableType]:
+    rates = {receiver: summary[receiver]["ber_predicted"] for receiver in SEQUENCE_DETECTORS}
+    rows = [[receiver, "" if rate is None else _rate(rate)] for receiver, rate in rates.items()]
+    method = "These are approximate. --json gives the equalizers' coefficients, and sweep measures their error rates."
+    return [table(["receiver"], ["predicted"], rows), method, *summary["notes"]]
 
 
 def _coefficients(summary: Summary) -> list[RenderableType]:
@@ -161,7 +186,7 @@ def _needed(summary: Summary) -> RenderableType:
         if need["factor"] is None:
             amount = "out of reach" if need["method"] else "no figure"
         elif need["molecules"] is None:
-            amount = f"{need['factor']:.3g} times the taps"
+            amount = f"{need['factor']:.3g} times the {'taps' if summary['taps'] else 'responses'}"
         else:
             amount = f"{float(format(need['molecules'], '.4g' if need['method'] == 'exact' else '.3g')):,.10g}"
         rows.append([receiver, amount, need["method"] or "", need["basis"]])

@@ -21,6 +21,8 @@ _CROWDED = 60
 
 
 def design_figure(link: Link, summary: Summary) -> "Figure":
+    if summary["taps"] is None:
+        return _responses_figure(summary)
     width = len(summary["taps"][0])
     layout: list[Any] = [
         ["response", "response", "symbol_rate"],
@@ -35,6 +37,22 @@ def design_figure(link: Link, summary: Summary) -> "Figure":
             panels[receiver].sharex(panels["fse"])
             _draw_forward(panels[receiver], receiver, summary[receiver], width)
         _draw_feedback(panels["feedback"], summary["dfe"]["feedback"])
+    return figure
+
+
+def _responses_figure(summary: Summary) -> "Figure":
+    """A panel for each sensor, with a curve for each symbol."""
+    responses = np.array(summary["responses"])[:, :_INTERVALS]
+    symbols, memory, width, sensors = responses.shape
+    with new_figure(8, 1.5 + 1.8 * sensors) as figure:
+        panels = figure.subplots(sensors, sharex=True, sharey=True, squeeze=False)[:, 0]
+        figure.suptitle(link_line(summary))
+        for sensor, axes in enumerate(panels):
+            for symbol, pulse in enumerate(responses[..., sensor]):
+                axes.plot(np.arange(1, memory * width + 1) / width, pulse.ravel(), ".-", label=f"symbol {symbol}")
+            axes.set(ylabel=f"count at sensor {sensor}", xlim=(0, None))
+        panels[0].legend(ncols=-(-symbols // 4), loc="upper right")
+        panels[-1].set_xlabel("symbol periods since the start of its interval")
     return figure
 
 

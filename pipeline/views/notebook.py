@@ -18,4 +18,11 @@ class RunResults(dict[str, dict[str, Any]]):
 
     def _repr_html_(self) -> str | None:
         rows = [[name, f"{own['bits']:,}", f"{own['errors']:,}", *rate_text(own)] for name, own in self.items()]
-        return html_table(["node", "bits", "errors", "rate", "95% interval"], rows) if rows else None
+        if not rows:
+            return None
+        remarks = dict.fromkeys(note for own in self.values() for note in own.get("notes", ()))
+        for reason in dict.fromkeys(filter(None, (own.get("no_prediction") for own in self.values()))):
+            names = ", ".join(name for name, own in self.items() if own.get("no_prediction") == reason)
+            remarks[f"No prediction for {names}: {reason}."] = None
+        paragraphs = "".join(f"<p>{html.escape(remark)}</p>" for remark in remarks)
+        return html_table(["node", "bits", "errors", "rate", "95% interval"], rows) + paragraphs

@@ -12,7 +12,7 @@ import numpy as np
 
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.mmse import Filter, Window
-from nodes.dsp.models import CountModel
+from nodes.dsp.models import CountModel, lengthened
 from nodes.dsp.theory.error_events import error_patterns
 from nodes.dsp.theory.tails import LARGEST_EXPONENT, saddlepoint
 
@@ -54,7 +54,7 @@ class ErrorEvent:
 
             exp(K(t) - t * threshold) / (1 + t * sqrt(2 pi K''(t)))
         """
-        means = self.channel.alphabet.levels[symbols] @ self._effects + self.channel.noise
+        means = _features(self.channel, symbols) @ self._effects + self.channel.noise
         weights, threshold = self.test(symbols)
         weights = np.where(means > 0, weights, 0)
         possible = (weights > 0).any(axis=1) | (threshold < 0)
@@ -68,9 +68,16 @@ class ErrorEvent:
         return exponents, np.where(possible, chernoff - correction, _IMPOSSIBLE)
 
     def _effects_under(self, model: CountModel) -> Floats:
-        """What a full pulse at each place in a row adds to each count."""
-        taps = np.pad(model.taps, ((0, self.channel.memory - model.memory), (0, 0)))
-        return Window(after=self.intervals - 1).columns(taps).T[::-1].copy()
+        """What each feature at each place in a row adds to each count."""
+        columns = Window(after=self.intervals - 1).columns(lengthened(model.taps, self.channel.memory))
+        by_place = columns.T.reshape(self.history + self.intervals, -1, len(columns))
+        return by_place[::-1].reshape(-1, len(columns)).copy()
+
+
+def _features(model: CountModel, symbols: Array) -> Floats:
+    """For each row of symbols, the features of them all in one row."""
+    features = model.alphabet.features[symbols]
+    return features.reshape(len(symbols), features.shape[1] * features.shape[2])
 
 
 class ThresholdCrossing(ErrorEvent):
@@ -90,6 +97,21 @@ class ThresholdCrossing(ErrorEvent):
         return self._direction * design.forward, self._direction * threshold
 
 
+class LargerIndicator(ErrorEvent):
+    """An equalizer's estimate for the symbol `step` on from that sent, counted round, exceeds that of the one sent."""
+
+    def __init__(self, channel: CountModel, design: Filter, step: int) -> None:
+        super().__init__(channel, design.window.before, design.window.intervals)
+        self._design, self._step = design, step
+
+    def test(self, symbols: Array) -> tuple[Floats, Floats]:
+        design, place, rows = self._design, self.first_wrong, np.arange(len(symbols))
+        sent, rival = symbols[:, place], (symbols[:, place] + self._step) % self.channel.alphabet.size
+        past = _features(self.channel, symbols[:, :place][:, ::-1][:, : design.window.feedback])
+        offsets = past @ design.feedback[: past.shape[1]] - design.bias
+        return design.forward.T[rival] - design.forward.T[sent], offsets[rows, rival] - offsets[rows, sent]
+
+
 class RivalPath(ErrorEvent):
     """A sequence detector prefers the path whose level numbers are those sent plus `steps`."""
 
@@ -106,7 +128,7 @@ class RivalPath(ErrorEvent):
         g' ln(n'/n) >= sum(n' - n) - ln(P(rival) / P(sent))
         """
         sent, rival = (
-            np.maximum(self._assumed.alphabet.levels[path] @ self._assumed_effects + self._assumed.noise, _LEAST_MEAN)
+            np.maximum(_features(self._assumed, path) @ self._assumed_effects + self._assumed.noise, _LEAST_MEAN)
             for path in (symbols, symbols + self._steps)
         )
         log_priors = self._assumed.alphabet.log_priors
@@ -115,6 +137,8 @@ class RivalPath(ErrorEvent):
 
 
 def threshold_crossings(channel: CountModel, design: Filter, thresholds: Sequence[float]) -> list[ErrorEvent]:
+    if channel.alphabet.own_responses:
+        return [LargerIndicator(channel, design, step) for step in range(1, channel.alphabet.size)]
     return [ThresholdCrossing(channel, design, thresholds, direction) for direction in (1, -1)]
 
 
@@ -132,7 +156,10 @@ def _unmerged(model: CountModel, state_memory: int, length: int) -> list[list[in
     """The steps of the nearest rivals that are still in the trellis after `length` symbols, by a beam search.
 
     A rival's squared distance from the path sent is taken as the sum of (change of a mean)² / (average count).
+    Steps between symbols with responses of their own have no one distance, so these need a depth at which all merge.
     """
+    if model.alphabet.own_responses:
+        return []
     taps = model.taps / np.sqrt(np.maximum(model.noise + model.mean_effect(model.taps), _LEAST_MEAN))
     farthest = _FARTHEST_RIVAL * (taps[: min(state_memory, length)] ** 2).sum()
     steps, distances = np.array([[1], [-1]]), np.full(2, (taps[0] ** 2).sum())

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import logsumexp, softmax
 
+from nodes.dsp.alphabet import by_feature
 from nodes.dsp.arrays import Array, Bits, Floats, count_type
 from nodes.dsp.importance.events import ErrorEvent
 from nodes.dsp.importance.symbols import EventSymbols
@@ -209,8 +210,9 @@ class Trials:
         for number, tilt in enumerate(self._tilts):
             symbols[chosen == number, self._places(tilt)[0]] = tilt.symbols.draw(np.sum(chosen == number), rng)
 
-        released = np.concatenate([np.zeros(self._channel.memory - 1), alphabet.levels[stream]])
-        means = _convolved(released, self._channel.taps) + self._channel.noise
+        released = np.pad(alphabet.features[stream].T, ((0, 0), (self._channel.memory - 1, 0)))
+        pulses = by_feature(self._channel.taps).swapaxes(0, 1)
+        means = np.sum(list(map(_convolved, released, pulses)), axis=0) + self._channel.noise
         tilted = means.copy()
         ratios = []
         for number, tilt in enumerate(self._tilts):

@@ -19,6 +19,7 @@ is decided. It is therefore multiplied by the share of winning rivals that no sm
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from nodes.dsp.alphabet import by_feature
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.models import CountModel
 from nodes.dsp.theory.tails import poisson_sum_tail
@@ -67,7 +68,8 @@ def sequence_error_rate(model: CountModel, state_memory: int | None = None) -> f
 
 def spans_the_pulse(model: CountModel, state_memory: int) -> bool:
     """Whether enough of a pulse arrives within the states of dfsd for the sum to hold."""
-    return bool(np.linalg.norm(model.taps[state_memory:]) <= _MOST_UNSEEN * np.linalg.norm(model.taps[:state_memory]))
+    within, beyond = (model.interference(taps).sum() for taps in np.split(model.taps, [state_memory]))
+    return bool(beyond <= _MOST_UNSEEN**2 * within)
 
 
 def error_patterns(model: CountModel, state_memory: int) -> dict[tuple[int, ...], float]:
@@ -106,9 +108,9 @@ class _EventSearch:
     """
 
     def __init__(self, model: CountModel, state_memory: int) -> None:
-        self._alphabet, self._levels = model.alphabet, model.alphabet.levels
-        self._taps = model.taps[:_LONGEST_MEMORY]
-        self._noise = model.noise + model.alphabet.mean * model.taps[_LONGEST_MEMORY:].sum(axis=0)
+        self._alphabet, self._features = model.alphabet, model.alphabet.features
+        self._taps = by_feature(model.taps[:_LONGEST_MEMORY])
+        self._noise = model.noise + model.mean_effect(model.taps[_LONGEST_MEMORY:])
         self._past = len(self._taps)
         """Symbols before an event: enough for the means of the interval before its first."""
         self._state = min(state_memory, len(self._taps)) - 1
@@ -141,13 +143,14 @@ class _EventSearch:
 
     def means(self, paths: Array, ends: Array) -> Floats:
         """For each path, the mean counts from the symbol before its event on, in one row. Beyond its end they are 0."""
-        means = sliding_window_view(self._levels[paths], len(self._taps), axis=1) @ self._taps[::-1] + self._noise
+        means = self._sum_of_pulses(sliding_window_view(paths, len(self._taps), axis=1), self._taps[::-1])
         means[self._past - 1 + np.arange(means.shape[1]) >= ends[:, None]] = 0
         return np.asarray(means.reshape(len(paths), -1))
 
     def share_not_improved(self, events: Array) -> float:
         """Of the rivals that beat the sent path, the share that also beat each path that is one of `_CHANGES` away.
 
+        Symbols with responses of their own have no neighbours, so there each is changed into every other.
         Counts are drawn with the means sqrt(n n'), at which the two paths score alike. A draw in which the rival leads
         by `d` then has the weight exp(-d / 2), times the event's bound.
         """
@@ -162,11 +165,12 @@ class _EventSearch:
         rival_score = score(events["rival"])
         lead, improved = rival_score - score(events["sent"]), np.zeros(rival_score.shape, bool)
         last_wrong = events["end"] - 1 - self._state
-        for change in _CHANGES:
+        size, is_unordered = self._alphabet.size, self._alphabet.own_responses
+        for change in [(step,) for step in range(1, size)] if is_unordered else _CHANGES:
             for first in range(self._past - 1, last_wrong.max() + 2 - len(change)):
                 changed = events["rival"].astype(int)
                 changed[:, first : first + len(change)] += change
-                better = score(changed.clip(0, self._alphabet.size - 1)) > rival_score
+                better = score(changed % size if is_unordered else changed.clip(0, size - 1)) > rival_score
                 improved |= better & (first + len(change) - 1 <= last_wrong)
         log_weights = (events["log_weight"] - lead / 2)[lead >= 0]
         if not len(log_weights):
@@ -194,8 +198,13 @@ class _EventSearch:
 
     def _root_means(self, paths: Array, position: int) -> Floats:
         """The square roots of the M mean counts at a position: by the level sent there, and then by path."""
-        earlier = self._levels[paths[:, position - len(self._taps) + 1 : position]] @ self._taps[:0:-1] + self._noise
-        return np.asarray(np.sqrt(earlier + self._levels[:, None, None] * self._taps[0]))
+        earlier = self._sum_of_pulses(paths[:, position - len(self._taps) + 1 : position], self._taps[:0:-1])
+        return np.asarray(np.sqrt(earlier + (self._features @ self._taps[0])[:, None]))
+
+    def _sum_of_pulses(self, symbols: Array, taps: Floats) -> Floats:
+        """The mean counts, where the last axis of `symbols` has one symbol for each row of `taps`."""
+        features = self._features[symbols].reshape(*symbols.shape[:-1], taps.shape[0] * taps.shape[1])
+        return np.asarray(features @ taps.reshape(-1, taps.shape[2]) + self._noise)
 
     def _resample(self, log_weights: Floats, count: int) -> tuple[Array, Floats]:
         """Stratified resampling: the indices of at most `count` items, and weights that keep every sum unbiased."""

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.dsp.alphabet import by_feature
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.compiled import kernel, read_only
 from nodes.dsp.models import ChannelModel, CountModel
@@ -39,10 +40,8 @@ class Moments(NamedTuple):
 
     floor: Floats
     """The row when nothing was released."""
-    taps: Floats
-    """The row that a full pulse adds, at each lag."""
-    levels: Floats
-    """The share of a full pulse that each symbol releases."""
+    responses: Floats
+    """`[lag, symbol]`: the row that each symbol adds."""
     typical: Floats
     """For counts, M means whose metric is subtracted from all branches to keep the sums small. Empty for a sensor."""
     log_priors: Floats
@@ -57,21 +56,22 @@ class Metric:
         self.of_counts = isinstance(model, CountModel)
         self.count = model.width if self.of_counts else 2 * model.width
         """Features a symbol."""
-        taps, levels = np.array(model.taps, np.float64, order="C"), model.alphabet.levels
-        log_priors = model.alphabet.log_priors
+        taps, log_priors = np.array(model.taps, np.float64, order="C"), model.alphabet.log_priors
         if self.of_counts:
             typical = np.maximum(model.baseline + model.mean_effect(taps), _LEAST_MEAN)
-            self.moments = Moments(np.maximum(model.baseline, _LEAST_MEAN), taps, levels, typical, log_priors)
+            floor = np.maximum(model.baseline, _LEAST_MEAN)
+            self.moments = Moments(floor, model.alphabet.by_symbol(taps), typical, log_priors)
             return
         # From the baseline and in units of the noise, so that neither a sensor's offset nor its unit costs precision.
         self._baseline = np.array(model.baseline, np.float64)
         self._gain = 1 / np.sqrt(model.variance_floor, dtype=np.float64)
         means, variances = taps * self._gain, model.variance_taps / model.variance_floor
-        self._reach = _OUTLIER * (np.abs(means).sum(axis=0) + np.sqrt(1 + variances.sum(axis=0)))
-        floor = np.repeat([0.0, 1.0], model.width)
-        self.moments = Moments(
-            floor, np.ascontiguousarray(np.hstack([means, variances])), levels, np.empty(0), log_priors
+        largest_means, largest_variances = (
+            by_feature(abs(part)).max(axis=1).sum(axis=0) for part in (means, variances)
         )
+        self._reach = _OUTLIER * (largest_means + np.sqrt(1 + largest_variances))
+        responses = np.ascontiguousarray(model.alphabet.by_symbol(np.concatenate([means, variances], axis=-1)))
+        self.moments = Moments(np.repeat([0.0, 1.0], model.width), responses, np.empty(0), log_priors)
 
     def features(self, samples: Array, index: int) -> Floats:
         """A row of features for each row of (whitened) samples. `index` numbers the first, for messages."""

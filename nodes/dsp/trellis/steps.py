@@ -226,23 +226,24 @@ class WithoutTable(Method):
             self._move_down()
 
     def _add_past_pulses(self, word: Value, now: Value) -> None:
-        (floor, taps, levels, *_), past, paths = self.arrays.moments, self.arrays.scratch[0], self.arrays.paths
+        (floor, responses, *_), past, paths = self.arrays.moments, self.arrays.scratch[0], self.arrays.paths
         for f in loop(0, floor.size):
             past[f] = floor[f]
-        for done in loop(1, taps.rows, paths.epoch):
-            oldest = taps.rows - done
+        for done in loop(1, responses.rows, paths.epoch):
+            oldest = responses.rows - done
             recalled = paths.recall(word, now, oldest - 1)
             for f in loop(0, floor.size):
                 total = Variable(0.0)
                 for place in loop(0, where(oldest < paths.epoch, oldest, paths.epoch)):
-                    total.add(levels[paths.symbol(recalled, place)] * taps[(oldest - place) * floor.size + f])
+                    row = (oldest - place) * self.shape.levels + paths.symbol(recalled, place)
+                    total.add(responses[row * floor.size + f])
                 past[f] += total.value
 
     def _metric(self, symbol: Value, k: Value) -> Value:
-        floor, taps, levels, typical, log_priors = self.arrays.moments
+        floor, responses, typical, log_priors = self.arrays.moments
         past, moments, weights, _ = self.arrays.scratch
         for f in loop(0, floor.size):
-            moments[f] = past[f] + levels[symbol] * taps[f]
+            moments[f] = past[f] + responses[symbol * floor.size + f]
         write_weights(self.shape.of_counts, moments, typical, weights)
         metric = Variable(weights[0] + log_priors[symbol])
         for f in loop(0, floor.size):

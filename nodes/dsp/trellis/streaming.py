@@ -22,7 +22,7 @@ class StreamingTrellis:
     """Takes samples as they were measured (it whitens a sensor's itself), and gives a result for each symbol.
 
     Whenever the absolute count of symbols taken is a multiple of `stride`, all but the last `depth` are decided, so
-    `delay` is `depth + stride - 1`. Before symbol 0 all symbols were 0; at a later `start` any state is as likely.
+    `delay` is `depth + stride - 1`. The transmitter idled before symbol 0; at a later `start` any state is as likely.
     """
 
     _running: dict[str, Array]
@@ -49,7 +49,13 @@ class StreamingTrellis:
             )
         if model.alphabet.size != self.model.alphabet.size:
             raise InputError("the number of levels cannot change in mid-stream")
-        self.model, self._metric = model, Metric(model)
+        self.model = model
+        self._use_lags(model.memory)
+
+    def _use_lags(self, lags: int) -> None:
+        """Let only the last so many symbols have an effect."""
+        self._metric, self._lags = Metric(self.model), lags
+        self._metric.moments.responses[lags:] = 0
         self._tables: Tables | None = None
 
     def advance(self, samples: Array) -> Array:
@@ -59,9 +65,10 @@ class StreamingTrellis:
         out = self._empty(len(samples) + self.stride + WRITTEN_AT_ONCE)
         first = self.taken - self.taken % self.stride - self.depth  # the symbol of out[0], perhaps before the start
         written = 0
-        for features in self._features(samples):
-            written += self._run(features, 0, out[written:])
-            self.taken += len(features)
+        for piece in self._pieces(samples):
+            for features in self._features(piece):
+                written += self._run(features, 0, out[written:])
+                self.taken += len(features)
         due = out[self.decided - first : written]
         self.decided += len(due)
         return due
@@ -84,6 +91,19 @@ class StreamingTrellis:
         self._whitener.restore(state["past"])
         for name, array in self._running.items():
             array.reshape(-1)[:] = state[name]
+
+    def _pieces(self, samples: Array) -> Iterator[Array]:
+        """Where symbol 0 has a response of its own, no state stands for the silence before a stream.
+
+        The first L - 1 symbols are then taken one by one, each with only the lags that reach back to the start.
+        """
+        while len(samples) and self.model.alphabet.own_responses and self.taken + 1 < self.model.memory:
+            self._use_lags(self.taken + 1)
+            yield samples[:1]
+            samples = samples[1:]
+        if self._lags < self.model.memory:
+            self._use_lags(self.model.memory)
+        yield samples
 
     def _features(self, samples: Array) -> Iterator[Array]:
         """In pieces, each of which is taken before the next is made. Counts in bytes may serve as they are."""

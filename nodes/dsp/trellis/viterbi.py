@@ -80,7 +80,7 @@ def _viterbi(
     """The kernel behind `StreamingTrellis._run`."""
     states, lanes = shape.states or scores.size // 2, shape.states or LANES
     paths = Paths(words, archive if shape.archived else None, states, shape.levels.bit_length() - 1)
-    tables, moments, scratch = others[:3], others[3:8], others[8:]
+    tables, moments, scratch = others[:3], others[3:7], others[7:]
     method = _METHODS[shape.method](shape, steps.Arrays(scores, paths, features, tables, moments, scratch, start))
 
     with when(undecided > 0):

@@ -29,7 +29,7 @@ class Tables(NamedTuple):
 
 def build_tables(metric: Metric, patterns: Array, for_bytes: bool) -> Tables:
     """For the branches `patterns[group, lane]`."""
-    (groups, lanes), bits = patterns.shape, len(metric.moments.levels).bit_length() - 1
+    (groups, lanes), bits = patterns.shape, len(metric.moments.log_priors).bit_length() - 1
     weights = aligned_zeros(groups, 1 + metric.count, lanes)
     tables = Tables(weights, aligned_zeros(len(_BYTE_VALUES) * for_bytes, groups, lanes), _BYTE_VALUES)
     scratch = np.empty(metric.count), np.empty(1 + metric.count)
@@ -77,17 +77,18 @@ def write_weights(of_counts: bool, moments: Memory, typical: Memory, weights: Me
 def _fill_tables(
     shape: tuple[bool], patterns: Memory, lanes: Value, bits: Value,
     table: Memory, first_terms: Memory, byte_values: Memory,
-    floor: Memory, taps: Memory, levels: Memory, typical: Memory, log_priors: Memory, moments: Memory, weights: Memory,
+    floor: Memory, responses: Memory, typical: Memory, log_priors: Memory, moments: Memory, weights: Memory,
 ) -> int:  # fmt: skip
-    (of_counts,) = shape
+    (of_counts,), levels = shape, log_priors.size
     for branch in loop(0, patterns.size):
         for column in loop(0, floor.size):
             total = Variable(floor[column])
-            for lag in loop(0, taps.rows):
-                total.add(levels[patterns[branch] >> lag * bits & levels.size - 1] * taps[lag * floor.size + column])
+            for lag in loop(0, responses.rows):
+                symbol = patterns[branch] >> lag * bits & levels - 1
+                total.add(responses[(lag * levels + symbol) * floor.size + column])
             moments[column] = total.value
         write_weights(of_counts, moments, typical, weights)
-        weights[0] += log_priors[patterns[branch] & levels.size - 1]
+        weights[0] += log_priors[patterns[branch] & levels - 1]
         for row in loop(0, weights.size):
             table[(branch // lanes * weights.size + row) * lanes + branch % lanes] = weights[row]
         for count in loop(0, first_terms.rows):

@@ -6,6 +6,7 @@ from typing import Any
 from nodes.dsp.theory.error_events import EVENTS_OVERLAP
 from nodes.dsp.theory.exact import exact_rate
 from nodes.dsp.theory.propagation import feedback_rate
+from nodes.errors import InputError
 from nodes.link import Link
 from nodes.receivers.equalizer import Equalizer
 from nodes.receivers.linear import Linear, Matched
@@ -30,14 +31,18 @@ def summarize(config: Config, receiver: str | None = None) -> dict[str, Any]:
     choices[chosen.name] = chosen
     simulation = Simulation(config)
     truth, notes = simulation.truth, simulation.notes()
-    summary = _link_figures(config.link) | {"taps": model.taps.tolist()}
+    of_levels = not model.alphabet.own_responses
+    summary = _link_figures(config.link)
+    summary |= {"taps": model.taps.tolist()} if of_levels else {"taps": None, "responses": model.responses.tolist()}
     missing: dict[str, list[str]] = {}
     for name in EQUALIZERS:
         with config.blame(choices[name].table):
             node = choices[name].designed(model, truth)
         assert isinstance(node, Equalizer)
         obstacle = truth.obstacle or node.theory_obstacle(truth)
-        summary[name] = _coefficients(node) | _rates(node, predictable=not obstacle)
+        summary[name] = (
+            _coefficients(node) | _rates(node, predictable=not obstacle) if of_levels else _indicator_coefficients(node)
+        )
         missing.setdefault(obstacle or "", []).append(name)
     for name in SEQUENCE_DETECTORS:
         try:
@@ -49,12 +54,12 @@ def summarize(config: Config, receiver: str | None = None) -> dict[str, Any]:
         if rate and rate > EVENTS_OVERLAP:
             notes.append(f"Errors are common here, so the figure for {name} is too high.")
     notes += [f"No figure for {', '.join(names)}: {obstacle}." for obstacle, names in missing.items() if obstacle]
-    with suppress(SettingError):  # The counter's weights may not suit the link, and no other figure depends on it.
+    with suppress(InputError):  # The counter's weights may not suit the link, and no other figure depends on it.
         counter = ReceiverChoice.of(config, "counter").designed(model, truth)
         assert isinstance(counter, Equalizer)
         exact = None if truth.obstacle else counter.predict_exact()
         summary["counter"] = {"threshold": plain_thresholds(counter.thresholds), "ber_exact": exact}
-    if model.alphabet.size > 2:
+    if of_levels and model.alphabet.size > 2:
         try:
             summary["best_levels"] = best_levels(chosen, model)
         except SettingError as error:
@@ -64,10 +69,12 @@ def summarize(config: Config, receiver: str | None = None) -> dict[str, Any]:
 
 def _link_figures(link: Link) -> dict[str, Any]:
     """Given taps say nothing of molecules or times."""
-    physical = link.taps is None
+    physical = not link.table_key
     return {
         "molecules": link.molecules if physical else None,
         "noise": link.noise,
+        "keying": link.keying,
+        "sensors": link.sensors,
         "levels": link.alphabet.size,
         "shares": list(link.alphabet.shares),
         "peak_time": link.physics.peak_time if physical else None,
@@ -87,6 +94,12 @@ def _coefficients(node: Equalizer) -> dict[str, Any]:
         **({} if isinstance(node, Matched) else {"bias": design.bias, "mse": design.mse}),
         "threshold": plain_thresholds(node.thresholds),
     }
+
+
+def _indicator_coefficients(node: Equalizer) -> dict[str, Any]:
+    """Each has a last axis of Q. `forward` has a row for each sample of each sensor in the window, oldest first."""
+    design = node.filter
+    return {part: getattr(design, part).tolist() for part in ("forward", "feedback", "bias")} | {"mse": design.mse}
 
 
 def _rates(node: Equalizer, predictable: bool) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def molecules_needed(config: Config, target: float) -> dict[str, dict[str, Any]]
             strength, method, basis = _StrengthSearch(config, receiver).need(target)
         except SettingError as error:
             strength, method, basis = None, None, error.cause
-        molecules = strength * config.link.molecules if strength and config.link.taps is None else None
+        molecules = strength * config.link.molecules if strength and not config.link.table_key else None
         needs[receiver] = {"molecules": molecules, "factor": strength, "method": method, "basis": basis}
     return needs
 
@@ -64,8 +64,9 @@ class _StrengthSearch:
         self._limit = max(1.0, MAX_MEAN_COUNT / 2 / largest)  # This stays clear of the limit on counts.
 
     def need(self, target: float) -> _Need:
-        strength, linear = self._by_theory(target), isinstance(self._node, Linear)
-        if strength is None and isinstance(self._node, Equalizer):
+        of_levels = not self._model.alphabet.own_responses  # Otherwise an equalizer has no theory.
+        strength, linear = self._by_theory(target), of_levels and isinstance(self._node, Linear)
+        if strength is None and of_levels and isinstance(self._node, Equalizer):
             floor = f"the error rate levels off at {self._predicted(self._limit):.2g}"
             return _Need(None, "exact", floor) if linear else _Need(None, "approximate", f"{floor} or so")
         if linear:

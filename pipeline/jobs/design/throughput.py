@@ -30,6 +30,8 @@ def fastest_links(config: Config, receiver: str | None, target: float, molecules
     require_target(target)
     if not 0 < molecules_per_bit < math.inf:
         raise InputError(f"the molecules a bit must be a positive number, not {molecules_per_bit:g}")
+    if link.keying != "levels":
+        raise InputError(f"--molecules-per-bit compares numbers of levels, and this link has {link.keying}; use sweep")
     if link.taps is not None:
         raise InputError("given taps do not say what another symbol period would do; describe the link by its physics")
     if link.alphabet.priors:

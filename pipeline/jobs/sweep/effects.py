@@ -6,7 +6,7 @@ from pipeline.config.schema import Config
 from pipeline.config.tables import LINK_TABLES
 from pipeline.jobs.sweep import wiring
 
-_SENT_KEYS = ("levels", "probability_of_one")
+_SENT_KEYS = ("levels", "positions", "species", "probability_of_one")
 """The keys of a link that a transmitter follows."""
 
 

@@ -13,10 +13,11 @@ from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.importance.events import rival_paths, threshold_crossings
 from nodes.dsp.importance.surrogate import surrogate_events
 from nodes.dsp.importance.trials import Trials
-from nodes.dsp.models import CountModel, shortened
+from nodes.dsp.models import CountModel, lengthened, shortened
 from nodes.errors import InputError
 from nodes.limits import MAX_MEMORY
 from nodes.ports import Rate
+from nodes.receivers.trellis import TrellisReceiver
 from pipeline.config.plan import Plan
 from pipeline.config.receivers import receiver_head
 from pipeline.config.schema import Config
@@ -26,6 +27,7 @@ from pipeline.jobs.sweep.wiring import Probe
 _EQUALIZERS, _SEQUENCE_DETECTORS = ("fse", "dfe", "matched", "symbol_rate", "counter"), ("dfsd", "mlsd")
 TILTABLE = (*_EQUALIZERS, *_SEQUENCE_DETECTORS)
 """The receivers whose ways of going wrong are known. Those of any other are learnt from its decisions."""
+_ANY_RESPONSES = tuple(name for name in TILTABLE if name != "counter")
 
 _AIMED_MEMORY = 32
 """Of a very long response, the intervals that the tilts allow for. The trials themselves have all of it."""
@@ -48,6 +50,12 @@ def _obstacle(plan: Plan, name: str) -> str | None:
     truth = plan.streams[samples].truth
     if truth and truth.advance:
         return "the sampler's offset reaches into the next symbol"
+    model = plan.streams[samples].model
+    if model and model.alphabet.own_responses:
+        if plan.config.nodes[head].type not in TILTABLE:
+            return f"for symbols with responses of their own it knows only {', '.join(_ANY_RESPONSES)}"
+        if isinstance(receiver, TrellisReceiver) and receiver.depth < 2 * receiver.assumed.memory:
+            return "for symbols with responses of their own it needs a delay of twice the memory or more"
     return plan.obstacle(samples) or plan.wrong_reference(name)
 
 
@@ -63,7 +71,7 @@ def trials_for(config: Config, name: str) -> Trials:
         return Trials(events, receiver.assumed.memory, decide, channel)
     if kind in _EQUALIZERS:
         events = threshold_crossings(aimed, receiver.filter, nodes[name].thresholds)
-        return Trials(events, min(len(receiver.filter.feedback), receiver.model.memory - 1), decide, channel)
+        return Trials(events, min(receiver.filter.window.feedback, receiver.model.memory - 1), decide, channel)
     memory = receiver.model.memory
     rivals = rival_paths(aimed, receiver.model, memory, 2 * memory + 3)
     return Trials(rivals, memory, decide, channel, guesses=surrogate_events(aimed, decide, receiver.delay))
@@ -75,7 +83,7 @@ def _true_counts(receiver: Receiver) -> tuple[CountModel, CountModel]:
     assert truth is not None and truth.counts is not None
     is_long = truth.counts.memory > MAX_MEMORY
     drawn = truth.counts.condensed() if is_long else truth.counts
-    drawn = replace(drawn, taps=np.pad(drawn.taps, ((0, max(0, memory - drawn.memory)), (0, 0))))
+    drawn = replace(drawn, taps=lengthened(drawn.taps, memory))
     return drawn, cast(CountModel, shortened(drawn, max(_AIMED_MEMORY, memory))) if is_long else drawn
 
 

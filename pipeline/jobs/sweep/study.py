@@ -109,8 +109,8 @@ class Study:
         """`values` are set at every point. Whatever is empty or None takes its default."""
         errors, bits, min_bits = _count("errors", errors, 0), _count("bits", bits, 1), _count("min-bits", min_bits, 0)
         self.config = wiring.measured_part(config, receivers).with_values(values)
-        if not axes and self.config.link.taps:
-            raise InputError("a link with given taps has no molecules to vary: add --vary, such as link.noise=1,10")
+        if not axes and (table := self.config.link.table_key):
+            raise InputError(f"a link with given {table} has no molecules to vary: add --vary, such as link.noise=1,10")
         varied = axes or (RARE_AXES if rare else PAPER_AXES)
         self.axes = {key: _distinct(key, listed) for key, listed in varied.items()}
         self._check_axes(values, bits)

@@ -22,7 +22,7 @@ def words_by_count(entries, lowest):
 
 @pytest.mark.parametrize("mean", [1e-25, 1e-9, 0.3, 1.0, 7.0, 22.5, 88.0, 91.0, 1234.5, 60000.25])
 def test_every_count_has_its_poisson_probability(mean):
-    tables = alias_tables(np.zeros((1, 1)), mean, ON_OFF.levels)
+    tables = alias_tables(np.zeros((1, 2, 1)), mean)
     words = words_by_count(tables.entries[0, 0], tables.lowest[0, 0])
     exact = (-Decimal(mean)).exp()
     for count in range(2 * tables.largest):
@@ -31,7 +31,7 @@ def test_every_count_has_its_poisson_probability(mean):
 
 
 def test_a_mean_of_zero_gives_only_zero():
-    tables = alias_tables(np.array([[500.0]]), 0.0, ON_OFF.levels)
+    tables = alias_tables(ON_OFF.by_symbol(np.array([[500.0]])), 0.0)
     assert +words_by_count(tables.entries[0, 0], tables.lowest[0, 0]) == {0: 2**64}
 
 
@@ -45,7 +45,7 @@ def test_tables_leave_out_only_negligible_tails():
 @pytest.mark.parametrize(("scale", "base"), [(1, 2), (100, 2), (100, 4)])
 def test_kernel_equals_its_plain_twin(scale, base):
     rng = np.random.default_rng(1)
-    tables = alias_tables(scale * rng.uniform(0, 9, (3, 2)), 1.0, Alphabet.uniform(base).levels)
+    tables = alias_tables(Alphabet.uniform(base).by_symbol(scale * rng.uniform(0, 9, (3, 2))), 1.0)
     bits, key, start = rng.integers(0, base, 2502, np.uint8), np.uint64(2**63 + 5), 10**12
     counts = np.ones((2500, 2), np.uint16)
     add_table_counts(counts, bits, base, *tables, key, start)
