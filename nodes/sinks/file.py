@@ -70,10 +70,13 @@ class FileSink(WritingSink):
 def _header(stream: Stream) -> str:
     if stream.kind == "bits":
         return ""
+    names = ",".join(f"reading_{sensor + 1}" for sensor in range(stream.sensors)) if stream.sensors > 1 else "reading"
     if stream.timed:
-        return "time_s,reading\n"
+        return f"time_s,{names}\n"
     step = item_seconds(stream)
-    return (f"# rate_hz = {float(stream.rate or stream.width / step)!r}\n" if step else "") + "reading\n"
+    return (
+        f"# rate_hz = {float(stream.rate or stream.width / stream.sensors / step)!r}\n" if step else ""
+    ) + f"{names}\n"
 
 
 def _as_bits(block: Block) -> bytes:
@@ -85,6 +88,6 @@ def _as_bits(block: Block) -> bytes:
 
 def _as_lines(data: Array, stream: Stream) -> bytes:
     """`repr` gives the shortest digits that read back as the same number."""
-    if stream.timed:
-        return "".join(f"{seconds!r},{value!r}\n" for seconds, value in data.tolist()).encode()
+    if (columns := stream.timed + stream.sensors) > 1:
+        return "".join(",".join(map(repr, row)) + "\n" for row in data.reshape(-1, columns).tolist()).encode()
     return ("\n".join(map(repr, data.ravel().tolist())) + "\n").encode()

@@ -60,7 +60,8 @@ class ReadingSource(Source):
         with self.blame():
             chunks = self.open_reader(self._findings)
         if self.settings.placeholders == "missing" and not self.settings.counts:
-            chunks = without_placeholders(chunks, self._findings)
+            for sensor in range(self.settings.guess().sensors):
+                chunks = without_placeholders(chunks, self._findings, sensor)
         self._chunks, self._has_ended = _gathered(chunks, self._findings), False
         self._held = self.output.empty()
         self._to_skip = start
@@ -141,7 +142,7 @@ class ReadingSource(Source):
         if items.dtype.kind == "f":
             findings.missing += int(np.count_nonzero(np.isnan(items)))
         if len(items):
-            values = items[:, 1] if self.output.timed else items
+            values = items[:, 1:] if self.output.timed else items
             findings.lowest = float(np.fmin(findings.lowest, np.fmin.reduce(values, None)))
             findings.highest = float(np.fmax(findings.highest, np.fmax.reduce(values, None)))
             self._last_time = float(items[-1, 0]) if self.output.timed else 0.0

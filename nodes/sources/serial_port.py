@@ -48,8 +48,8 @@ class SerialSource(ReadingSource):
         return self.settings.port
 
     def design(self, stream: Stream) -> Stream:
-        guess = self.settings.guess() if self.settings.rate or self.settings.counts else Stream("trace", timed=True)
-        return guess.but(live=True)
+        guess = self.settings.guess().but(live=True)
+        return guess if self.settings.rate or self.settings.counts else guess.but(timed=True)
 
     def check(self) -> None:
         """Without opening the port, which resets many boards."""

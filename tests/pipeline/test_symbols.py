@@ -64,7 +64,7 @@ def test_receivers_are_swapped_in_a_live_run_without_losing_a_symbol():
     with molstream.start("mlsd", set=values) as run:
         for receiver in ("dfe", "map", "dfsd"):
             run.swap("detector", receiver)
-        results = run.stop()["detector"]
+        results = run.stop()["results"]["detector"]
     assert results["errors"] == 0 and results["stretches"][0]["receiver"] == "mlsd"
     assert {"dfe", "map"} < {stretch["receiver"] for stretch in results["stretches"]}
 

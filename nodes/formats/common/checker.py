@@ -40,14 +40,14 @@ class Checker:
         self._clock.seconds(Stamp(self._first), "")
         self._last_tick = 0.0
 
-    def passed(self, items: Array) -> Chunks:
+    def passed(self, items: Array, timed: bool) -> Chunks:
         """The items up to the first fault, which is then raised."""
         if items.dtype.kind == "f":
             items = np.where(np.isinf(items), np.nan, items)
-        good, fault = self._to_seconds(items[:, 0]) if items.ndim == 2 else (len(items), None)
-        values = items[:good, 1] if items.ndim == 2 else items
-        if self._counts and len(wrong := np.flatnonzero(~are_counts(values))):
-            good, fault = int(wrong[0]), count_fault(float(values[wrong[0]]))
+        good, fault = self._to_seconds(items[:, 0]) if timed else (len(items), None)
+        values = items[:good, 1:] if timed else items
+        if self._counts and len(wrong := np.argwhere(~are_counts(values))):
+            good, fault = int(wrong[0, 0]), count_fault(float(values[tuple(wrong[0])]))
         if good:
             yield items[:good]
         self._seen += good

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nodes.errors import InputError
-from nodes.formats.common.columns import ENOUGH_TO_TELL, Column, find_column, list_columns
+from nodes.formats.common.columns import ENOUGH_TO_TELL, Column, find_column, find_readings, list_columns
 from nodes.formats.common.findings import Findings, shown
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.rates import StatedRate
@@ -28,7 +28,8 @@ class Fraction:
 
 @dataclass(frozen=True)
 class Choice:
-    readings: Column
+    readings: tuple[Column, ...]
+    """One for each sensor."""
     times: Column | None
     time_unit: str
     rate: float | None = None
@@ -46,29 +47,35 @@ def choose(columns: Sequence[Column], options: TableOptions, findings: Findings)
         columns = backwards
     readings, others = _asked_readings(columns, options)
     times, fraction = _times(columns, options)
-    if readings is None:
+    if not readings:
         unused = [column for column in others if column not in (times, fraction and fraction.column)]
         readings = _guess_readings(unused, options, findings)
     if times and times.names and options.time_column is None and not fraction:
-        times = _own_times(readings, times, others)
-    if readings is times or readings.is_clock:
-        raise InputError(f"column {readings.label} holds the times; choose that of the readings with --column")
-    findings.column = readings.name
+        times = _shared_times(readings, times, others)
+    for column in (column for column in readings if column is times or column.is_clock):
+        raise InputError(f"column {column.label} holds the times; choose that of the readings with --column")
+    if options.sensors not in (1, len(readings)):
+        raise InputError(f"--column names {len(readings)} of the {options.sensors} sensors; name one for each, as A,B")
+    findings.column = ", ".join(column.name for column in readings)
     if times is None:
-        return Choice(readings, None, "s", _rate(readings.rate, options, findings))
+        if len({column.rate and column.rate.rate for column in readings}) > 1:
+            raise InputError(
+                f"the columns {list_columns(readings)} have different rates, so they cannot be read together"
+            )
+        return Choice(tuple(readings), None, "s", _rate(readings[0].rate, options, findings))
     if options.rate:
         findings.notes.append(f"The rate is not used, as column {times.label} has times.")
     if fraction:
         findings.notes.append(f"Column {fraction.column.label} is added to the whole seconds of column {times.label}.")
         times = replace(times, head=times.head + fraction.column.head / fraction.per_second)
     findings.time_column, findings.time_unit = times.name, "s" if fraction else _time_unit(times, options, findings)
-    return Choice(readings, times, findings.time_unit, None, fraction, is_newest_first)
+    return Choice(tuple(readings), times, findings.time_unit, None, fraction, is_newest_first)
 
 
-def _asked_readings(columns: Sequence[Column], options: TableOptions) -> tuple[Column | None, list[Column]]:
-    """The column that `--column` names, and the others."""
-    readings = None if options.column is None else find_column(columns, options.column, "--column")
-    return readings, [column for column in columns if column is not readings]
+def _asked_readings(columns: Sequence[Column], options: TableOptions) -> tuple[list[Column], list[Column]]:
+    """The columns that `--column` names, and the others."""
+    readings = [] if options.column is None else find_readings(columns, options.column)
+    return readings, [column for column in columns if column not in readings]
 
 
 def _times(columns: Sequence[Column], options: TableOptions) -> tuple[Column | None, Fraction | None]:
@@ -115,6 +122,13 @@ def _is_newest_first(columns: Sequence[Column], backwards: Sequence[Column], opt
     return times is backwards[0] and times.always_rises and not (times.names or is_timed_otherwise)
 
 
+def _shared_times(readings: Sequence[Column], times: Column, columns: Sequence[Column]) -> Column:
+    first, *others = (_own_times(column, times, columns) for column in readings)
+    if not all(np.array_equal(first.head, other.head) for other in others):
+        raise InputError(f"the columns {list_columns(readings)} have times of their own; choose one with --time-column")
+    return first
+
+
 def _own_times(readings: Column, times: Column, columns: Sequence[Column]) -> Column:
     """Each channel may have times of its own: in the same struct or table, or under the same name to its left."""
     parent = readings.name.rpartition(".")[0]
@@ -153,20 +167,28 @@ def _guess_times(columns: Sequence[Column], options: TableOptions) -> Column | N
     )
 
 
-def _guess_readings(columns: Sequence[Column], options: TableOptions, findings: Findings) -> Column:
+def _guess_readings(columns: Sequence[Column], options: TableOptions, findings: Findings) -> list[Column]:
     found = [column for column in columns if not (column.is_clock or (column.named_time and column.always_rises))]
     if not found:
         raise InputError("has times but no column of readings")
     found = [c for c in found if not (c.named_time or _is_index(c) or (c.counts_rows and c.always_rises))] or found
     likely = [c for c in found if not c.always_rises and not c.is_constant] or found
-    likely = [column for column in likely if column.is_named(_READING_WORDS)] or likely
+    named = [column for column in likely if column.is_named(_READING_WORDS)]
+    if options.sensors > 1:
+        for each in (each for each in (found, likely, named) if len(each) == options.sensors):
+            return each
+        raise InputError(
+            f"needs a column for each of {options.sensors} sensors, and has {list_columns(found)};"
+            " name them with --column A,B"
+        )
+    likely = named or likely
     if options.counts and len(likely) > 1:
         raise InputError(f"the counts may be in any of the columns {list_columns(likely)}; choose one with --column")
     if likely[0].always_rises and len(found) > 1:
         findings.suspicion = f"Column {likely[0].label} only rises, as times do; --column chooses another."
     if others := [column for column in found if column is not likely[0]]:
         findings.notes.append(f"Column {likely[0].label} was read; --column chooses another: {list_columns(others)}.")
-    return likely[0]
+    return likely[:1]
 
 
 def _are_spreadsheet_days(times: Column) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
 from nodes.formats.common.findings import MOST_LISTED, shown
+from nodes.formats.common.options import ColumnKeys, listed_keys
 from nodes.formats.common.rates import StatedRate
 from nodes.formats.common.times import unit_in, words_of
 
@@ -114,9 +115,22 @@ def find_column(columns: Sequence[Column], key: int | str, option: str) -> Colum
     return matches[0]
 
 
-def is_among(names: Sequence[str], key: int | str | None) -> bool:
-    """Whether `--column` would find one of these names."""
-    return key is not None and bool(_matches([Column(-1, (name,), np.empty(0)) for name in names if name], key))
+def find_readings(columns: Sequence[Column], keys: ColumnKeys) -> list[Column]:
+    """Those that `--column` names."""
+    found = [find_column(columns, key, "--column") for key in _each_key(columns, keys)]
+    if len(set(found)) < len(found):
+        raise InputError(f"--column {keys!r:.60} names a column twice")
+    return found
+
+
+def _each_key(columns: Sequence[Column], keys: ColumnKeys) -> tuple[int | str, ...]:
+    return (keys,) if isinstance(keys, str) and _matches(columns, keys) else listed_keys(keys)
+
+
+def is_among(names: Sequence[str], keys: ColumnKeys | None) -> bool:
+    """Whether `--column` would find all that it asks for among these names."""
+    columns = [Column(-1, (name,), np.empty(0)) for name in names if name]
+    return keys is not None and all(_matches(columns, key) for key in _each_key(columns, keys))
 
 
 def is_time_name(name: str) -> bool:

@@ -10,7 +10,7 @@ from nodes.errors import InputError
 from nodes.formats.common.checker import Checker
 from nodes.formats.common.choice import Choice, choose
 from nodes.formats.common.clock import Clock
-from nodes.formats.common.columns import HEAD_ROWS, Column
+from nodes.formats.common.columns import HEAD_ROWS, Column, list_columns
 from nodes.formats.common.findings import CHUNK, Chunks, Findings
 from nodes.formats.common.options import TableOptions
 from nodes.formats.common.rates import StatedRate
@@ -41,29 +41,35 @@ def read_numbers(variables: Sequence[Series], options: TableOptions, findings: F
     choice = choose(columns, options, findings)
     if choice.is_newest_first:
         variables = [variable._replace(values=variable.values[:][::-1]) for variable in variables]
-    readings, segments = variables[choice.readings.number - 1], Segments(findings)
-    for run in () if choice.times else readings.runs:
+    readings, segments = [variables[column.number - 1] for column in choice.readings], Segments(findings)
+    length = len(readings[0].values)
+    if any((len(each.values), each.runs) != (length, readings[0].runs) for each in readings):
+        cause = "differ in their lengths or their segments, so they cannot be read together"
+        raise InputError(f"the columns {list_columns(choice.readings)} {cause}")
+    for run in () if choice.times else readings[0].runs:
         segments.begin(*run)
     is_timed = bool(choice.times) or not segments.is_even
     findings.stream = Stream(
-        "trace", timed=is_timed, rate=None if is_timed else choice.rate, length=len(readings.values)
+        "trace", timed=is_timed, rate=None if is_timed else choice.rate, length=length, sensors=len(readings)
     )
     if choice.times:
         yield from _timed(choice, choice.times, variables, options, findings)
         return
     checker = Checker(options.counts, findings)
-    for start in range(0, len(readings.values), CHUNK):
-        for items in checker.passed(_floats(readings.values[start : start + CHUNK])):
+    for start in range(0, length, CHUNK):
+        columns_read = [_floats(each.values[start : start + CHUNK]) for each in readings]
+        for items in checker.passed(np.column_stack(columns_read) if readings[1:] else columns_read[0], timed=False):
             yield items if segments.is_even else segments.timed(items)
 
 
 def _timed(
     choice: Choice, column: Column, variables: Sequence[Series], options: TableOptions, findings: Findings
 ) -> Chunks:
-    values, times = variables[choice.readings.number - 1].values, variables[column.number - 1].values
+    readings = [variables[each.number - 1].values for each in choice.readings]
+    values, times = readings[0], variables[column.number - 1].values
     if len(times) != len(values):
         raise InputError(
-            f"{choice.readings.label} has {len(values):,} readings but {column.label} has {len(times):,} times;"
+            f"{choice.readings[0].label} has {len(values):,} readings but {column.label} has {len(times):,} times;"
             " choose with --column and --time-column"
         )
 
@@ -82,10 +88,10 @@ def _timed(
     for start in range(skipped, len(values), CHUNK):
         before = min(_CONTEXT, start - skipped)
         part, own = slice(start - before, start + CHUNK + _CONTEXT), slice(before, before + CHUNK)
-        items = np.column_stack([ticks(part, origin), _floats(values[part])])
+        items = np.column_stack([ticks(part, origin), *(_floats(each[part]) for each in readings)])
         strays = [index - before for index in _strays(items[:, 0], clock) if own.start <= index < own.stop]
         excused = [index for index in strays if clock.excuses_stray(start + index, f"reading {start + index + 1:,}")]
-        yield from checker.passed(np.delete(items[own], excused, 0) if excused else items[own])
+        yield from checker.passed(np.delete(items[own], excused, 0) if excused else items[own], timed=True)
 
 
 def _strays(ticks: Floats, clock: Clock) -> Iterator[int]:

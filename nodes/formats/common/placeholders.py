@@ -37,12 +37,12 @@ _WINDOW = 4096
 """Readings searched at once. More is faster on a clean trace, and slower on one with many suspects."""
 
 
-def without_placeholders(chunks: Chunks, findings: Findings) -> Chunks:
-    """The same items, with NaN for each placeholder."""
-    screen = _Screen(findings)
+def without_placeholders(chunks: Chunks, findings: Findings, sensor: int = 0) -> Chunks:
+    """The same items, with NaN for each placeholder among the readings of one sensor."""
+    screen = _Screen(findings, sensor)
     try:
         for chunk in chunks:
-            if findings.is_replay:
+            if findings.is_replay or sensor >= findings.stream.sensors:
                 yield chunk
             elif len(ready := screen.take(chunk)) or not len(chunk):
                 yield ready
@@ -57,8 +57,8 @@ def without_placeholders(chunks: Chunks, findings: Findings) -> Chunks:
 class _Screen:
     """Keeps the range of the readings so far. One far outside it is held back until those after it explain it."""
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, findings: Findings, sensor: int = 0) -> None:
+        self._findings, self._sensor = findings, sensor
         self._low, self._high, self._accepted = math.inf, -math.inf, 0
         self._codes_found: list[float] = []
         self._held: Array = np.empty(0)
@@ -79,7 +79,7 @@ class _Screen:
             yield self._settle(self._held, at_once=True)
 
     def _settle(self, items: Array, at_once: bool = False) -> Array:
-        values, done = items[:, 1] if items.ndim == 2 else items, 0
+        values, done = items[:, self._sensor - self._findings.stream.sensors] if items.ndim == 2 else items, 0
         while done < len(values):
             done += self._accept_ordinary(values[done : done + _WINDOW], done)
             if done < len(values):

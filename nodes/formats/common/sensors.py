@@ -9,7 +9,7 @@ from typing import NamedTuple
 from nodes.errors import InputError
 from nodes.formats.common.columns import is_among
 from nodes.formats.common.findings import Findings, listed, shown
-from nodes.formats.common.options import TableOptions
+from nodes.formats.common.options import TableOptions, listed_keys
 from nodes.formats.common.times import words_of
 
 _SENSOR_WORDS = {"sensor", "channel", "chan", "ch", "device", "probe", "topic", "entity", "variable", "field"}
@@ -79,6 +79,13 @@ def choose_sensor(
             labels = listed(list(dict.fromkeys(column.head)))
             findings.notes.append(f"The rows marked {labels} are read as one signal; --column chooses one kind.")
         return None, options
+    elif options.sensor is None and len(keys := listed_keys(asked)) > 1 and all(str(key).isdigit() for key in keys):
+        key, label, asked = evident[0], _first_frequent(evident[0].head), None
+    elif options.sensor is None and len(keys) > 1:
+        raise InputError(
+            f"has no columns {listed(list(map(str, keys)))}. It has a row for each sensor's reading, and sensors are"
+            " read together only from columns side by side"
+        )
     elif options.sensor is not None or (wanted and not wanted.isdigit()):
         key, label = evident[0], str(asked)  # In a table that is sorted by sensor, its rows come later.
     else:

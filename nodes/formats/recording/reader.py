@@ -10,6 +10,7 @@ import numpy as np
 from nodes.dsp.arrays import Array
 from nodes.errors import InputError
 from nodes.formats.common.checker import Checker
+from nodes.formats.common.columns import Column, find_readings
 from nodes.formats.common.findings import CHUNK, Chunks, Findings
 from nodes.formats.common.options import FileOptions
 from nodes.formats.recording.foreign import read_trace
@@ -58,20 +59,33 @@ def _replay(meta: dict[str, Any], dataset: Dataset, options: FileOptions, findin
     elif (stated := whole_number(meta["global"], "molstream:items")) != total:
         raise InputError(f"holds {total:,} items, but {stated:,} were recorded: the data file is not the whole one")
     checker = Checker(options.counts, findings)
-    findings.stream = _described(captures[0], total, options.rate)
+    sensors = _chosen_sensors(captures[0].stream, options)
+    findings.stream = _described(captures[0], total, options.rate, sensors)
     with dataset.path.open("rb") as file:
         file.seek(dataset.offset)
         for capture, end in zip(captures, [*(capture.start for capture in captures[1:]), total], strict=True):
             for start in range(capture.start, min(end, total), CHUNK):
                 if start == capture.start:
-                    findings.stream = _described(capture, total, options.rate)
+                    findings.stream = _described(capture, total, options.rate, sensors)
                 count = min(CHUNK, end - start, total - start)
                 items = _restored(np.fromfile(file, dtype, count * math.prod(shape)), capture).reshape(-1, *shape)
-                yield from checker.passed(items) if capture.stream.kind == "trace" else [items]
+                if sensors:
+                    columns = [0] * capture.stream.timed + [capture.stream.timed + sensor for sensor in sensors]
+                    items = items[:, columns].reshape(-1, *findings.stream.item_shape)
+                yield from checker.passed(items, capture.stream.timed) if capture.stream.kind == "trace" else [items]
 
 
-def _described(capture: Capture, total: int, rate: float | None) -> Stream:
-    stream = capture.stream
+def _chosen_sensors(stream: Stream, options: FileOptions) -> list[int]:
+    """Those that `--column` picks from a trace, by their numbers from 1. It is empty where all are read as they are."""
+    if stream.kind != "trace" or stream.sensors == 1 or options.column is None:
+        return []
+    columns = [Column(number, (), np.empty(0)) for number in range(1, stream.sensors + 1)]
+    chosen = [column.number - 1 for column in find_readings(columns, options.column)]
+    return [] if chosen == list(range(stream.sensors)) else chosen
+
+
+def _described(capture: Capture, total: int, rate: float | None, sensors: list[int]) -> Stream:
+    stream = capture.stream.but(sensors=len(sensors), model=None, truth=None) if sensors else capture.stream
     lacks_rate = stream.kind == "trace" and not stream.timed and not stream.rate
     return stream.but(length=total, rate=rate if lacks_rate else stream.rate)
 

@@ -22,8 +22,8 @@ _PAIRS, _SEQUENCES = (0x07, 0x09), (0x08, 0x0C)
 _ELEMENT_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
 
 
-def unpack_readings(frame: bytes) -> list[Any] | None:
-    """Numbers (None for a missing one) or pairs of them. None at the end of the stream."""
+def unpack_readings(frame: bytes, sensors: int = 1) -> list[Any] | None:
+    """Numbers (None for a missing one), or rows of any time and each sensor's reading. None at the stream's end."""
     try:
         content = msgpack.unpackb(frame)
     except (ValueError, msgpack.UnpackException) as error:
@@ -34,13 +34,21 @@ def unpack_readings(frame: bytes) -> list[Any] | None:
     if content is None:
         return None
     items = content if isinstance(content, list) else [content]
-    if set(map(type, items)) <= _NUMBERS or all(map(_is_pair, items)):
+    if set(map(type, items)) <= _NUMBERS or all(_is_row(item, sensors, timed=True) for item in items):
         return items
-    raise InputError(f"holds {content!r:.40}; {_EXPECTED}")
+    if sensors > 1 and all(_is_row(item, sensors, timed=False) for item in items):
+        return items
+    if sensors > 1:
+        raise InputError(
+            f"holds {content!r:.40}; expected rows of {sensors} readings, all with a time before them or none"
+        )
+    raise InputError(f"holds {content!r:.40}; {_EXPECTED} (for several sensors, --set source.sensors=N)")
 
 
-def _is_pair(item: object) -> bool:
-    return isinstance(item, list) and len(item) == 2 and type(item[0]) in (int, float) and type(item[1]) in _NUMBERS
+def _is_row(item: object, sensors: int, timed: bool) -> bool:
+    if not isinstance(item, list) or len(item) != timed + sensors:
+        return False
+    return set(map(type, item)) <= _NUMBERS and not (timed and item[0] is None)
 
 
 def raw_readings(frame: bytes, item_type: str, part: str) -> Floats:

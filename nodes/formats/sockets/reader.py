@@ -45,10 +45,6 @@ class MessageOptions(ReadingOptions):
             raise SettingError(key, 'applies only where format = "raw"')
         return self
 
-    def guess(self) -> Stream:
-        """The likeliest description, before any message has come."""
-        return Stream("trace", rate=self.rate)
-
 
 class MessageReader:
     def __init__(self, messages: Pieces, options: MessageOptions, findings: Findings) -> None:
@@ -72,8 +68,8 @@ class MessageReader:
                     raise InputError(f"message {self._number:,} {error}") from None
                 if items is None:
                     return
-                self._count += len(items)
-                yield from self._checker.passed(items) if len(items) else [self._findings.stream.empty()]
+                self._count, stream = self._count + len(items), self._findings.stream
+                yield from self._checker.passed(items, stream.timed) if len(items) else [stream.empty()]
 
     def _unpack(self, message: bytes) -> Floats | None:
         """None at the end of the stream."""
@@ -82,26 +78,37 @@ class MessageReader:
         return self._raw(message) if self._options.format == "raw" else self._packed(message)
 
     def _packed(self, message: bytes) -> Floats | None:
-        content, findings, unit = unpack_readings(message), self._findings, self._options.time_unit
+        content, findings, unit = (
+            unpack_readings(message, self._options.sensors),
+            self._findings,
+            self._options.time_unit,
+        )
         if not content:
             return None if content is None else np.empty(0)
-        timed = isinstance(content[0], list)
+        timed = isinstance(content[0], list) and len(content[0]) > self._options.sensors
         if self._count and timed != findings.stream.timed:
             raise InputError(f"has {'pairs' if timed else 'bare numbers'}, unlike those before it")
         if not timed:
-            return np.array(content, float)
+            return self._in_rows(np.array(content, float))
         if not self._count:
-            findings.stream, findings.time_unit, self._origin = Stream("trace", timed=True), unit, content[0][0]
+            findings.stream = Stream("trace", timed=True, sensors=self._options.sensors)
+            findings.time_unit, self._origin = unit, content[0][0]
             self._checker = Checker(self._options.counts, findings, unit, self._origin)
-        return np.array([(stamp - self._origin, value) for stamp, value in content], float)
+        return np.array([(stamp - self._origin, *values) for stamp, *values in content], float)
+
+    def _in_rows(self, readings: Floats) -> Floats:
+        """The sensors take turns, as in GNU Radio's vectors."""
+        if readings.size % self._options.sensors:
+            raise InputError(f"has {readings.size:,} readings, which {self._options.sensors} sensors cannot share")
+        return readings.reshape(-1, *self._findings.stream.item_shape)
 
     def _raw(self, message: bytes) -> Floats:
         options = self._options
         if not options.tags and self._number == 1 and has_tags(message):
             raise InputError("begins with GNU Radio's tag header; --set source.tags=true")
         index, body = split_tags(message) if options.tags else (self._count, message)
-        items = raw_readings(body, options.item_type, options.part)
-        if options.item_type == "float32":
+        items = self._in_rows(raw_readings(body, options.item_type, options.part))
+        if options.item_type == "float32" and options.sensors == 1:
             self._look_for_complex(items)
         lost = 0 if self._next_index is None else index - self._next_index
         if not 0 <= lost <= MAX_BLOCK:
@@ -112,7 +119,7 @@ class MessageReader:
         place = f"before message {self._number:,}"
         self._findings.tally("Readings were lost on the way, and are taken as missing", place)
         self._findings.mark_gap(self._count + lost, "readings were lost", lost / options.rate if options.rate else None)
-        return np.concatenate([np.full(lost, np.nan), items])
+        return np.concatenate([np.full((lost, *items.shape[1:]), np.nan), items])
 
     def _look_for_complex(self, items: Floats) -> None:
         """A real signal changes less from one item to the next than to the one after. Interleaved I and Q do not."""

@@ -10,7 +10,7 @@ from nodes.dsp.arrays import Floats
 from nodes.errors import InputError
 from nodes.formats.common.findings import Chunks, Findings, shown
 from nodes.formats.common.numbers import Series, read_numbers
-from nodes.formats.common.options import FileOptions
+from nodes.formats.common.options import FileOptions, listed_keys
 from nodes.formats.common.rates import StatedRate
 from nodes.formats.text.encoding import lines_of
 from nodes.limits import MAX_CELLS
@@ -36,18 +36,25 @@ def read(options: FileOptions, findings: Findings) -> Chunks:
 
 def read_lines(lines: Iterable[str], options: FileOptions, findings: Findings) -> Chunks:
     realization = _find_realization(lines, options.sheet)
-    observer = _choose_observer(list(realization.counts), options.column)
+    observers = _choose_observers(list(realization.counts), options)
+    series, times = zip(*(_observed(realization, observer, options) for observer in observers), strict=True)
+    if not all(np.array_equal(times[0], others) for others in times[1:]):
+        raise InputError(f"the observers {_listed(observers)} have times of their own, so they cannot be read together")
+    variables = [*series, *([Series("Time (s)", times[0])] if len(times[0]) else [])]
+    chosen = {"column": tuple(range(1, len(series) + 1)), "time_column": len(variables) if len(times[0]) else 0}
+    yield from read_numbers(variables, options.model_copy(update=chosen), findings)
+
+
+def _observed(realization: _Realization, observer: str, options: FileOptions) -> tuple[Series, Floats]:
+    """Its counts, and their times where no rate describes them."""
     actor, molecule = observer.split(":")
     counts = _numbers(realization.counts[observer])
     times = _numbers(realization.times[actor]) if actor in realization.times and not options.ignores_times else None
     if times is not None and len(times) != len(counts):
         raise InputError(f"PassiveActor {actor} has {len(counts):,} counts but {len(times):,} times; is it cut short?")
     step = None if times is None else _even_step(times)
-    variables = [Series(f"PassiveActor {actor}, MolID {molecule}", counts, StatedRate(1 / step) if step else None)]
-    if times is not None and not step:
-        variables.append(Series("Time (s)", times))
-    chosen = {"column": 1, "time_column": 2 if len(variables) == 2 else 0}
-    yield from read_numbers(variables, options.model_copy(update=chosen), findings)
+    series = Series(f"PassiveActor {actor}, MolID {molecule}", counts, StatedRate(1 / step) if step else None)
+    return series, np.empty(0) if times is None or step else times
 
 
 def _find_realization(lines: Iterable[str], key: int | str | None) -> _Realization:
@@ -76,6 +83,16 @@ def _find_realization(lines: Iterable[str], key: int | str | None) -> _Realizati
     if wanted is not None and wanted not in numbers:
         raise InputError(f"--sheet {key!r}: no such realization; there are {_listed(numbers)}")
     return found
+
+
+def _choose_observers(observers: list[str], options: FileOptions) -> list[str]:
+    if options.column is None:
+        return observers if len(observers) == options.sensors else [_choose_observer(observers, None)]
+    is_one_name = isinstance(options.column, str) and re.fullmatch(r"[^,]*, *MolID \d+", options.column, re.IGNORECASE)
+    return [
+        _choose_observer(observers, key)
+        for key in ([str(options.column)] if is_one_name else listed_keys(options.column))
+    ]
 
 
 def _choose_observer(observers: list[str], key: int | str | None) -> str:

@@ -1,6 +1,5 @@
 """Text from a serial line, where faults are normal: they are survived and reported, and never become a reading."""
 
-import math
 import re
 from collections import deque
 from collections.abc import Iterable
@@ -14,9 +13,8 @@ from nodes.formats.text.cells import Cells, has_data, is_number
 from nodes.formats.text.encoding import Decoder
 from nodes.formats.text.layout import Layout
 from nodes.formats.text.reader import TextReader
-from nodes.formats.text.rows import Row, RowParser
+from nodes.formats.text.rows import Row, RowParser, Values
 from nodes.formats.text.stale import without_stale
-from nodes.stream import Stream
 
 _CONTROL = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f\x7f-\x9f]")
 _QUIET = 0.25
@@ -50,7 +48,7 @@ class DeviceParser(RowParser):
         else:
             super()._blank(row)
 
-    def _add(self, row: Row, value: float, seconds: float | None = None) -> None:
+    def _add(self, row: Row, value: Values, seconds: float | None = None) -> None:
         if self._breaks and self._breaks[0] <= row.number:
             while self._breaks and self._breaks[0] <= row.number:
                 self._breaks.popleft()
@@ -73,7 +71,7 @@ class DeviceParser(RowParser):
             self._skip(row, "Damaged, and skipped")
         else:
             self.findings.tally("Damaged, and taken as missing", f"{self._name(row)} ({shown(' '.join(row.cells))})")
-            self._add(row, math.nan)
+            self._add(row, self._missing)
 
     def _excuses(self, stray: Row) -> bool:
         return False  # It is reported as a damaged line, however many there are.
@@ -137,7 +135,7 @@ class DeviceReader(TextReader):
 
     def _start_parser(self, layout: Layout, options: TableOptions) -> RowParser:
         parser = DeviceParser(layout, options, self.findings, self._breaks)
-        self.findings.stream = Stream("trace", timed=True) if parser.by_arrival else parser.stream
+        self.findings.stream = parser.stream.but(timed=True) if parser.by_arrival else parser.stream
         if parser.by_arrival:
             self.findings.notes.append("The lines have no times and no rate is set, so they are timed as they arrive.")
         return parser
@@ -148,8 +146,9 @@ class DeviceReader(TextReader):
 
 def _is_whole(first: Cells, later: Iterable[Cells], layout: Layout, was_quiet: bool) -> bool:
     """Whether the first line heard is a whole one. A cut would show in its width, or in its first cell."""
+    is_first_unread = all(column.number > 1 for column in layout.choice.readings)
     if len(first) != layout.width or not (is_number(first[0]) or is_stamp(first[0])):
-        return len(first) == layout.width and layout.choice.readings.number > 1
+        return len(first) == layout.width and is_first_unread
     cells = [row[0] for row in later if len(row) == layout.width and (is_number(row[0]) or is_stamp(row[0]))]
     lengths = [_leading_length(cell) for cell in cells] or [0]
     length, times = _leading_length(first[0]), layout.choice.times
@@ -157,7 +156,7 @@ def _is_whole(first: Cells, later: Iterable[Cells], layout: Layout, was_quiet: b
         ahead = float(times.head[0]) - (layout.time_notation.reading(first[0]) or 0.0)
         step = (float(times.head[-1]) - float(times.head[0])) / max(1, len(times.head) - 1)
         return ahead >= 0 and (length >= lengths[0] or ahead <= 1.5 * step)
-    if layout.choice.readings.number > 1 and not (times and times.number == 1):
+    if is_first_unread and not (times and times.number == 1):
         return True  # the cut, if any, is in a cell that is not used
     lost_its_point = all(re.search("[.,]", cell) for cell in cells) and not re.search("[.,]", first[0])
     return not lost_its_point and length >= (min(lengths) if was_quiet else max(lengths))

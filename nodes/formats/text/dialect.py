@@ -217,7 +217,7 @@ def _commas_are_inside_numbers(dialect: Dialect, lines: Sequence[str], options: 
         return has_one_name and all(map(Notation(".").plain, whole))
     if has_one_name or any(re.fullmatch(r"0\d+|\d+[eE].*", row[1]) for row in pairs):
         return True
-    if options.column is not None:
+    if options.says_columns:
         return False
     raise InputError(
         f"{shown(whole[0])} may be one number or two: choose a column with --column,"

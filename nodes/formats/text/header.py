@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from nodes.errors import InputError
 from nodes.formats.common.columns import is_among
+from nodes.formats.common.options import ColumnKeys
 from nodes.formats.common.rates import StatedRate, find_rate
 from nodes.formats.text.cells import Cells, Notation, has_data, is_datum, is_number, is_words, split_unit
 from nodes.formats.text.dialect import Dialect
@@ -15,7 +16,7 @@ _UNIT_ENDINGS = ("second", "seconds", "sequence", "volts", "units", ":ss")
 _WIDEST_SETTINGS = 32
 
 
-def numbers_as_names(row: Cells, below: Sequence[Cells], width: int, column: int | str | None) -> Cells | None:
+def numbers_as_names(row: Cells, below: Sequence[Cells], width: int, column: ColumnKeys | None) -> Cells | None:
     """The row as a header, if it names its columns by numbers such as wavelengths and has no time of its own."""
     if len(below) < 2 or not width - 2 <= len(row) <= width:
         return None

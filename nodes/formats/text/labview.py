@@ -13,7 +13,6 @@ from nodes.formats.text.cells import Notation
 from nodes.formats.text.dialect import Dialect
 from nodes.formats.text.rows import RowParser
 from nodes.limits import MAX_MAGNITUDE
-from nodes.stream import Stream
 
 _SIGNATURE = "labview measurement"
 _TAGS = ("decimal_separator", "x_columns", "multi_headings", "x0", "delta_x", "date", "time")
@@ -101,16 +100,16 @@ class Timing:
     """
 
     def __init__(self, header: FileHeader, parser: RowParser, all_lines: Callable[[], Iterable[str]] | None) -> None:
-        self._parser, column = parser, parser.layout.choice.readings.number - 1
+        self._parser, column = parser, parser.layout.choice.readings[0].number - 1
         self._headers = _SegmentHeaders(header, column, parser.findings)
         self._adds_times = False
         if header.rate and not parser.timed and not parser.options.ignores_times:
             step = _even_step(header, column, all_lines()) if all_lines else None
             self._adds_times = step is None and (header.may_recur or all_lines is not None)
             if self._adds_times:
-                parser.findings.stream = Stream("trace", timed=True)
+                parser.findings.stream = parser.stream.but(timed=True, rate=None)
             elif step and not parser.options.rate:
-                parser.findings.stream = Stream("trace", rate=1 / step)
+                parser.findings.stream = parser.stream.but(rate=1 / step)
 
     def take_header_line(self, line: str) -> None:
         self._headers.take(line, self._parser.count + self._parser.blanks)

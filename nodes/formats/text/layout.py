@@ -39,7 +39,8 @@ _MOST_ROWS_ACROSS = 8
 
 class Layout(NamedTuple):
     choice: Choice
-    notation: Notation
+    notations: tuple[Notation, ...]
+    """Of each sensor's readings."""
     time_notation: Notation
     width: int
     """Cells in a usual row."""
@@ -105,7 +106,8 @@ def find_layout(
     if not choice.times and first and width == 1:
         _remark_on_top(rows[:first], rows[first], findings)
     room = max([width, *map(len, header)])
-    return Layout(choice, notations[choice.readings.number - 1], time_notation, width, room, first, sensor)
+    of_readings = tuple(notations[column.number - 1] for column in choice.readings)
+    return Layout(choice, of_readings, time_notation, width, room, first, sensor)
 
 
 def _top(
@@ -117,7 +119,7 @@ def _top(
     first = settings + _first_reading(rows[settings:], numeric, dialect)
     first -= bool(first and width == 1 and is_hedged("".join(rows[first - 1])))
     numeric = _filled(numeric, [row for row in rows[first:] if has_data(row)])
-    if dialect.separator == "," and options.column is None:
+    if dialect.separator == "," and not options.says_columns:
         require_a_name_each(rows[:first], numeric)
     if dialect.labels:
         return first, []

@@ -16,7 +16,7 @@ from nodes.formats.text.rows import RowParser
 from nodes.formats.text.template import DATE, TIME_OF_DAY, cells_by_template
 
 Load = Callable[[type], Any]
-"""Gives the arrays "reading" and, where there are times, "time" in the type asked for."""
+"""Gives an array "reading_N" for each sensor and, where there are times, "time" in the type asked for."""
 
 _IRREGULAR = ("#", "%", "//", "\0", "\x1a", "\x1b")
 _TIMES_OF_DAY = re.compile(rf"(?:{TIME_OF_DAY}\n)++")
@@ -38,8 +38,8 @@ def parse_regular(lines: list[str], dialect: Dialect, parser: RowParser) -> Floa
 
 
 def _accepted(load: Load, parser: RowParser) -> Floats:
-    items: Floats = _timed(load, parser) if parser.timed else load(float)["reading"]
-    values = items[:, 1] if parser.timed else items
+    items: Floats = _timed(load, parser) if parser.timed else _items(load(float), parser)
+    values = parser.stream.readings(items)
     if np.isinf(values).any() or (parser.options.counts and not are_counts(values).all()):
         raise ValueError("a reading needs a remark")
     if parser.timed:
@@ -48,6 +48,11 @@ def _accepted(load: Load, parser: RowParser) -> Floats:
         parser.clock.latest = float(items[-1, 0])
     parser.count += len(items)
     return items
+
+
+def _items(table: Array, parser: RowParser, *times: Floats) -> Floats:
+    columns = [*times, *(table[f"reading_{sensor}"] for sensor in range(parser.stream.sensors))]
+    return np.column_stack(columns) if len(columns) > 1 else columns[0]
 
 
 def _convert(cells: dict[str, list[str]], time_type: type) -> dict[str, Array]:
@@ -73,7 +78,7 @@ def _plain(lines: list[str], dialect: Dialect, parser: RowParser) -> list[str] |
         if not re.fullmatch(rf'(?:(?:"[^"{ends}]++"|[^"{ends}]*+)[{ends}])++', text + "\n"):
             return None
         plain = plain.replace('"', "")
-    marks = {layout.notation.mark, layout.time_notation.mark if parser.timed else layout.notation.mark}
+    marks = {notation.mark for notation in (*layout.notations, *[layout.time_notation] * parser.timed)}
     if "," in marks:
         if "." in text or len(marks) > 1 or dialect.separator == ",":
             return None
@@ -84,7 +89,8 @@ def _plain(lines: list[str], dialect: Dialect, parser: RowParser) -> list[str] |
 def _load(lines: list[str], dialect: Dialect, parser: RowParser, time_type: type) -> Array:
     choice = parser.layout.choice
     fields: list[tuple[str, type | str]] = [(str(index), "S1") for index in range(parser.layout.width)]
-    fields[choice.readings.number - 1] = ("reading", float)
+    for number, column in enumerate(choice.readings):
+        fields[column.number - 1] = (f"reading_{number}", float)
     if choice.times:
         fields[choice.times.number - 1] = ("time", time_type)
     if sensor := parser.layout.sensor:
@@ -120,7 +126,7 @@ def _timed(load: Load, parser: RowParser) -> Floats:
     seconds = elapsed / clock.per_second
     if not (np.isfinite(seconds).all() and seconds[0] >= clock.latest and (seconds[1:] >= seconds[:-1]).all()):
         raise ValueError("a time is missing or runs backwards")
-    return np.column_stack([seconds, table["reading"]])
+    return _items(table, parser, seconds)
 
 
 def _from_origin(load: Load, origin: Decimal) -> tuple[Array, Floats]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,8 @@ from nodes.formats.text.layout import Layout
 from nodes.limits import MAX_CELLS, MAX_GAP
 from nodes.stream import Stream
 
-Item = float | tuple[float, float]
+Values = tuple[float, ...]
+"""The reading of each sensor."""
 
 
 class Row(NamedTuple):
@@ -44,7 +45,7 @@ class _Suspect(NamedTuple):
 
     row: Row
     stamp: Stamp
-    value: float
+    value: Values
 
 
 class RowParser:
@@ -64,14 +65,15 @@ class RowParser:
         """The rows so far of a table that is read from its end."""
         self.restart_at: float | None = None
         """The seconds at which the clock next starts over, where the file says so."""
-        self.stream = Stream("trace", timed=self.timed, rate=layout.choice.rate)
+        self.stream = Stream("trace", timed=self.timed, rate=layout.choice.rate, sensors=len(layout.notations))
+        self._missing = (math.nan,) * self.stream.sensors
         self.skips_blank_lines = options.counts if options.blank_lines is None else options.blank_lines == "skip"
         self.blanks = 0
         """Blank rows since the last reading: they count only if another follows."""
         self._first_blank = 0
         self._are_lines = True
         """They are blank lines, and not rows of empty cells."""
-        self._items: list[Item] = []
+        self._items: list[Values] = []
 
     @property
     def is_settled(self) -> bool:
@@ -98,7 +100,8 @@ class RowParser:
             fault = error
         items, self._items = self._items, []
         if items:
-            yield np.array(items, float)
+            table = np.array(items, float)
+            yield table if table.shape[1] > 1 else table[:, 0]
         if fault:
             raise fault
 
@@ -111,7 +114,7 @@ class RowParser:
         if not self.count and (times := self.layout.choice.times):
             raise InputError(
                 f"holds no readings: no {self._place} has both a time in column {times.label} and a reading in column"
-                f" {self.layout.choice.readings.label}; choose others with --column and --time-column"
+                f" {self.layout.choice.readings[0].label}; choose others with --column and --time-column"
             )
 
     def _reject_suspect(self, is_alone: bool = True) -> None:
@@ -140,18 +143,13 @@ class RowParser:
                 if any(map(is_datum, row.cells))
                 else self._skip(row)
             )
-        index = layout.choice.readings.number - 1
-        cell = row.cells[index] if index < len(row.cells) else None
-        value = None if cell is None else layout.notation.reading(cell)
-        if cell == UNCOMPUTED and not is_words(row.cells[0].replace(UNCOMPUTED, "")):  # unlike a row named "Total"
-            return self._damaged(row, "has a formula with no stored value; open the workbook and save it again")
-        if value is None and cell and is_damaged(cell):
-            hint = (
-                "; --set source.decimal=. or --set source.decimal=, may settle it"
-                if is_number(cell) and "," in cell
-                else ""
-            )
-            return self._damaged(row, f"{shown(cell)} is not a number like those before it{hint}")
+        read = []
+        for column, notation in zip(layout.choice.readings, layout.notations, strict=True):
+            cell = _cell(row, column.number)
+            read.append(number := notation.reading(cell) if column.number <= len(row.cells) else None)
+            if (number is None or cell == UNCOMPUTED) and (cause := _damage_in(cell, row)):
+                return self._damaged(row, cause)
+        value = self._values(row, read)
         if value is not None and len(row.cells) > layout.room and _are_stray(row.cells[layout.room :]):
             return self._damaged(row, f"has {len(row.cells)} cells where {layout.room} were expected (decimal commas?)")
         if layout.choice.times:
@@ -162,13 +160,22 @@ class RowParser:
             self.findings.tally("Not a number, and taken as missing", f"{self._name(row)} ({shown(cell)})")
         elif value is None and not self._is_incomplete(row):
             return self._skip(row)
-        return self._add(row, math.nan if value is None else value)
+        return self._add(row, value or self._missing)
+
+    def _values(self, row: Row, read: list[Any]) -> Values | None:
+        """None unless some sensor has a reading. The others' are then missing."""
+        if None not in read:
+            return tuple(read)
+        if all(number is None or math.isnan(number) for number in read):
+            return None
+        self.findings.tally("One sensor has no number, which is taken as missing", self._name(row))
+        return tuple(math.nan if number is None else number for number in read)
 
     def _is_incomplete(self, row: Row) -> bool:
         """Whether a row with no reading is one of the table's all the same, and so takes its time."""
         return self.layout.width > 1 and is_number(row.cells[0])
 
-    def _take_timed(self, row: Row, cell: str, value: float | None) -> None:
+    def _take_timed(self, row: Row, cell: str, value: Values | None) -> None:
         if value is None:
             return self._skip(row)
         stamp = self._stamp(cell, row)
@@ -192,7 +199,7 @@ class RowParser:
             return None
         return self._place_in_time(row, stamp, value)
 
-    def _place_in_time(self, row: Row, stamp: Stamp, value: float) -> None:
+    def _place_in_time(self, row: Row, stamp: Stamp, value: Values) -> None:
         seconds = self.clock.seconds(stamp, self._name(row))
         if not math.isfinite(seconds):
             return self._damaged(row, f"{shown(str(stamp.value))} is too large for a time")
@@ -241,15 +248,15 @@ class RowParser:
     def _add_missing(self, count: int, place: str) -> None:
         if count > MAX_GAP:
             raise InputError(f"{place}: more than {MAX_GAP:,} readings in a row are missing")
-        self._items += [math.nan] * count
+        self._items += [self._missing] * count
         self.count += count
 
-    def _add(self, row: Row, value: float, seconds: float | None = None) -> None:
+    def _add(self, row: Row, value: Values, seconds: float | None = None) -> None:
         if self.blanks:
             self._settle_blanks()
-        if self.options.counts and (fault := count_fault(value)):
+        for fault in filter(None, map(count_fault, value)) if self.options.counts else ():
             raise InputError(f"{self._name(row)}: {fault}")
-        self._items.append(value if seconds is None else (seconds, value))
+        self._items.append(value if seconds is None else (seconds, *value))
         self.count += 1
 
     def _name(self, row: Row) -> str:
@@ -263,7 +270,7 @@ class RowParser:
     def _damaged(self, row: Row, cause: str) -> None:
         raise InputError(f"{self._name(row)}: {cause}")
 
-    def _went_back(self, row: Row, stamp: Stamp, value: float) -> None:
+    def _went_back(self, row: Row, stamp: Stamp, value: Values) -> None:
         first = self.suspect
         if first is None or stamp.value <= first.stamp.value or not self._may_restart(first.stamp):
             self._reject_suspect(is_alone=False)
@@ -289,6 +296,16 @@ class RowParser:
 
 def _cell(row: Row, number: int) -> str:
     return row.cells[number - 1] if number <= len(row.cells) else ""
+
+
+def _damage_in(cell: str, row: Row) -> str | None:
+    """Why a cell that holds no reading cannot be passed over."""
+    if cell == UNCOMPUTED and not is_words(row.cells[0].replace(UNCOMPUTED, "")):  # unlike a row named "Total"
+        return "has a formula with no stored value; open the workbook and save it again"
+    if not (cell and is_damaged(cell)):
+        return None
+    hint = "; --set source.decimal=. or --set source.decimal=, may settle it"
+    return f"{shown(cell)} is not a number like those before it{hint * (is_number(cell) and ',' in cell)}"
 
 
 def _are_stray(cells: Cells) -> bool:

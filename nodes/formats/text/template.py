@@ -17,7 +17,7 @@ _MOST_FIELDS = 64
 
 
 def cells_by_template(lines: list[str], dialect: Dialect, layout: Layout) -> dict[str, Cells] | None:
-    """The "reading" and any "time" of each line. None unless all have the form of the first."""
+    """Each sensor's "reading_N" and any "time" of each line. None unless all have the form of the first."""
     pattern = _template(lines[0], dialect, layout)
     if pattern is None or layout.sensor:
         return None
@@ -36,7 +36,10 @@ def _template(line: str, dialect: Dialect, layout: Layout) -> re.Pattern[str] | 
     cells, fields, choice = dialect.split(line), list(_FIELD.finditer(line)), layout.choice
     if dialect.is_comment(line) or len(cells) != layout.width or len(fields) > _MOST_FIELDS:
         return None
-    wanted = {choice.readings.number - 1: ("reading", layout.notation)}
+    wanted = {
+        column.number - 1: (f"reading_{sensor}", notation)
+        for sensor, (column, notation) in enumerate(zip(choice.readings, layout.notations, strict=True))
+    }
     if choice.times:
         wanted[choice.times.number - 1] = ("time", layout.time_notation)
     pattern, end = "^", 0
