@@ -11,6 +11,7 @@ from pipeline.config.schema import Config
 from pipeline.jobs.design.summary import summarize
 from pipeline.views.design import print_design
 from pipeline.views.design_plot import design_figure
+from tests.support import wait_for
 
 
 def test_the_shipped_table_is_the_sum_of_two_transmitters_and_meets_its_prediction(capsys):
@@ -64,9 +65,10 @@ def test_receivers_are_swapped_in_a_live_run_without_losing_a_symbol():
     with molstream.start("mlsd", set=values) as run:
         for receiver in ("dfe", "map", "dfsd"):
             run.swap("detector", receiver)
+            wait_for(lambda wanted=receiver: run.status()["results"].get("detector", {}).get("receiver") == wanted)
         results = run.stop()["results"]["detector"]
-    assert results["errors"] == 0 and results["stretches"][0]["receiver"] == "mlsd"
-    assert {"dfe", "map"} < {stretch["receiver"] for stretch in results["stretches"]}
+    assert results["errors"] == 0
+    assert [stretch["receiver"] for stretch in results["stretches"]][-3:] == ["dfe", "map", "dfsd"]
 
 
 def test_a_notebook_shows_notes_and_why_nothing_is_predicted():
