@@ -120,7 +120,7 @@ class Tracker(Listener):
             raise SettingError("response", "needs response_step and period too")
         if not (np.isfinite(values).all() and np.any(values)):
             raise SettingError("response", "must be finite, and not all zero")
-        return Trace(step * np.arange(len(values)), np.array(values, float)[:, None])
+        return Trace(step * np.arange(len(values), dtype=float), np.array(values, float)[:, None])
 
     def _require_enough(self, stream: Stream, preamble: Bits, alphabet: Alphabet, memory: int) -> None:
         if stream.kind == "samples" and self.settings.counts is False:
