@@ -98,7 +98,8 @@ class FittedLink(Settings):
 
         The channel is taken as linear, so the measured release is divided out of the spectrum, and the new one put in.
         """
-        measured, step = self.strength * np.array(self.response), self.response_step
+        measured: Floats = self.strength * np.array(self.response)
+        step = self.response_step
         length = self.duty * self.symbol_period if self.duty else self.pulse_length
         if not length or not self.measured_pulse or math.isclose(length, self.measured_pulse, rel_tol=1e-3):
             return measured
