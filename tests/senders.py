@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from nodes.dsp.estimation.trace import Trace
+from nodes.dsp.senders.window import ChipClock, ChipWindow
+
 CHIP, READINGS = 0.1, 4
 """Seconds a chip, and readings in one."""
 
@@ -36,6 +39,12 @@ def trace_of(packets, senders=SENDERS, noise=0.5, seed=1):
         pulses[round(start * READINGS) + READINGS * np.arange(len(sent))] = sent
         readings += np.convolve(pulses, height * age * np.exp(1 - age))[:count]
     return np.column_stack((np.arange(count) * CHIP / READINGS, readings)), payloads
+
+
+def window_of(trace, period=CHIP, first=0, end=None):
+    """At two samples a chip, on a steady clock."""
+    readings = Trace(trace[:, 0].copy(), trace[:, 1:].copy())
+    return ChipWindow(readings, ChipClock.steady(0, 0.0, period), first, end or len(trace) // READINGS - 2, 2)
 
 
 def as_toml(senders):

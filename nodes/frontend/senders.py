@@ -11,7 +11,6 @@ from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.senders.arrival import TAIL
 from nodes.dsp.senders.codes import Sender, senders_from
 from nodes.dsp.senders.receiver import JointReceiver, SpreadPacket
-from nodes.dsp.senders.window import ChipClock
 from nodes.errors import InputError
 from nodes.frontend.packets import packet_marks
 from nodes.frontend.readings import Intake
@@ -58,7 +57,7 @@ class Despreader(Node):
 
     def reset(self, start: int) -> None:
         self._intake, self._spreader = Intake(start), Spreader()
-        self._receiver = JointReceiver(self._senders, ChipClock(0, self._period), self.settings.tolerance)
+        self._receiver = JointReceiver.of(self._senders, self._period, self.settings.tolerance)
         self._responses: dict[str, list[list[float]]] = {}
         self._first_times, self.index = np.empty(0), 0
 

@@ -74,3 +74,36 @@ POOR_FIT = 3.0
 """The mean misfit from which a stretch is in doubt. It is about 1 where the model holds."""
 SLIP = 0.25
 """In symbols: a clock that suddenly moves so far may have slipped by a whole one. Less suspects an honest drift."""
+
+# Several senders.
+
+CHIP_TAPS = (26, 14)
+"""Chips of a response before its peak, and from it on. Those before catch an early path, or the electrical spike of a
+pump. More cost time, and a longer tail costs delay."""
+CHIP_SAMPLES = 4
+"""The most samples a chip. More resolve a sharp response better, and give more taps to fit."""
+PAST_CHIPS = 4
+"""Chips whose samples help to predict the next. More whiten the noise a little better, and cost time."""
+CHIP_CONTEXT = 128
+"""Chips that a window holds beyond the longest packet, and over which the noise's scale is averaged. More tell the
+noise better, and follow it more slowly."""
+CHIP_FREEDOM = 8.0
+"""The degrees of freedom of the noise. Fewer ignore outliers better, and waste more of Gaussian noise."""
+STATE_BITS = 4
+"""Earlier bits in a state of the trellis. Each more doubles its work, and helps where many senders overlap."""
+CLOCK_AT_REST = 0.03
+"""In chips: a clock that moves less is left where it is. Less times the samples more exactly, in more rounds."""
+PREAMBLE_SCORE = (4.0, 0.7)
+"""The standard deviations by which a preamble must match to be tried, and the share of the best match that it needs.
+Less finds weaker preambles, and spends more time on noise."""
+PACKET_EVIDENCE = 20.0
+"""In nats: what a packet must add to the evidence. Less finds weaker packets, and false ones."""
+TRIAL = (3, 60.0)
+"""The rounds of EM that a reading on trial gets, and the nats by which it may be behind after the first. More judge it
+more fairly, and take longer."""
+STRANGE = (0.04, 0.15)
+"""The share of a preamble or a response that may contradict a sender before its packet is doubted, and before it is
+dropped. More passes an unlisted sender off as a listed one, and less suspects a weak one."""
+STEADY = (0.35, 0.5)
+"""By what share of its energy a bit's response may change within a packet, and what share of its height must stay.
+Looser limits miss more jumps, and tighter ones take a drift for a fault."""

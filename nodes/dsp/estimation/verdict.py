@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.arrays import Array
 
 Grade = Literal["good", "doubtful", "failed"]
 GRADES: tuple[Grade, ...] = ("good", "doubtful", "failed")
@@ -31,6 +31,10 @@ class Cause(StrEnum):
     SILENCE = "the clock ran unseen through a silence, so a symbol may have been lost or gained"
     GAP = "a gap in the times may be a jump of the clock, so a symbol may have been lost or gained"
     LOST_TIME = "the input lost an unknown time, so a symbol may have been lost or gained"
+    CHANGED = "the response changes within the packet, as after a jump in time or gain"
+    FADED = "the pulses are far weaker than in the rest of the packet"
+    STRANGER = "the preamble or the response does not suit this sender, so it may be one that is not listed"
+    CUT_SHORT = "the input ended before the packet did"
 
 
 SLIPS = (Cause.TIMING, Cause.RATE, Cause.SILENCE, Cause.GAP, Cause.LOST_TIME)
@@ -61,13 +65,6 @@ class Verdict(NamedTuple):
         worse = graded(max(rate, self.estimated_ber))._replace(doubts=self.doubts)
         is_lower = GRADES.index(worse.grade) > GRADES.index(self.grade)
         return worse if is_lower else self._replace(estimated_ber=worse.estimated_ber)
-
-
-def judge(llrs: Floats, doubts: Sequence[Doubt] = ()) -> Verdict:
-    """The verdict on bits with these log-likelihood ratios. Any doubt rules out `good`."""
-    rate = float(np.mean(1 - np.tanh(np.abs(llrs) / 2)) / 2) if len(llrs) else 0.0
-    objections = [f"In bits {first:,} to {end - 1:,}, {reason}." for first, end, reason in doubts]
-    return graded(rate, objections)._replace(doubts=tuple(doubts))
 
 
 def graded(rate: float, objections: Sequence[str] = ()) -> Verdict:

@@ -7,20 +7,17 @@ import numpy as np
 from scipy.linalg import convolution_matrix
 
 from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.estimation import tuning
 from nodes.dsp.senders.codes import Sender
 
-LEAD, TAIL = 26, 14
-"""Taps of a response before its peak, and from it on. Those before catch an early path, or the electrical spike of a
-pump. The tail beyond the last is left to the past samples. More taps cost time, and a longer tail costs delay."""
+LEAD, TAIL = tuning.CHIP_TAPS
 TAPS = LEAD + TAIL
 SAME_PLACE = 3
 """Chips by which two estimates of one start may differ."""
 
 _OFFSETS = np.arange(TAPS) - LEAD
 _FIRST_TAP_VARIANCES = 0.01 + 3 * np.exp(np.where(_OFFSETS < 0, _OFFSETS, -_OFFSETS / 2))
-"""The prior before any fit: a quick rise and a slower fall. A flatter one finds odd shapes sooner, and false ones."""
-_CLEAR = 8.0
-"""A log-likelihood ratio that leaves no reason to look for a better fit. A higher one looks more often."""
+"""The prior before any fit: a quick rise and a slower fall."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,17 +56,9 @@ class Arrival:
         """Whether it rules out a packet of this sender from this chip, since a sender sends one at a time."""
         return sender == self.sender and abs(start - self.start) < sender.length - SAME_PLACE
 
-    def is_well_seen(self, end: int) -> bool:
-        """Whether the trace up to this chip holds its preamble and an eighth of its payload, or it is final."""
-        return self.reported or bool(self.bit_starts[self.sender.bits // 8] < end)
-
-    def is_clear_until(self, end: int) -> bool:
-        """Whether the bits that have arrived by this chip are all but certain."""
-        return bool(np.all(np.abs(self.llrs[self.bit_starts + self.sender.code_length + TAIL <= end]) > _CLEAR))
-
-    def differs_from(self, other: "Arrival") -> bool:
-        """Whether the other reads the packet in another way, and does not only doubt a few bits."""
-        return self.sender != other.sender or bool(np.mean(self.llrs * other.llrs < 0) > 0.1)
+    def disagreement(self, other: "Arrival") -> float:
+        """The share of the bits that another reading of the packet decides in the other way."""
+        return float(np.mean(self.llrs * other.llrs < 0)) if self.sender == other.sender else 1.0
 
 
 @cache

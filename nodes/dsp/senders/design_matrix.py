@@ -26,11 +26,12 @@ class _Columns(NamedTuple):
 class DesignMatrix:
     """Its columns are each packet's delayed chips, the past samples, a constant, and last the samples themselves.
 
-    Each row is multiplied by the square root of its weight.
+    Each row is multiplied by the square root of its weight, and its packets' columns by its gain too.
     """
 
-    def __init__(self, window: ChipWindow, arrivals: Sequence[Arrival], weights: Floats) -> None:
+    def __init__(self, window: ChipWindow, arrivals: Sequence[Arrival], weights: Floats, gains: Floats) -> None:
         self._roots = np.sqrt(weights)
+        self._packet_factors = self._roots * gains
         self._blocks = [self._packet_block(window, arrival, number) for number, arrival in enumerate(arrivals)]
         common = np.vstack((window.past.T, np.ones(len(weights)), window.samples.T)) * self._roots
         self._size = len(arrivals) * TAPS + len(common)
@@ -54,11 +55,23 @@ class DesignMatrix:
             errors[block.first : block.end] += block.values.T @ factors[block.place]
         return errors / np.where(self._roots, self._roots, 1)[:, None]
 
+    def packet_products(self, values: Floats) -> Floats:
+        """Xᵀ W times some values `[n, m]`, for the packets' columns alone."""
+        weighted = values * self._roots[:, None]
+        return np.vstack([block.values @ weighted[block.first : block.end] for block in self._blocks[:-1]])
+
+    def packet_sum(self, taps: Floats) -> Floats:
+        """`[n, m]`: what the packets give with these taps."""
+        total = np.zeros((len(self._roots), taps.shape[1]))
+        for block in self._blocks[:-1]:
+            total[block.first : block.end] += block.values.T @ taps[block.place]
+        return total / np.where(self._roots, self._roots, 1)[:, None]
+
     def _packet_block(self, window: ChipWindow, arrival: Arrival, number: int) -> _Columns:
         zeros = np.zeros(TAPS - 1)
         delayed = sliding_window_view(np.concatenate((zeros, arrival.sender.chips(arrival.signs), zeros)), TAPS).T[::-1]
         begins = arrival.start - LEAD - window.first
         first = max(begins, 0)
         end = max(first, min(begins + delayed.shape[1], len(self._roots)))
-        values = np.multiply(delayed[:, first - begins : end - begins], self._roots[first:end], order="C")
+        values = np.multiply(delayed[:, first - begins : end - begins], self._packet_factors[first:end], order="C")
         return _Columns(slice(number * TAPS, (number + 1) * TAPS), first, end, values)

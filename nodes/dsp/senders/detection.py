@@ -17,12 +17,10 @@ from scipy.linalg import blas, cholesky_banded, lapack
 
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.compiled import kernel
+from nodes.dsp.estimation import tuning
 from nodes.dsp.senders.arrival import LEAD, swing_matrix
 from nodes.dsp.senders.regression import JointFit
 from nodes.dsp.trellis.reduced import reduced_state_llrs
-
-_STATE_BITS = 6
-"""Earlier bits in a state of the trellis. Each more doubles its work, and helps where many senders overlap."""
 
 
 def iterate(fit: JointFit, rounds: int) -> JointFit:
@@ -32,7 +30,7 @@ def iterate(fit: JointFit, rounds: int) -> JointFit:
             replace(arrival, llrs=llrs, tap_variances=fit.tap_variances(number))
             for number, (arrival, llrs) in enumerate(zip(fit.arrivals, joint_llrs(fit), strict=True))
         ]
-        fit = fit.with_arrivals(arrivals)
+        fit = JointFit(fit.window, arrivals, fit.next_weights, fit.likelier_coupling())
     return fit
 
 
@@ -52,7 +50,9 @@ def joint_llrs(fit: JointFit) -> list[Floats]:
         return [np.zeros(arrival.sender.bits) for arrival in arrivals]
     overlapping = np.searchsorted(-starts, signatures.shape[1] - starts) - np.arange(len(starts))
     band, matched = np.zeros((overlapping.max(), len(starts))), np.zeros(len(starts))
-    _correlate(signatures, owners[order], starts, fit.precisions, fit.errors, band, matched)
+    # Dividing each chip by its gain gives all the bits of a packet one signature.
+    precisions, errors = fit.precisions * fit.gains**2, fit.errors / fit.gains[:, None]
+    _correlate(signatures, owners[order], starts, precisions, errors, band, matched)
 
     # The errors are r - H E[b], so G E[b] is added to get Hᵀ W r.
     signs = np.concatenate([arrival.signs for arrival in arrivals])[order]
@@ -62,7 +62,7 @@ def joint_llrs(fit: JointFit) -> list[Floats]:
     factor = cholesky_banded(band, lower=True, check_finite=False)
     whitened = lapack.dtbtrs(factor, matched, uplo="L")[0]
 
-    llrs[order] = reduced_state_llrs(whitened[::-1], factor.T[::-1], _STATE_BITS)[::-1]
+    llrs[order] = reduced_state_llrs(whitened[::-1], factor.T[::-1], tuning.STATE_BITS)[::-1]
     return np.split(llrs, np.cumsum([arrival.sender.bits for arrival in arrivals[:-1]], dtype=int))
 
 

@@ -8,23 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.dsp.arrays import Floats
+from nodes.dsp.estimation import tuning
 from nodes.dsp.estimation.trace import Trace
-from nodes.dsp.estimation.verdict import Verdict, judge
-from nodes.dsp.senders.alignment import realign
+from nodes.dsp.estimation.verdict import Verdict
 from nodes.dsp.senders.arrival import LEAD, Arrival
-from nodes.dsp.senders.checks import doubts, is_impostor
 from nodes.dsp.senders.codes import Sender
 from nodes.dsp.senders.detection import iterate
 from nodes.dsp.senders.regression import JointFit
-from nodes.dsp.senders.search import LEAST_EVIDENCE, add_packets, candidates
-from nodes.dsp.senders.timing import SEARCHED_CHIPS, is_clearly_better, llrs_over_timings, refine_clock, search_clock
+from nodes.dsp.senders.review import strangeness, verdict_on
+from nodes.dsp.senders.rivals import best_reading, jumped_readings
+from nodes.dsp.senders.search import add_packets
+from nodes.dsp.senders.timing import follow_clock, gain, other_clocks
 from nodes.dsp.senders.window import ChipClock, ChipWindow
-
-_CONTEXT = 128
-"""Chips that the window holds beyond the longest packet. More tell the noise better, and cost time."""
-_TRUST = 0.4
-"""A factor on the likelihood ratios in a verdict. The model knows neither how the noise depends on the bits nor the
-error of its own taps, so it is too sure. Less calls fewer flawless packets good."""
 
 
 class SpreadPacket(NamedTuple):
@@ -46,101 +41,102 @@ class JointReceiver:
 
     senders: list[Sender]
     clock: ChipClock
-    """Its origin is set to the time of the first reading."""
-    tolerance: float
-    """How far the true length of a chip may be from the clock's, as a share of it."""
+    """Its chip 0 is moved to the time of the first reading."""
+    shortest: float
+    longest: float
+    """The seconds that a chip may last."""
     trace: Trace = field(default_factory=Trace)
     updated: int = 0
     """The chip up to which the model has seen the trace."""
-    clock_searched_at: int = -LEAD
-    """The start of the last packet on which the clock was searched for."""
     is_clock_known: bool = False
-    """A packet has been good, so the clock needs only to be followed."""
+    """A packet has been good, so other clocks need not be tried."""
     last_impostor: float | None = None
     """The time of the last signal that resembled a sender's packet, and was not one."""
     arrivals: list[Arrival] = field(default_factory=list)
 
+    @staticmethod
+    def of(senders: list[Sender], period: float, tolerance: float) -> "JointReceiver":
+        """The true length of a chip may differ from `period` by the share `tolerance`."""
+        return JointReceiver(
+            senders, ChipClock.steady(0, 0.0, period), period * (1 - tolerance), period * (1 + tolerance)
+        )
+
     def take(self, times: Floats, values: Floats) -> Iterator[SpreadPacket]:
         if len(times) and not len(self.trace.times):
-            self.clock = self.clock._replace(origin=float(times[0]))
+            self.clock = ChipClock.steady(0, float(times[0]), self.clock.period)
         self.trace.extend(times, values)
         while self.trace.end > self.clock.time(end := self._next_update):
             yield from self._update(end, is_last=False)
 
     def finish(self) -> Iterator[SpreadPacket]:
-        if self.trace.end > self.clock.origin:
-            yield from self._update(math.ceil((self.trace.end - self.clock.origin) / self.clock.period), is_last=True)
+        if len(self.trace.times) > 1:
+            rest = math.ceil((self.trace.end - self.clock.time(self.updated)) / self.clock.period)
+            yield from self._update(self.updated + max(rest, 0), is_last=True)
 
     @property
     def _next_update(self) -> int:
         """Where a packet ends, and often enough that every packet is seen before it does."""
-        regular = max(_CONTEXT, self.updated + min(sender.length for sender in self.senders) // 2)
+        regular = max(tuning.CHIP_CONTEXT, self.updated + min(sender.length for sender in self.senders) // 2)
         return min([regular, *(arrival.end for arrival in self.arrivals if arrival.end > self.updated)])
 
     def _update(self, end: int, is_last: bool) -> Iterator[SpreadPacket]:
         window = self._window(end)
-        # A packet of which little was seen may have been given to the wrong sender, so it is searched for again.
-        self.arrivals = [a for a in self.arrivals if a.end > window.first and a.is_well_seen(self.updated)]
-        self.updated = end
+        self.arrivals, self.updated = [arrival for arrival in self.arrivals if arrival.end > window.first], end
         if window.is_empty:
             return
-        fit = add_packets(iterate(JointFit(window, self.arrivals), 2), self.senders)
-        if self.tolerance:
-            fit = refine_clock(fit if self.is_clock_known else self._with_clock_searched(fit, is_last))
-        self.clock, may_search = fit.window.clock, True
+        fit = self._searched(JointFit(window, self.arrivals))
+        if not self.is_clock_known:
+            fits = [self._searched(self._afresh(window, clock)) for clock in other_clocks(fit.window, self._band)]
+            fit = max([fit, *fits], key=gain) if fits else fit
         while due := [a for a in fit.arrivals if not a.reported and (a.end <= end or is_last)]:
             fit, packet = self._conclude(fit, fit.arrivals.index(min(due, key=lambda arrival: arrival.start)))
             if packet:
                 yield packet
-            elif may_search:  # the packet that was dropped may have hidden a real one
-                fit, may_search = add_packets(fit, self.senders), False
-        self.arrivals = list(fit.arrivals)
+        self.clock, self.arrivals = fit.window.clock, list(fit.arrivals)
 
     def _window(self, end: int) -> ChipWindow:
         """It holds no reading beyond the one that makes it due, since others may or may not have come yet."""
-        first = max(0, end - max(sender.length for sender in self.senders) - _CONTEXT)
+        first = max(0, end - max(sender.length for sender in self.senders) - tuning.CHIP_CONTEXT)
         self.trace.forget(self.clock.time(first))
         trace = self.trace.around(-math.inf, self.clock.time(end))
         return ChipWindow.of(trace, self.clock, first, end)
 
-    def _with_clock_searched(self, fit: JointFit, is_last: bool) -> JointFit:
-        """A packet that decodes poorly, or a preamble with no packet behind it, may mean that the clock is far off."""
-        window = fit.window
-        suspects = [arrival for arrival in fit.arrivals if not arrival.reported] or [
-            Arrival.guess(candidate.sender, candidate.start) for candidate in candidates(fit, self.senders)[:1]
+    @property
+    def _band(self) -> tuple[float, float]:
+        return self.shortest, self.longest
+
+    def _searched(self, fit: JointFit) -> JointFit:
+        """With its packets and its clock brought up to date, and with any new packets."""
+        return add_packets(follow_clock(iterate(fit, 2), self._band), self.senders, self._band)
+
+    def _afresh(self, window: ChipWindow, clock: ChipClock) -> JointFit:
+        """On another clock, with only the packets that are final. They keep their times."""
+        moved = [
+            replace(a, start=window.end + round((window.clock.time(a.start) - clock.time(window.end)) / clock.period))
+            for a in self.arrivals
+            if a.reported
         ]
-        if not suspects:
-            return fit
-        arrival = min(suspects, key=lambda suspect: suspect.start)
-        is_seen = is_last or window.end >= min(arrival.end, arrival.bit_starts[0] + SEARCHED_CHIPS)
-        if not is_seen or abs(arrival.start - self.clock_searched_at) < LEAD or arrival.is_clear_until(window.end):
-            return fit
-        self.clock_searched_at = arrival.start
-        window = replace(window, clock=search_clock(fit, arrival, self.tolerance))
-        if window.clock == fit.window.clock:
-            return fit
-        other = add_packets(JointFit(window, [arrival for arrival in fit.arrivals if arrival.reported]), self.senders)
-        return other if is_clearly_better(other, fit) else fit
+        return JointFit(replace(window, clock=clock), moved)
 
     def _conclude(self, fit: JointFit, number: int) -> tuple[JointFit, SpreadPacket | None]:
         """Make a packet that has ended final, or drop it if it is not really there."""
-        alignment = realign(fit, number, self.senders)
-        fit, others = alignment.fit, list(alignment.fit.arrivals)
+        fit, rivals = best_reading(fit, number, self._band, self.senders)
+        others = list(fit.arrivals)
         arrival, response = others.pop(number), fit.responses[number]
-        start = self.clock.time(arrival.start - LEAD + _onset(response, fit.peak(number)))
+        clock = fit.window.clock
+        start = clock.time(arrival.start - LEAD + _onset(response, fit.peak(number)))
         without = iterate(fit.with_arrivals(others), 1)
         evidence = fit.evidence - without.evidence
-        if evidence < LEAST_EVIDENCE:
+        if evidence < tuning.PACKET_EVIDENCE:
             return without, None
-        if is_impostor(alignment, number, evidence):
+        if strangeness(fit, number) > tuning.STRANGE[1]:
             self.last_impostor = start
             return without, None
-        llrs = llrs_over_timings(fit, number)
-        verdict = judge(llrs * _TRUST, list(doubts(alignment, number)))
-        if self.last_impostor is not None and abs(start - self.last_impostor) < LEAD * self.clock.period:
+        verdict = verdict_on(fit, number, [*rivals, *jumped_readings(fit, number)], evidence)
+        if self.last_impostor is not None and abs(start - self.last_impostor) < LEAD * clock.period:
             self.last_impostor = None
         self.is_clock_known |= verdict.grade == "good"
-        packet = SpreadPacket(arrival.sender, start, self.clock.period, llrs, verdict, response)
+        packet = SpreadPacket(arrival.sender, start, clock.period, arrival.llrs, verdict, response)
         return fit.with_arrivals([*others, replace(arrival, reported=True)]), packet
 
 

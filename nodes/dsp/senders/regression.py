@@ -2,9 +2,10 @@
 
 The M samples of chip n are regressed on the chips x_p of every packet p, the samples before them and a constant:
 
-    y[n] = sum_p sum_k g_p[k] x_p[n - k] + sum_j A[j] y[n - j] + c + e[n]
+    y[n] = exp(r l[n]) sum_p sum_k g_p[k] x_p[n - k] + sum_j A[j] y[n - j] + c + e[n]
 
-The past samples shorten long tails, follow a drifting baseline and whiten the noise. The error e[n] has Student's t
+The past samples shorten long tails, follow a drifting baseline and whiten the noise. The coupling r lets a pulse's
+effect depend on the level l[n] just before it, as it does if the sensor saturates. The error e[n] has Student's t
 distribution, with a covariance S times a scale that changes slowly, since a busy channel is noisier than an idle one.
 Tap g_p[k] has the prior N(0, v_p[k] S). The variances v are learnt too, which switches off the taps that hold nothing
 (automatic relevance determination).
@@ -19,22 +20,17 @@ from scipy.ndimage import convolve1d, uniform_filter1d
 from scipy.special import xlogy
 
 from nodes.dsp.arrays import Floats
+from nodes.dsp.estimation import tuning
+from nodes.dsp.estimation.model.ridge import ridge
+from nodes.dsp.estimation.summaries import running_mean
 from nodes.dsp.senders.arrival import TAPS, Arrival, swing_matrix
 from nodes.dsp.senders.design_matrix import DesignMatrix
-from nodes.dsp.senders.window import ChipWindow
+from nodes.dsp.senders.window import ChipWindow, past_of
 
-_DEGREES_OF_FREEDOM = 5.0
-"""Of the noise. Fewer ignore outliers better, and waste more of Gaussian noise."""
-_SCALE_SPAN = 161
-"""Chips over which the noise's scale is averaged. Fewer follow it faster, and less exactly."""
 _LEAST_SCALE = 0.02
-"""Of the window's average. Lower trusts quiet stretches more, until a noiseless pause outweighs every packet."""
-_LEAST_NOISE = 1e-3
-"""In any direction of S, as a share of its mean. Samples that are interpolated from the same readings have none."""
-_FLAT_PRIOR = 1e3
-"""The variance for A and c, which the data always determine."""
-_NEIGHBOURS = (0.15, 1, 0.15)
-"""How a tap's variance is pooled with those beside it. More suits a smooth response, and less a spike."""
+"""Of the noise, as a share of the window's average. Without it a noiseless pause would outweigh every packet."""
+_FLAT_PRIOR = 1e-3
+"""The precision of A and c, which the data always determine."""
 
 
 class JointFit:
@@ -44,49 +40,79 @@ class JointFit:
     variational Bayes has it. A packet with no bit decided is exempt, so that its preamble gives a first response.
     """
 
-    def __init__(self, window: ChipWindow, arrivals: Sequence[Arrival], weights: Floats | None = None) -> None:
+    def __init__(
+        self, window: ChipWindow, arrivals: Sequence[Arrival], weights: Floats | None = None, coupling: float = 0.0
+    ) -> None:
         self.window, self.arrivals = window, tuple(arrivals)
-        self.weights = window.present.astype(float) if weights is None else weights
-        width, taps = window.width, len(arrivals) * TAPS
-        design = DesignMatrix(window, arrivals, self.weights)
-        products = design.products()
-        cross = products[:-width, -width:]
-
-        variances = np.full(len(cross), _FLAT_PRIOR)
-        variances[:taps] = np.ravel([arrival.tap_variances for arrival in arrivals])
-        penalty = np.diag(1 / variances)
+        self.weights = window.present * (1.0 if weights is None else weights)
+        self.coupling, self.gains = coupling, np.exp(coupling * window.levels)
+        self._design = DesignMatrix(window, arrivals, self.weights, self.gains)
+        width, taps, products = window.width, len(arrivals) * TAPS, self._design.products()
         for number, arrival in enumerate(arrivals):
             if arrival.llrs.any():
                 swing, own = swing_matrix(arrival.sender), _taps_of(number)
-                penalty[own, own] += swing.T @ swing * (self._bit_weights(arrival) @ (1 - arrival.signs**2))
-        self._factor = np.linalg.cholesky(products[:-width, :-width] + penalty)
-        self._coefficients = lapack.dpotrs(self._factor, cross, lower=True)[0]
+                products[own, own] += swing.T @ swing * (self._bit_weights(arrival) @ (1 - arrival.signs**2))
+        cross = products[:-width, -width:]
+        prior = np.full(len(cross), _FLAT_PRIOR)
+        prior[:taps] = 1 / np.ravel([arrival.tap_variances for arrival in arrivals])
+        self._ridge = ridge(products[:-width, :-width], cross, prior)
+        self._coefficients = self._ridge.coefficients
 
         count = window.present.sum()
-        noise = (products[-width:, -width:] - cross.T @ self._coefficients) / count
-        noise += np.eye(width) * (_LEAST_NOISE * np.trace(noise) / width + 1e-6)
-        whitener = np.linalg.inv(np.linalg.cholesky(noise)).T
-        whitened = self._coefficients @ whitener
+        squares = products[-width:, -width:] - cross.T @ self._coefficients
+        noise = squares / count
+        # Samples that are interpolated from the same readings have no noise in some directions.
+        noise += np.eye(width) * (tuning.LEAST_NOISE * np.trace(noise) / width + 1e-6)
+        self._whitener = np.linalg.inv(np.linalg.cholesky(noise)).T
+        whitened = self._coefficients @ self._whitener
         self.taps: Floats = whitened[:taps].reshape(-1, TAPS, width)
         """`[p, k, m]`: g, in units in which S is the identity."""
-        self.errors: Floats = design.errors(self._coefficients) @ whitener
+        self.errors: Floats = self._design.errors(self._coefficients) @ self._whitener
         """`[n, m]`: e, likewise."""
         self.precisions, log_likelihood = _student(self.errors, self.weights, window)
 
-        occam = width * (np.log(np.diag(self._factor)).sum() + np.log(variances).sum() / 2)
+        # What the prior and the uncertain bits add to the sum of squares.
+        penalty = np.trace(self._whitener.T @ squares @ self._whitener) - self.weights @ (self.errors**2).sum(axis=1)
         self.evidence = float(
             log_likelihood
-            + count * np.log(np.diag(whitener)).sum()
-            - (whitened * (penalty @ whitened)).sum() / 2
-            - occam
+            + count * np.log(self._whitener.diagonal()).sum()
+            - penalty / 2
+            - width * self._ridge.log_volume_ratio(prior)
             - sum(_information(arrival) for arrival in arrivals)
         )
         """About ln p(samples | packets), with taps and bits integrated out, so that a packet must earn its place."""
 
     def with_arrivals(self, arrivals: Sequence[Arrival]) -> "JointFit":
         """A new fit to the same window, with the noise precisions that this one has found."""
-        typical = np.exp(np.log(self.precisions[self.window.present]).mean())
-        return JointFit(self.window, arrivals, self.precisions / typical)
+        return JointFit(self.window, arrivals, self.next_weights, self.coupling)
+
+    @cached_property
+    def next_weights(self) -> Floats:
+        """The precisions over their geometric mean. A chip that is not present has 1, in case it comes to be."""
+        present = self.window.present
+        return np.where(present, self.precisions / np.exp(np.log(self.precisions[present]).mean()), 1.0)
+
+    def likelier_coupling(self) -> float:
+        """A Gauss-Newton step for r. The signal's mean is left out, since the past samples can stand for it."""
+        if not self.arrivals:
+            return 0.0
+        signal = self._design.packet_sum(self.taps.reshape(-1, self.window.width))
+        slopes = (signal - running_mean(signal, -TAPS, TAPS)) * self.window.levels[:, None]
+        prior = tuning.NONLINEAR_PRIOR**-2
+        score = self.precisions @ (self.errors * slopes).sum(axis=1) - prior * self.coupling
+        return self.coupling + float(score / (self.precisions @ (slopes**2).sum(axis=1) + prior))
+
+    def error_slopes(self) -> Floats:
+        """`[n, m]`: the derivative of the errors by the time of sampling, in chips.
+
+        Only the part that the packets explain is kept, since the slopes of the noise say nothing of the clock.
+        """
+        slopes, taps = self.window.slopes, len(self.arrivals) * TAPS
+        slopes = (slopes - past_of(slopes) @ self.predictor) @ self._whitener
+        slope_taps = lapack.dpotrs(self._ridge.factor[:taps, :taps], self._design.packet_products(slopes), lower=True)[
+            0
+        ]
+        return self._design.packet_sum(slope_taps)
 
     @property
     def predictor(self) -> Floats:
@@ -111,7 +137,7 @@ class JointFit:
         """MacKay's update of a packet's prior: v = g² / gamma, with gamma = 1 - posterior variance / prior variance."""
         gamma = 1 - np.diag(self._covariance)[_taps_of(number)] / self.arrivals[number].tap_variances
         squares = (self.taps[number] ** 2).mean(axis=1)
-        variances = convolve1d(squares, _NEIGHBOURS) / convolve1d(np.maximum(gamma, 1e-6), _NEIGHBOURS)
+        variances = squares / np.maximum(gamma, 1e-6)
         return np.asarray(variances + 1e-4 * variances.max() + 1e-6)  # or a tap that is once off would stay off
 
     def self_support(self, number: int) -> Floats:
@@ -126,11 +152,10 @@ class JointFit:
 
     @cached_property
     def _covariance(self) -> Floats:
-        lower = lapack.dpotri(self._factor, lower=True)[0]
-        return np.asarray(lower + np.tril(lower, -1).T)
+        return self._ridge.covariance()
 
     def _bit_weights(self, arrival: Arrival) -> Floats:
-        return self.window.at(self.weights, arrival.bit_starts + arrival.sender.code_length // 2)
+        return self.window.at(self.weights * self.gains**2, arrival.bit_starts + arrival.sender.code_length // 2)
 
 
 def _taps_of(number: int) -> slice:
@@ -139,10 +164,10 @@ def _taps_of(number: int) -> slice:
 
 def _student(errors: Floats, weights: Floats, window: ChipWindow) -> tuple[Floats, float]:
     """The expected precision of each chip's noise, and the log-likelihood of the whitened errors."""
-    nu, width, present = _DEGREES_OF_FREEDOM, errors.shape[1], window.present
+    nu, width, present = tuning.CHIP_FREEDOM, errors.shape[1], window.present
     squares = (errors[present] ** 2).sum(axis=1)
     tamed = squares * (nu + width) / (nu + squares * weights[present])
-    scales = uniform_filter1d(tamed, _SCALE_SPAN) / width + _LEAST_SCALE
+    scales = uniform_filter1d(tamed, tuning.CHIP_CONTEXT) / width + _LEAST_SCALE
     precisions = np.zeros(len(errors))
     precisions[present] = (nu + width) / (nu * scales + squares)
     return precisions, -float(((nu + width) * np.log1p(squares / (nu * scales)) + width * np.log(scales)).sum()) / 2

@@ -7,18 +7,14 @@ import numpy as np
 from scipy.signal import lfilter
 
 from nodes.dsp.arrays import Floats
-from nodes.dsp.senders.alignment import ROUNDS, realign
+from nodes.dsp.estimation import tuning
 from nodes.dsp.senders.arrival import SAME_PLACE, Arrival
 from nodes.dsp.senders.codes import Sender
 from nodes.dsp.senders.detection import iterate
 from nodes.dsp.senders.regression import JointFit
+from nodes.dsp.senders.rivals import best_reading
+from nodes.dsp.senders.timing import follow_clock
 
-LEAST_EVIDENCE = 20.0
-"""In nats: what a packet must add to the evidence. Less finds weaker packets, and false ones."""
-_LEAST_SCORE = 4.0
-"""In standard deviations of the correlation. Less finds weaker preambles, and spends more time on noise."""
-_NEAR_BEST = 0.7
-"""Candidates with this share of the best score are tried too, since preambles resemble each other. Less costs time."""
 _DECAYS = (0.0, 0.5, 0.8)
 """Of the pulse shapes that are correlated, a chip: from a response within one chip to one over about ten."""
 
@@ -29,24 +25,27 @@ class Candidate(NamedTuple):
     start: int
 
 
-def add_packets(fit: JointFit, senders: Sequence[Sender]) -> JointFit:
-    """Add the packet that raises the evidence most, until none does. Each that is added uncovers weaker ones."""
+def add_packets(fit: JointFit, senders: Sequence[Sender], band: tuple[float, float]) -> JointFit:
+    """Add the packet that raises the evidence most, until none does. Each that is added uncovers weaker ones.
+
+    The clock follows the packets, with a period within the band.
+    """
     for _ in range(2 * sum(1 + len(fit.errors) // sender.length for sender in senders)):
-        found = candidates(fit, senders)
-        tried = [candidate for candidate in found[: len(senders) + 2] if candidate.score >= _NEAR_BEST * found[0].score]
-        if not tried:
+        trials = [_with_packet(fit, candidate) for candidate in _candidates(fit, senders)]
+        if not trials:
             break
-        best = max((_with_packet(fit, candidate) for candidate in tried), key=lambda trial: trial.evidence)
-        fit = iterate(fit, 1)
-        if best.evidence < fit.evidence + LEAST_EVIDENCE:
+        best, fit = max(trials, key=lambda trial: trial.evidence), iterate(fit, 1)
+        if best.evidence < fit.evidence + tuning.PACKET_EVIDENCE:
             break
-        fit = realign(best, len(best.arrivals) - 1).fit
+        fit, _ = best_reading(follow_clock(best, band), len(best.arrivals) - 1, band)
     return fit
 
 
-def candidates(fit: JointFit, senders: Sequence[Sender]) -> list[Candidate]:
-    """The places where a preamble matches what the model leaves unexplained, best first."""
-    return sorted(_best_places(fit, senders), key=lambda candidate: -candidate.score)
+def _candidates(fit: JointFit, senders: Sequence[Sender]) -> list[Candidate]:
+    """The places where a preamble matches what the model leaves unexplained. Preambles resemble each other."""
+    found = list(_best_places(fit, senders))
+    least = max([tuning.PREAMBLE_SCORE[0], *(tuning.PREAMBLE_SCORE[1] * candidate.score for candidate in found)])
+    return [candidate for candidate in found if candidate.score >= least]
 
 
 def _with_packet(fit: JointFit, candidate: Candidate) -> JointFit:
@@ -55,11 +54,11 @@ def _with_packet(fit: JointFit, candidate: Candidate) -> JointFit:
     others = [arrival for arrival in fit.arrivals if not arrival.overlaps(sender, start)]
     trial = iterate(fit.with_arrivals([*others, Arrival.guess(sender, start)]), 1)
     is_promising = trial.evidence > fit.evidence or len(others) < len(fit.arrivals)
-    return iterate(trial, ROUNDS - 1) if is_promising else trial
+    return iterate(trial, tuning.TRIAL[0] - 1) if is_promising else trial
 
 
 def _best_places(fit: JointFit, senders: Sequence[Sender]) -> Iterator[Candidate]:
-    """Two for each sender. A packet that is not final may be challenged by one that overlaps it."""
+    """One for each sender. A packet that is not final may be challenged by one that overlaps it."""
     window = fit.window
     coarse = JointFit(window.coarse, fit.arrivals)
     errors, whitener = coarse.errors[:, 0] * window.present, np.append(1, -coarse.predictor[::-1, 0])
@@ -69,11 +68,7 @@ def _best_places(fit: JointFit, senders: Sequence[Sender]) -> Iterator[Candidate
         scores[chips > window.end - len(sender.preamble) // 2] = 0
         for own in (arrival for arrival in fit.arrivals if arrival.sender == sender):
             scores[np.abs(chips - own.start) <= (sender.length - SAME_PLACE if own.reported else SAME_PLACE)] = 0
-        for _ in range(2):
-            best = int(scores.argmax())
-            if scores[best] > _LEAST_SCORE:
-                yield Candidate(float(scores[best]), sender, int(chips[best]))
-            scores[np.abs(chips - chips[best]) <= SAME_PLACE] = 0
+        yield Candidate(float(scores.max()), sender, int(chips[scores.argmax()]))
 
 
 def _scores(errors: Floats, whitener: Floats, preamble: Floats) -> Floats:

@@ -1,86 +1,84 @@
-"""The true length of a chip. An error of 0.1% moves the end of a long packet by more than a whole chip."""
+"""The chips' clock. An error of 0.1% moves the end of a long packet by more than a whole chip."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from nodes.dsp.arrays import Floats
-from nodes.dsp.senders.alignment import ROUNDS
-from nodes.dsp.senders.arrival import LEAD, TAPS, Arrival
+from nodes.dsp.estimation import tuning
+from nodes.dsp.estimation.inference.smoother import Drift, smoothing_move
+from nodes.dsp.estimation.search.periods import line_periods
+from nodes.dsp.senders.arrival import Arrival
 from nodes.dsp.senders.detection import iterate
 from nodes.dsp.senders.regression import JointFit
-from nodes.dsp.senders.window import ChipClock
-
-SEARCHED_CHIPS = 500
-"""Of a packet's payload, in the search for the clock. More tell it more surely, and need more trials."""
-_SEARCH_STEP, _REFINING_STEP = 1.0, 0.2
-"""Chips of drift over the whole stretch, between two clocks that are tried. Less is surer, and slower."""
-_MOST_STEPS = 12
-_LEAST_NATS = 8.0
-"""What another clock must add to the gain. Less follows the noise of resampling, and more leaves a small error."""
-_LEAST_EARLY_SHARE = 0.15
-"""Of the gain, likewise, before any packet has ended. A clock that is fitted to part of one may not suit the rest."""
+from nodes.dsp.senders.window import ChipClock, ChipWindow
 
 
-def search_clock(fit: JointFit, arrival: Arrival, tolerance: float) -> ChipClock:
-    """Of the clocks within `tolerance`, the one by which the beginning of a packet is best decoded afresh."""
-    sender, clock = arrival.sender, fit.window.clock
-    first = max(fit.window.first, arrival.start - LEAD)
-    end = min(fit.window.end, arrival.start + len(sender.preamble) + SEARCHED_CHIPS)
-    step, pivot = _SEARCH_STEP / (end - first), arrival.start + len(sender.preamble) / 2
-
-    def trial(other: ChipClock) -> float:
-        window = replace(fit.window, clock=other, first=first, end=end)
-        return gain(iterate(JointFit(window, [Arrival.guess(sender, arrival.start)]), ROUNDS))
-
-    count = round(tolerance / step)
-    return max((clock.stretched(step * steps, pivot) for steps in range(-count, count + 1)), key=trial)
-
-
-def refine_clock(fit: JointFit) -> JointFit:
-    """Stretch the clock for as long as that makes the packets fit better."""
-    if all(arrival.reported for arrival in fit.arrivals):
+def follow_clock(fit: JointFit, band: tuple[float, float]) -> JointFit:
+    """Move the clock and decide the bits in turn, until the clock rests. Its period stays within the band."""
+    if band[0] == band[1] or all(arrival.reported for arrival in fit.arrivals):
         return fit
-    window = fit.window
-    first = max(window.first, min(arrival.start for arrival in fit.arrivals))
-    end = min(window.end, max(arrival.end for arrival in fit.arrivals))
-    step = _REFINING_STEP / max(end - first, TAPS)
-
-    def stretched(steps: float) -> JointFit:
-        clock = window.clock.stretched(step * steps, (first + end) / 2)
-        return iterate(JointFit(replace(window, clock=clock) if steps else window, fit.arrivals, fit.weights), 1)
-
-    gains, best = {0: gain(stretched(0))}, 0
-    for _ in range(_MOST_STEPS):
-        gains |= {steps: gain(stretched(steps)) for steps in (best - 1, best + 1) if steps not in gains}
-        before, best = best, max(gains, key=gains.__getitem__)
-        if best == before:
+    for _ in range(2 * tuning.TRIAL[0]):
+        window, clock = fit.window, _moved_clock(fit)
+        moved = replace(window, clock=clock._replace(period=float(np.clip(clock.period, *band))))
+        if np.abs(moved.starts - window.starts).max() < tuning.CLOCK_AT_REST * clock.period or moved.is_empty:
             break
-    curvature, slope, level = np.polyfit([-1, 0, 1], [gains.get(best + at, gains[best]) for at in (-1, 0, 1)], 2)
-    top = float(-slope / (2 * curvature)) if curvature < 0 else 0.0
-    is_early = all(arrival.reported or arrival.end > window.end for arrival in fit.arrivals)
-    is_worthwhile = level + slope * top / 2 > gains[0] + _LEAST_NATS + is_early * _LEAST_EARLY_SHARE * abs(gains[0])
-    return stretched(best + top) if is_worthwhile else fit
+        fit = iterate(JointFit(moved, fit.arrivals, fit.next_weights, fit.coupling), 1)
+    return fit
 
 
-def llrs_over_timings(fit: JointFit, number: int) -> Floats:
-    """A packet's ratios, averaged over timings that fit about equally well. A bit that depends on which is unsure."""
-    window, arrival = fit.window, fit.arrivals[number]
-    if arrival.is_clear_until(window.end):
-        return arrival.llrs
-    step, middle = _REFINING_STEP / arrival.sender.length, arrival.start + arrival.sender.length / 2
-    earlier = window.clock._replace(origin=window.clock.time(-0.5 / window.width))
-    clocks = (earlier, window.clock.stretched(-step, middle), window.clock.stretched(step, middle))
-    others = [iterate(JointFit(replace(window, clock=clock), fit.arrivals, fit.weights), ROUNDS) for clock in clocks]
-    return np.asarray(np.mean([other.arrivals[number].llrs for other in (fit, *others)], axis=0))
+def _moved_clock(fit: JointFit) -> ChipClock:
+    """One step of the smoother, over the chips that hold packets."""
+    window, period = fit.window, fit.window.clock.period
+    first = max(window.first, min(arrival.start for arrival in fit.arrivals))
+    end = min(window.end, max(arrival.start + arrival.sender.length for arrival in fit.arrivals))
+    if end - first < 2:
+        return window.clock
+    rows, slopes = slice(first - window.first, end - window.first), fit.error_slopes()
+    scores = -fit.precisions * (fit.errors * slopes).sum(axis=1)
+    information = fit.precisions * (slopes**2).sum(axis=1)
+    starts = window.starts[rows]
+    phases = (starts - starts[0]) / period - np.arange(len(starts))
+    move = smoothing_move(Drift(*tuning.CLOCK), phases, scores[rows], information[rows], tuning.PACES)
+    starts = starts + period * move.change
+    return ChipClock(first, starts, float(np.diff(starts).mean()))
 
 
-def is_clearly_better(other: JointFit, fit: JointFit) -> bool:
-    """Whether a fit by quite another clock should replace this one."""
-    new, old = gain(refine_clock(other)), gain(refine_clock(fit))
-    return new > old + _LEAST_NATS + _LEAST_EARLY_SHARE * abs(old)
+def other_clocks(window: ChipWindow, band: tuple[float, float]) -> Iterator[ChipClock]:
+    """Steady clocks at the trace's spectral lines, if they drift from the window's own."""
+    for period in _lines(window, band):
+        if abs(period / window.clock.period - 1) * (window.end - window.first) > tuning.SLIP:
+            yield ChipClock.steady(window.end, window.clock.time(window.end), period)
+
+
+def steadied(window: ChipWindow, arrival: Arrival, band: tuple[float, float]) -> ChipWindow:
+    """On a steady clock near the window's own during a packet.
+
+    A wrong reading bends the clock to suit itself, so a spectral line that is close gives the better period.
+    """
+    length, clock = arrival.sender.length, window.clock
+    own = (clock.time(arrival.start + length) - clock.time(arrival.start)) / length
+    period = next((line for line in _lines(window, band) if abs(line / own - 1) * length < 1), own)
+    middle = arrival.start + length // 2
+    return replace(window, clock=ChipClock.steady(middle, clock.time(middle), period))
+
+
+def across_gap(window: ChipWindow, arrival: Arrival) -> ChipWindow | None:
+    """As if the longest gap in a packet's times were a jump of the logger's clock, with no reading missing."""
+    clock = window.clock
+    during = window.trace.around(clock.time(arrival.start), clock.time(arrival.start + arrival.sender.length))
+    gap = max(during.gaps(clock.period), key=lambda gap: gap.seconds, default=None)
+    if gap is None:
+        return None
+    starts = window.starts + gap.seconds * (window.starts > gap.start)
+    jumped = replace(window, clock=ChipClock(window.first, starts, clock.period))
+    return None if jumped.is_empty else jumped
+
+
+def _lines(window: ChipWindow, band: tuple[float, float]) -> list[float]:
+    return line_periods(window.trace, window.trace.start, band) if band[0] < band[1] else []
 
 
 def gain(fit: JointFit) -> float:
     """The evidence for the packets over none. Unlike the evidence itself, it can be compared between clocks."""
-    return fit.evidence - JointFit(fit.window, [], fit.weights).evidence
+    return fit.evidence - iterate(JointFit(fit.window, []), 1).evidence if fit.arrivals else 0.0

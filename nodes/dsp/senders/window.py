@@ -6,34 +6,33 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
 
 from nodes.dsp.arrays import Array, Floats
+from nodes.dsp.estimation import tuning
 from nodes.dsp.estimation.trace import Trace
 
-PAST_CHIPS = 4
-"""Chips whose samples help to predict the next. More whiten the noise a little better, and cost time."""
-_MOST_SAMPLES = 4
-"""A chip. More resolve a sharp response better, and give more taps to fit."""
-_CHIPS_PER_WIDTH = 8 * PAST_CHIPS
-"""A window needs so many chips for each sample of a chip. With fewer, the regression takes noise for packets."""
-_MEDIAN_READINGS, _GLITCH = 7, 2.0
-"""A reading is held within so many mean deviations of the median of those around it. More readings remove longer
-glitches, and flatten a sharp pulse. Only a trace with many readings a chip is treated so."""
+_CHIPS_PER_SAMPLE = 8 * tuning.PAST_CHIPS
+"""A window needs so many chips for each sample of a chip, or the regression has too few rows for its columns."""
 
 
 class ChipClock(NamedTuple):
-    """Chip n begins `origin + n * period` seconds into the trace."""
+    """When each chip begins. Before and after the chips that it lists, it runs steadily."""
 
-    origin: float
+    first: int
+    starts: Floats
+    """In seconds, from chip `first` on."""
     period: float
 
-    def time(self, chip: float) -> float:
-        return self.origin + chip * self.period
+    @staticmethod
+    def steady(chip: int, time: float, period: float) -> "ChipClock":
+        return ChipClock(chip, np.array([time]), period)
 
-    def stretched(self, share: float, pivot: float) -> "ChipClock":
-        """With chips that are longer by this share. Chip `pivot` stays where it is."""
-        return ChipClock(self.origin - pivot * self.period * share, self.period * (1 + share))
+    def times(self, chips: Array) -> Floats:
+        listed = np.clip(chips, self.first, self.first + len(self.starts) - 1).astype(int)
+        return np.asarray(self.starts[listed - self.first] + (chips - listed) * self.period)
+
+    def time(self, chip: float) -> float:
+        return float(self.times(np.array(chip)))
 
 
 @dataclass(frozen=True)
@@ -50,51 +49,61 @@ class ChipWindow:
     def of(trace: Trace, clock: ChipClock, first: int, end: int) -> "ChipWindow":
         """With no more samples than the trace has readings."""
         readings = clock.period / trace.usual_step()
-        if readings > 1.5 * _MEDIAN_READINGS:
-            trace = Trace(trace.times, _without_glitches(trace.values[:, 0])[:, None])
-        width = min(readings + 0.1, (end - first) / _CHIPS_PER_WIDTH, _MOST_SAMPLES)
+        width = min(readings + 0.1, (end - first) / _CHIPS_PER_SAMPLE, tuning.CHIP_SAMPLES)
         return ChipWindow(trace, clock, first, end, max(1, int(width)))
 
     @cached_property
-    def _means(self) -> Floats:
-        return self.trace.means(self._times.ravel(), self.clock.period / self.width).reshape(-1, self.width)
+    def starts(self) -> Floats:
+        return self.clock.times(np.arange(self.first, self.end))
+
+    def _means(self, shift: float) -> Floats:
+        """The trace's mean around each sample's time, taken `shift` chips later."""
+        step = self.clock.period / self.width
+        times = self.starts[:, None] + step * np.arange(self.width) + shift * self.clock.period
+        return self.trace.means(times, step)[..., 0]
 
     @cached_property
-    def _times(self) -> Floats:
-        chips = np.arange(self.first * self.width, self.end * self.width).reshape(-1, self.width) / self.width
-        return self.clock.origin + self.clock.period * chips
+    def _readings(self) -> Floats:
+        return self._means(0)
 
     @cached_property
     def scale(self) -> float:
-        return float(self._means.std()) or 1.0
+        return float(self._readings.std()) or 1.0
 
     @cached_property
     def samples(self) -> Floats:
-        """`[n, m]`: the trace's mean around each sample's time, less the window's mean, over `scale`."""
-        return np.asarray((self._means - self._means.mean()) / self.scale)
+        """`[n, m]`: less their mean, and over `scale`."""
+        return np.asarray((self._readings - self._readings.mean()) / self.scale)
+
+    @property
+    def slopes(self) -> Floats:
+        """`[n, m]`: the derivative of the samples by the time of sampling, in chips."""
+        nudge = 0.5 / self.width
+        return np.asarray((self._means(nudge) - self._means(-nudge)) / (2 * nudge * self.scale))
 
     @cached_property
     def present(self) -> Array:
-        """False for a chip with a sample that lies in a gap, more than one sample's length from any reading."""
-        times, reach = self.trace.times, self.clock.period / self.width
-        return np.asarray(
-            (times.searchsorted(self._times + reach) > times.searchsorted(self._times - reach)).all(axis=1)
-        )
+        """False for a chip whose readings are missing or stuck."""
+        is_inside = (self.starts >= self.trace.start - self.clock.period) & (self.starts < self.trace.end)
+        return np.asarray(is_inside & (self.trace.trust(self.starts, self.clock.period) > 0.2))
 
     @property
     def is_empty(self) -> bool:
         """There is nothing to fit: too few readings, or all alike."""
         return bool(
-            self.present.sum() < _CHIPS_PER_WIDTH / 2 * self.width
-            or np.ptp(self._means) <= 1e-12 * np.abs(self._means).max()
+            np.ptp(self._readings) <= 1e-12 * np.abs(self._readings).max()
+            or self.present.sum() < _CHIPS_PER_SAMPLE / 2 * self.width
         )
 
     @cached_property
     def past(self) -> Floats:
         """`[n]`: the samples of the chips before chip n, oldest first."""
-        count = PAST_CHIPS * self.width
-        row = np.concatenate((np.full(count, self.samples[0].mean()), self.samples[:-1].ravel()))
-        return np.ascontiguousarray(sliding_window_view(row, count)[:: self.width])
+        return past_of(self.samples)
+
+    @cached_property
+    def levels(self) -> Floats:
+        """`[n]`: the mean of the samples before chip n. A spike is held within three standard deviations."""
+        return np.asarray(np.clip(self.past[:, -self.width :].mean(axis=1), -3, 3))
 
     @cached_property
     def coarse(self) -> "ChipWindow":
@@ -106,8 +115,8 @@ class ChipWindow:
         return np.where((chips >= self.first) & (chips < self.end), values.take(chips - self.first, mode="clip"), 0)
 
 
-def _without_glitches(values: Floats) -> Floats:
-    """A bubble at the probe throws one or two readings far off, and would spoil the whole sample's mean."""
-    medians = median_filter(values, _MEDIAN_READINGS)
-    limit = _GLITCH * np.abs(values - medians).mean()
-    return np.asarray(np.clip(values, medians - limit, medians + limit))
+def past_of(samples: Floats) -> Floats:
+    """`[n]`: the samples of the chips before chip n, oldest first."""
+    width = samples.shape[1]
+    row = np.concatenate((np.full(tuning.PAST_CHIPS * width, samples[0].mean()), samples[:-1].ravel()))
+    return np.ascontiguousarray(sliding_window_view(row, tuning.PAST_CHIPS * width)[::width])

@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 
+import molstream
+from benchmarks.population import trials
+from nodes.dsp.estimation.verdict import Cause
 from nodes.dsp.senders.arrival import TAIL
 from nodes.errors import InputError
 from nodes.frontend.packets import PacketReader
@@ -8,6 +11,8 @@ from nodes.frontend.senders import Despreader
 from nodes.stream import Block, Stream
 from nodes.testing import check_node, run_node
 from tests.senders import CHIP, READINGS, SENDERS, table, trace_of
+from tests.sensors import literal
+from tests.support import ROOT
 
 TIMED = Stream("trace", timed=True)
 NEAR = {"near": SENDERS["near"]}
@@ -100,3 +105,46 @@ def test_times_in_the_wrong_unit_are_diagnosed():
     trace, _ = trace_of(ONE)
     with pytest.raises(InputError, match="readings come only every 25 s; check the unit of time"):
         packets_in(trace * [1000, 1])
+
+
+def test_a_clock_that_wanders_is_followed():
+    senders = {"near": SENDERS["near"] | {"bits": 100}}
+    trace, payloads = trace_of(ONE, senders)
+    trace[:, 0] += CHIP * (1 - np.cos(trace[:, 0] / (350 * CHIP)))
+    require_decoded(packets_in(trace, senders, tolerance=0.03), ONE, payloads)
+
+
+def test_the_hard_trace_with_a_slow_clock_is_right():
+    hard = ROOT / "tests/hard"
+    found = molstream.decode(hard / "chip_clock.csv", period=1, senders=str(hard / "chip_clock.codes")).packets
+    sent = dict(map(str.split, (hard / "chip_clock.bits").read_text().splitlines()))
+    assert {packet.sender: literal(packet.payload) for packet in found} == sent
+
+
+def test_draws_from_the_population_are_right_and_good():
+    easy = [outcome for seed in range(7000, 7008) for outcome in trials.senders(seed) if outcome.is_easy]
+    assert np.mean([outcome.is_right and outcome.verdict == "good" for outcome in easy]) >= 0.9
+
+
+@pytest.mark.parametrize("chips", [1, 2.5, 8])
+def test_a_jump_of_the_loggers_clock_is_never_falsely_good(chips):
+    trace, payloads = trace_of(ONE)
+    trace[170 * READINGS :, 0] += chips * CHIP
+    (packet,) = packets_in(trace, NEAR, tolerance=0.03)
+    assert packet.verdict != "good" or packet.payload.tolist() == payloads[0].tolist()
+
+
+@pytest.mark.parametrize("cause", [Cause.MISSING, Cause.STUCK])
+def test_bits_without_readings_are_doubted_and_the_others_are_right(cause):
+    trace, payloads = trace_of(ONE)
+    lost = slice((30 + 48 + 8 * 10) * READINGS, (30 + 48 + 8 * 13) * READINGS)
+    trace[lost, 1] = trace[lost.start, 1]
+    (packet,) = packets_in(np.delete(trace, lost, axis=0) if cause == Cause.MISSING else trace, NEAR)
+    assert packet.verdict != "good"
+    assert (10, 13, cause) in packet.doubts
+    assert np.delete(packet.payload, [10, 11, 12]).tolist() == np.delete(payloads[0], [10, 11, 12]).tolist()
+
+
+def test_a_sender_with_a_listed_preamble_and_other_codes_is_not_good():
+    trace, _ = trace_of(ONE, {"near": SENDERS["far"] | {"preamble": SENDERS["near"]["preamble"]}})
+    assert "good" not in [packet.verdict for packet in packets_in(trace, NEAR)]

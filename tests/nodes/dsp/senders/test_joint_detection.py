@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from nodes.dsp.estimation.trace import Trace
+from nodes.dsp.estimation import tuning
 from nodes.dsp.senders.arrival import LEAD, TAPS, Arrival
 from nodes.dsp.senders.codes import Sender
 from nodes.dsp.senders.design_matrix import DesignMatrix
 from nodes.dsp.senders.detection import joint_llrs
 from nodes.dsp.senders.regression import JointFit
-from nodes.dsp.senders.window import ChipClock, ChipWindow
 from nodes.dsp.trellis.reduced import reduced_state_llrs
-from tests.senders import CHIP, SENDERS, trace_of
+from tests.senders import SENDERS, trace_of, window_of
 
 
 def every_pattern(bits):
@@ -38,24 +37,26 @@ def fit():
         Arrival.guess(Sender(name, **senders[name]), start, 3.0 * payload - 1.5)
         for name, start, payload in zip(senders, (30, 36), payloads, strict=True)
     ]
-    window = ChipWindow(Trace(trace[:, 0].copy(), trace[:, 1:].copy()), ChipClock(0, CHIP), 10, 110, 2)
-    return JointFit(window, arrivals).with_arrivals(arrivals)
+    return JointFit(window_of(trace, first=10, end=110), arrivals, coupling=-0.2).with_arrivals(arrivals)
 
 
 def test_the_blocks_give_the_products_of_the_whole_design_matrix(fit):
     window = fit.window
     columns = [delayed(arrival.sender.chips(arrival.signs), arrival.start, window) for arrival in fit.arrivals]
-    whole = np.hstack((*columns, window.past, np.ones((100, 1)), window.samples))
-    design = DesignMatrix(window, fit.arrivals, fit.weights)
+    whole = np.hstack((np.hstack(columns) * fit.gains[:, None], window.past, np.ones((100, 1)), window.samples))
+    design = DesignMatrix(window, fit.arrivals, fit.weights, fit.gains)
     assert design.products() == pytest.approx(whole.T * fit.weights @ whole)
     coefficients = np.random.default_rng(1).normal(size=(whole.shape[1] - 2, 2))
     assert design.errors(coefficients) == pytest.approx(window.samples - whole[:, :-2] @ coefficients)
 
 
-def test_the_joint_ratios_are_those_of_trying_every_payload(fit):
+def test_the_joint_ratios_are_those_of_trying_every_payload(fit, monkeypatch):
+    monkeypatch.setattr(tuning, "STATE_BITS", 6)  # The trellis is then full.
+
     def signal(signs):
         parts = zip(fit.arrivals, np.reshape(signs, (2, 3)), fit.taps, strict=True)
-        return sum(delayed(arrival.sender.chips(own), arrival.start, fit.window) @ taps for arrival, own, taps in parts)
+        linear = sum(delayed(one.sender.chips(own), one.start, fit.window) @ taps for one, own, taps in parts)
+        return linear * fit.gains[:, None]
 
     patterns, whitened = every_pattern(6), fit.errors + signal([arrival.signs for arrival in fit.arrivals])
     costs = np.array([fit.precisions @ ((whitened - signal(signs)) ** 2).sum(axis=1) / 2 for signs in patterns])
