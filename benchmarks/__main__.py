@@ -24,6 +24,7 @@ PARTS = (
     "population",
     "choices",
     "recordings",
+    "fitting",
     "messages",
     "rare",
     "particles",

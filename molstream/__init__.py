@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from molstream._arrays import check_detector, count_errors, detect, simulate
     from molstream._configs import load_sweep, run, start, sweep
     from molstream._decode import decode
+    from molstream._evaluate import evaluate
+    from molstream._fit import fit
     from molstream._messages import receive, send
     from nodes.base import Detector, Node, Receiver, Sink, Source
     from nodes.dsp.response import Response
@@ -56,6 +58,8 @@ __all__ = [
     "count_errors",
     "decode",
     "detect",
+    "evaluate",
+    "fit",
     "load_sweep",
     "receive",
     "run",
@@ -71,6 +75,8 @@ _HOMES = {
     "molstream._arrays": ("check_detector", "count_errors", "detect", "simulate"),
     "molstream._configs": ("load_sweep", "run", "start", "sweep"),
     "molstream._decode": ("decode",),
+    "molstream._evaluate": ("evaluate",),
+    "molstream._fit": ("fit",),
     "molstream._messages": ("receive", "send"),
     "nodes.base": ("Detector", "Node", "Receiver", "Sink", "Source"),
     "nodes.dsp.response": ("Response",),

@@ -1,4 +1,4 @@
-"""A made-up sensor with the faults of real ones, for trying the front end without hardware."""
+"""A simulated sensor: that of a fitted link, or a made-up one for trying the front end without hardware."""
 
 import math
 
@@ -6,31 +6,32 @@ import numpy as np
 from pydantic import Field
 
 from nodes.base import Node, State
+from nodes.channels.sensing import FINENESS, Faults, Sensing
 from nodes.dsp.alphabet import Alphabet
-from nodes.dsp.arrays import Array, Floats
-from nodes.dsp.compiled import kernel
-from nodes.dsp.randomness import random_fraction, stream_key
+from nodes.dsp.arrays import Array
 from nodes.limits import MAX_SAMPLES_PER_SYMBOL
+from nodes.link.fitted import FittedLink
+from nodes.settings import SettingError
 from nodes.stream import Stream
 
 _BASELINE, _HEIGHT = 100.0, 50.0
-_MEMORY, _FINENESS = 64, 32
-"""Symbols that a pulse lasts, and points a symbol at which it is tabulated."""
+_MEMORY = 64
+"""Symbols that the made-up pulse lasts."""
 _RISE = 0.3
 """In symbols."""
-_GAIN_CYCLE, _BASELINE_CYCLE = 700, 1100
-"""Symbols in which each drift swings to and fro."""
 _IDLE_AFTER = 8
 
 
 class SimulatedSensor(Node):
-    """A made-up sensor with a long tail, drift, a clock error, uneven sampling and correlated noise.
+    """Turns bits into a timed trace that, like a real one, carries no channel model. Levels are equally spaced.
 
-    It turns bits into a timed trace that, like a real one, carries no channel model. Several release levels
-    are equally spaced.
+    With a fitted link it is that testbed's sensor, with only those of `clock_error`, `jitter` and `drift` that you set.
+    Otherwise it is a made-up one with a long tail and correlated noise.
     """
 
     class Settings(Node.Settings):
+        link: FittedLink | None = None
+        """The config's [link] table, if that is a fitted one."""
         period: float = Field(1.0, ge=1e-9, le=1e9)
         """Nominal seconds a symbol."""
         clock_error: float = Field(0.01, ge=-0.5, le=0.5)
@@ -53,68 +54,47 @@ class SimulatedSensor(Node):
     name = "simulated_sensor"
     takes = ("bits",)
     gives = "trace"
+    largest_block = 1 << 13
     settings: Settings
 
     def design(self, stream: Stream) -> Stream:
-        ages = np.linspace(0, _MEMORY, _MEMORY * _FINENESS + 1)
-        pulse = np.expm1(-ages / _RISE) ** 2 * (1 + ages / self.settings.tail) ** -1.5
-        self._pulse = pulse / pulse.max()
-        return Stream("trace", timed=True, period=self.settings.period, levels=stream.levels, live=stream.live)
+        settings, given = self.settings, self.settings.model_fields_set
+        faults = {key: getattr(settings, key) for key in Faults._fields}
+        if settings.link:
+            for key in sorted(given & {"period", "readings_per_symbol", "tail", "noise"}):
+                raise SettingError(key, "has no effect beside a fitted link; change [link]")
+            faults = {key: value for key, value in faults.items() if key in {*given, "lead_in"}}
+        self._period = settings.link.symbol_period if settings.link else settings.period
+        self._sensing = Sensing(settings.link or self._made_up_link(), Faults(**faults), settings.seed)
+        return Stream("trace", timed=True, period=self._period, levels=stream.levels, live=stream.live)
+
+    def _made_up_link(self) -> FittedLink:
+        """With a symbol for its unit of time. Half of its noise is slow, and forgets itself in a symbol."""
+        settings, ages = self.settings, np.linspace(0, _MEMORY, _MEMORY * FINENESS + 1)
+        pulse, step = (
+            np.expm1(-ages / _RISE) ** 2 * (1 + ages / settings.tail) ** -1.5,
+            1 / settings.readings_per_symbol,
+        )
+        return FittedLink.model_construct(
+            response=tuple((_HEIGHT * (pulse / pulse.max())).tolist()),
+            response_step=(1 + settings.clock_error) / FINENESS, symbol_period=1.0, reading_interval=step,
+            baseline=_BASELINE, noise=_HEIGHT * settings.noise, noise_growth=1.0, noise_predictor=(math.exp(-step),),
+            white_share=0.5,
+        )  # fmt: skip
 
     def reset(self, start: int) -> None:
-        self._sent, self._recent, self._slow_noise, self.index = start, np.zeros(_MEMORY), 0.0, 0
+        self._state, self.index = self._sensing.at_rest(start), 0
 
     def process(self, block: Array) -> Array:
         if not len(block):
             return self.output.empty()
-        settings, first = self.settings, self._sent - _MEMORY
-        bits = np.concatenate((self._recent, Alphabet.uniform(self.input.levels).levels[block]))
-        self._sent, self._recent = self._sent + len(block), bits[-_MEMORY:].copy()
-        step = 1 / settings.readings_per_symbol
-        most = max(0, math.ceil((settings.lead_in + self._sent * (1 + settings.clock_error)) / step) + 1 - self.index)
-        readings = np.empty((most, 2))
-        timing = step, settings.jitter, settings.lead_in, 1 + settings.clock_error
-        count, self._slow_noise = _measure(
-            bits, first, self._pulse, timing, settings.drift, settings.noise,
-            stream_key(settings.seed, "sensor"), self.index, self._slow_noise, readings,
-        )  # fmt: skip
-        return readings[:count] * (settings.period, _HEIGHT) + (0, _BASELINE)
+        return self._sensing.take(Alphabet.uniform(self.input.levels).levels[block], self._state) * (self._period, 1)
 
     def flush(self) -> Array:
         return self.process(np.zeros(_IDLE_AFTER, np.uint8))
 
     def snapshot(self) -> State:
-        return {"sent": self._sent, "recent": self._recent.copy(), "slow_noise": self._slow_noise}
+        return dict(self._state)
 
     def restore(self, state: State) -> None:
-        self._sent, self._recent, self._slow_noise = state["sent"], state["recent"], state["slow_noise"]
-
-
-@kernel
-def _measure(
-    bits: Floats, first_bit: int, pulse: Floats, timing: tuple[float, float, float, float], drift: float, noise: float,
-    key: np.uint64, first: int, slow: float, readings: Floats,
-) -> tuple[int, float]:  # fmt: skip
-    """Fill in the readings that the bits reach, in nominal symbols and pulse heights. Gives how many, and `slow`."""
-    step, jitter, lead_in, period = timing
-    kept = math.exp(-step)  # the slow noise forgets itself in a symbol
-    for row in range(len(readings)):
-        n = first + row
-        time = step * (n + jitter * (random_fraction(key, 3 * n) - 0.5)) if n else 0.0
-        symbols = (time - lead_in) / period
-        newest = math.floor(symbols)
-        if newest >= first_bit + len(bits):
-            return row, slow
-        level, phase = 0.0, int((symbols - newest) * _FINENESS + 0.5)
-        for age in range(min(_MEMORY, newest - first_bit + 1)):
-            level += bits[newest - first_bit - age] * pulse[age * _FINENESS + phase]
-        # Box and Muller's two Gaussian numbers, each with half the variance.
-        radius, angle = (
-            math.sqrt(-math.log(random_fraction(key, 3 * n + 1))),
-            math.tau * random_fraction(key, 3 * n + 2),
-        )
-        slow = kept * slow + math.sqrt(1 - kept**2) * radius * math.cos(angle)
-        level += noise * math.sqrt(1 + level) * (slow + radius * math.sin(angle))
-        gain = math.exp(drift * math.sin(math.tau * time / _GAIN_CYCLE))
-        readings[row, 0], readings[row, 1] = time, gain * level + drift * math.sin(math.tau * time / _BASELINE_CYCLE)
-    return len(readings), slow
+        self._state = dict(state)

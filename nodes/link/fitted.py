@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from nodes.dsp.arrays import Floats
-from nodes.limits import MAX_SAMPLES_PER_SYMBOL
 from nodes.settings import SettingError, Settings
 
 VERSION = 1
+MOST_READINGS = 1024
+"""In a simulated symbol."""
 
 _SMOOTHING = 0.01
 """Keeps the measured curve's noise from growing when a pulse is shortened. More blurs the shorter pulse."""
@@ -34,6 +35,10 @@ class FittedLink(Settings):
     """Seconds between readings."""
     baseline: float = 0.0
     """The reading at rest."""
+    drift: float = Field(0.0, ge=0)
+    """How far that swings either way."""
+    drift_period: float = Field(1000.0, gt=0)
+    """Seconds in which it swings to and fro."""
     noise: float = Field(0.0, ge=0)
     """Its standard deviation at rest."""
     noise_growth: float = Field(0.0, ge=0)
@@ -76,11 +81,15 @@ class FittedLink(Settings):
             raise SettingError("pulse_length", f"cannot exceed the symbol period of {self.symbol_period:g} s")
         if self.symbol_period < self.reading_interval:
             raise SettingError("symbol_period", f"is shorter than the {self.reading_interval:g} s between readings")
-        if self.symbol_period > 64 * MAX_SAMPLES_PER_SYMBOL * self.reading_interval:
-            raise SettingError("symbol_period", f"may hold at most {64 * MAX_SAMPLES_PER_SYMBOL:,} readings")
+        if self.symbol_period > self.longest_period:
+            raise SettingError("symbol_period", f"may hold at most {MOST_READINGS:,} readings")
         if self.noise_predictor and np.abs(np.roots([1, *-np.array(self.noise_predictor)])).max(initial=0) >= 1:
             raise SettingError("noise_predictor", "makes the noise grow without end")
         return self
+
+    @property
+    def longest_period(self) -> float:
+        return MOST_READINGS * self.reading_interval
 
     @property
     def height(self) -> float:

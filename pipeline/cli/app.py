@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pipeline import __version__
-from pipeline.cli import decode, design, explain, launch, messages, steer, sweep, view
+from pipeline.cli import decode, design, evaluate, explain, fit, launch, messages, steer, sweep, view
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -27,6 +27,8 @@ def _root(
 
 app.command()(launch.run)
 app.command()(decode.decode)
+app.command()(fit.fit)
+app.command()(evaluate.evaluate)
 app.command()(messages.send)
 app.command()(messages.receive)
 app.command()(sweep.sweep)

@@ -1,12 +1,15 @@
 """The command that shows a link's design."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from nodes.errors import InputError
 from pipeline.cli.options import AsJson, ConfigName, Overrides, Overwrite, Plugins, print_json
+
+if TYPE_CHECKING:
+    from nodes.link.fitted import FittedLink
 
 
 def design(
@@ -50,6 +53,9 @@ def design(
     loaded = Config.load(config, overrides or (), plugins or ())
     if plot:
         claim_figure(plot, overwrite)
+    if loaded.fitted_link:
+        _design_fitted(loaded.fitted_link, target_ber, molecules_per_bit, plot, as_json)
+        return
     summary = summarize(loaded, receiver)
     if target_ber is not None and molecules_per_bit is not None:
         from pipeline.jobs.design.throughput import fastest_links
@@ -62,3 +68,19 @@ def design(
     if plot:
         save_figure(design_figure(loaded.link, summary), plot)
     print_json(summary) if as_json else print_design(summary)
+
+
+def _design_fitted(
+    link: "FittedLink", target_ber: float | None, molecules_per_bit: float | None, plot: Path | None, as_json: bool
+) -> None:
+    from pipeline.jobs.design.fitted import summarize_fitted
+    from pipeline.views.figures import save_figure
+    from pipeline.views.fit import design_text
+    from pipeline.views.fit_plot import link_figure
+
+    if molecules_per_bit is not None:
+        raise InputError("--molecules-per-bit needs a link that counts molecules, and this is a fitted sensor's")
+    summary = summarize_fitted(link, target_ber)
+    if plot:
+        save_figure(link_figure(link), plot)
+    print_json(summary) if as_json else print(design_text(summary))

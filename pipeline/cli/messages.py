@@ -17,6 +17,13 @@ def send(
     file: Annotated[
         Path | None, typer.Option("--file", metavar="FILE", help="Send this file's bytes; - is standard input.")
     ] = None,
+    bits: Annotated[
+        str | None, typer.Option("--bits", metavar="BITS", help="Send these bits with no frame: a file, or a literal.")
+    ] = None,
+    random: Annotated[int | None, typer.Option(metavar="N", help="Send so many random bits, with no frame.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the random bits.")] = 1,
+    pulses: Annotated[int | None, typer.Option(metavar="N", help="Send a lone pulse, or a train of so many.")] = None,
+    spacing: Annotated[int, typer.Option(metavar="N", help="Symbols from each of those pulses to the next.")] = 30,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the symbols as one line of 0 and 1.")] = None,
     port: Annotated[
         str | None,
@@ -28,35 +35,58 @@ def send(
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Send it through the simulated sensor, and receive it.")
     ] = False,
-    noise: Annotated[float, typer.Option(metavar="SIZE", help="The simulated noise, in pulse heights.")] = 0.15,
+    link: Annotated[str | None, typer.Option(metavar="FILE", help="Simulate this link from `fit`.")] = None,
+    noise: Annotated[
+        float | None, typer.Option(metavar="SIZE", help="The simulated noise, in pulse heights: 0.15, or the link's.")
+    ] = None,
+    log: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the simulated readings as CSV.")] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Frame and code a message, and send it through a board (--port), to a file (--out) or in a simulation."""
+    """Send a framed message, or bare bits or pulses: through a board (--port), to a file (--out) or in a simulation."""
     interrupts = Interrupts()
-    from pipeline.jobs.messages.sending import payload_of, read_payload, send_symbols, symbols_of
-    from pipeline.jobs.messages.simulation import through_simulated_sensor
+    from nodes.formats.output import claim
+    from nodes.formats.overlap import require_unused
+    from pipeline.jobs.messages.sending import payload_of, read_payload, send_symbols, symbols_of, unframed
+    from pipeline.jobs.messages.simulation import received, save_trace, simulated_trace
     from pipeline.views.messages import print_arrival, print_totals, showing_transmission
 
-    if (text is None) == (file is None):
-        raise InputError("give one message: its TEXT, or --file FILE")
+    if sum(given is not None for given in (text, file, bits, random, pulses)) != 1:
+        raise InputError("give one message: its TEXT, or --file FILE; or else --bits, --random or --pulses")
     if out is None and port is None and not simulate:
         raise InputError("say where to send it: --port PORT with --period S, --out FILE, or --simulate")
     if simulate and port is not None:
         raise InputError("give --port or --simulate, not both")
-    payload = read_payload(file) if file else payload_of(text or "")
-    symbols = symbols_of(payload, code)
-    inbox = through_simulated_sensor(symbols, 1.0 if period is None else period, noise) if simulate else None
+    if (link or log) and not simulate:
+        raise InputError("--link and --log are for --simulate")
+    bare = unframed(bits, random, seed, pulses, spacing)
+    if bare and simulate and not log:
+        raise InputError("there is no frame to receive: add --log FILE, and give that to `decode` or `fit`")
+    if random and not out:
+        raise InputError("--random needs --out FILE, which saves the bits for --truth")
+    outputs = [path for path in (out, log) if path]
+    for at, path in enumerate(outputs):
+        require_unused(path, [*(Path(given) for given in (file, bits, link) if given), *outputs[:at]])
+        claim(path, overwrite)
+    payload = b"" if bare else read_payload(file) if file else payload_of(text or "")
+    symbols, inbox = bare or symbols_of(payload, code), None
+    if simulate:
+        trace, period = simulated_trace(symbols, period, noise, link)
+        inbox = None if bare else received(trace, period)
+        if log:
+            save_trace(trace, log)
     with showing_transmission(len(symbols), period or 0.0) as show:
         send_symbols(
             symbols, out=out, overwrite=overwrite, port=port, period=period, duty=duty,
             on_progress=show, should_stop=lambda: interrupts.count > 0,
         )  # fmt: skip
     if as_json:
-        print_json({"bytes": len(payload), "symbols": len(symbols), "code": code} | (inbox.to_plain() if inbox else {}))
+        sizes = {} if bare else {"bytes": len(payload), "code": code}
+        print_json({"symbols": len(symbols)} | sizes | (inbox.to_plain() if inbox else {}))
         return
     target = "the simulated sensor" if simulate else port or out
-    print(f"sent {len(payload):,} byte{'s' * (len(payload) != 1)} as {len(symbols):,} symbols to {target}", flush=True)
+    framed = "" if bare else f"{len(payload):,} byte{'s' * (len(payload) != 1)} as "
+    print(f"sent {framed}{len(symbols):,} symbols to {target}", flush=True)
     if inbox:
         for message in inbox.messages:
             print_arrival(message)

@@ -21,6 +21,7 @@ BUILT_IN = {
     "channel": "nodes.channels.poisson:Channel",
     "particle_channel": "nodes.channels.particles:ParticleChannel",
     "simulated_sensor": "nodes.channels.sensor:SimulatedSensor",
+    "known_sensor": "nodes.channels.known:KnownSensor",
     "sampler": "nodes.frontend.sampler:Sampler",
     "synchronizer": "nodes.frontend.synchronizer:Synchronizer",
     "tracker": "nodes.frontend.tracker:Tracker",

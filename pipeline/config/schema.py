@@ -11,6 +11,7 @@ from nodes.base import Node, Receiver
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_NODES
 from nodes.link import Link, TrueLink
+from nodes.link.fitted import FittedLink, is_fitted
 from nodes.settings import SettingError, Settings
 from pipeline.config import files
 from pipeline.config.registry import Registry
@@ -18,7 +19,7 @@ from pipeline.config.spec import NodeSpec, anchored
 from pipeline.config.tables import LINK_TABLES, Security, Transport, Wiring
 
 _TABLES: dict[str, type[Settings]] = {"link": Link, "true_link": TrueLink, "transport": Transport, "security": Security}
-_ALTERNATIVES = {"beta": "symbol_period", "symbol_period": "beta"}
+_ALTERNATIVES = {"beta": "symbol_period", "symbol_period": "beta", "duty": "pulse_length", "pulse_length": "duty"}
 
 Table = TypeVar("Table", bound=Settings)
 
@@ -37,7 +38,11 @@ class Config:
         self.plugins = self._plugin_paths(tables.get("plugins", []))
         with self.blame("plugins"):
             self.registry = Registry(self.plugins)
-        self.link = self._parse("link", Link)  # A plug-in may bring its response.
+        self.fitted_link = self._parse("link", FittedLink) if is_fitted(tables.get("link")) else None
+        if self.fitted_link and tables.get("true_link"):
+            raise InputError(f"{origin}: true_link: has no effect beside a fitted link, which is the true one")
+        # Of a fitted link, a transmitter needs only the levels. A plug-in may bring another link's response.
+        self.link = Link.parse({"levels": self.fitted_link.levels}) if self.fitted_link else self._parse("link", Link)
         with self.blame("true_link"):
             self.true_link = TrueLink.of(self.link, self._tables.get("true_link", {}))
         self._designed: Mapping[str, Node] = {}
@@ -97,9 +102,14 @@ class Config:
 
     def build(self, name: str) -> Node:
         spec = self.nodes[name]
-        tables = {"link": self.link, "true_link": self._tables.get("true_link", {})}
+        tables = {
+            "link": self.fitted_link if spec.takes_fitted_link else self.link,
+            "true_link": self._tables.get("true_link", {}),
+        }
         links = {key: table for key, table in tables.items() if table and key in spec.kind.Settings.model_fields}
         with self.blame(f"nodes.{name}"):
+            if self.fitted_link and spec.inputs and links.get("link") is self.link:
+                raise InputError(f"a {spec.type} needs a link that counts molecules, and [link] is a fitted sensor's")
             node = spec.kind(**spec.settings | links)
         return _twin(self._designed[name], node.settings) if name in self._designed else node
 

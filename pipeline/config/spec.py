@@ -10,6 +10,7 @@ from typing import Any, get_args
 from nodes.base import Node
 from nodes.errors import InputError, suggestion
 from nodes.link import Link
+from nodes.link.fitted import FittedLink
 from nodes.ports import Port
 from nodes.settings import SettingError, Settings
 from pipeline.config.registry import Registry
@@ -63,6 +64,11 @@ class NodeSpec:
     def inputs(self) -> tuple[str, ...]:
         """The producers whose streams it works on, without those that it only compares them with."""
         return tuple(dict.fromkeys(name for port, names in self.ports.items() if not port.reference for name in names))
+
+    @property
+    def takes_fitted_link(self) -> bool:
+        field = self.kind.Settings.model_fields.get("link")
+        return field is not None and FittedLink in (field.annotation, *get_args(field.annotation))
 
     @property
     def reference(self) -> str | None:

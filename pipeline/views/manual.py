@@ -7,12 +7,19 @@ from pathlib import Path
 
 from nodes import limits
 from nodes.link import Link
+from nodes.link.fitted import FittedLink
 from nodes.settings import Settings
 from pipeline.config.registry import BUILT_IN, Registry
 from pipeline.config.tables import Security, Transport, Wiring
 from pipeline.views import reference
 
-_TABLES: dict[str, type[Settings]] = {"link": Link, "wiring": Wiring, "transport": Transport, "security": Security}
+_TABLES: dict[str, type[Settings]] = {
+    "link": Link,
+    "fitted_link": FittedLink,
+    "wiring": Wiring,
+    "transport": Transport,
+    "security": Security,
+}
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 PAGES = ("config.md", "nodes.md", "limits.md")
 

@@ -6,14 +6,19 @@ from pathlib import Path
 
 from nodes.dsp.coding.convolutional import CODES
 from nodes.dsp.coding.frame import build_frame, encode_frame
+from nodes.dsp.randomness import RandomBits
 from nodes.errors import InputError, RunError
+from nodes.formats.bits import bits_from
 from nodes.formats.output import claim
 from nodes.limits import MAX_PAYLOAD
 from nodes.sources.serial_port import open_port
 from pipeline.jobs.messages.board import BAUD, check_timing, transmit
 
+_MOST = 1 << 20
+"""Symbols that are sent with no frame."""
 
-def payload_of(message: str | bytes) -> bytes:
+
+def payload_of(message: object) -> bytes:
     """Text becomes UTF-8. Bytes that were no text on the command line stay as they were given."""
     if isinstance(message, bytes | bytearray):
         return bytes(message)
@@ -42,6 +47,23 @@ def symbols_of(payload: bytes, code: str) -> str:
         if name == code:
             return (encode_frame(build_frame(payload, name)) + ord("0")).tobytes().decode()
     raise InputError(f"--code must be one of {', '.join(CODES)}, not {code!r:.40}")
+
+
+def unframed(bits: str | None, random: int | None, seed: int, pulses: int | None, spacing: int) -> str | None:
+    """The symbols of an experiment, as text of 0 and 1, if one was asked for. They get no frame and no code."""
+    for name, count, least in ("random", random, 1), ("pulses", pulses, 1), ("spacing", spacing, 2), ("seed", seed, 0):
+        if count is not None and not (isinstance(count, int) and least <= count and (name == "seed" or count <= _MOST)):
+            raise InputError(f"--{name} must be a whole number from {least}{f' to {_MOST:,}' * (name != 'seed')}")
+    if pulses:
+        if pulses * spacing > _MOST:
+            raise InputError(f"--pulses times --spacing may be at most {_MOST:,} symbols")
+        return ("1" + "0" * (spacing - 1)) * pulses
+    if random:  # A receiver with no preamble begins at the first pulse, so the first bit is a 1.
+        return "1" + "".join(map(str, RandomBits(seed).between(1, random)))
+    try:
+        return None if bits is None else "".join(map(str, bits_from(bits)))
+    except InputError as error:
+        raise InputError(f"--bits: {error}") from None
 
 
 def send_symbols(

@@ -22,6 +22,9 @@ def _why_idle(dotted: str, config: Config) -> str | None:
     if table not in LINK_TABLES:
         return None if table in config.nodes else "has no effect on any result"
     users = [spec for spec in config.nodes.values() if table in spec.kind.Settings.model_fields]
+    if config.fitted_link and any(spec.takes_fitted_link for spec in users):
+        return None
+    users = [spec for spec in users if not spec.takes_fitted_link]
     if key not in _SENT_KEYS and all(issubclass(spec.kind, Source) for spec in users):
         return f"has no effect, since none of the nodes takes its channel from [{table}]"
     timed = not wiring.is_simulated(config) or any(spec.settings.keys() & {"offset", "period"} for spec in users)

@@ -9,6 +9,8 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import cast
 
+import numpy as np
+
 from nodes.base import Node, Receiver
 from nodes.dsp.importance.trials import Trials
 from nodes.errors import InputError, RunError
@@ -22,6 +24,7 @@ from pipeline.jobs.sweep import rare, wiring
 from pipeline.jobs.sweep.chunks import Chunk, ChunkResult, seeds
 from pipeline.jobs.sweep.counts import ErrorCounts
 from pipeline.runner.inline import InlineRun
+from pipeline.runner.outcome import Outcome
 
 
 def measure(chunk: Chunk) -> ChunkResult:
@@ -91,12 +94,22 @@ def _outputs(
         table["bits"] = bits_to_send or table.get("bits")
     plan = Plan(Config.from_dict(tables, config.origin).reusing(prepared))
     kept: dict[str, list[Block]] = defaultdict(list)
-    InlineRun(plan, lambda name, block: kept[name].append(block) if name in names else None).run().checked()
+    outcome = InlineRun(plan, lambda name, block: kept[name].append(block) if name in names else None).run()
     streams = {name: kept[name][-1].stream if kept[name] else plan.streams[name] for name in names}
+    if config.fitted_link and bits_to_send and _found_nothing(outcome):
+        for name in (name for name in names if not kept[name]):  # A transmission that was missed reads as zeros.
+            kept[name].append(Block(0, np.zeros(bits_to_send, np.uint8), streams[name]))
+    else:
+        outcome.checked()
     return {
         name: Block(kept[name][0].start if kept[name] else 0, joined(kept[name], stream), stream)
         for name, stream in streams.items()
     }
+
+
+def _found_nothing(outcome: Outcome) -> bool:
+    failure = outcome.failure
+    return bool(failure and failure.bad_input and outcome.reports.get(failure.node or "", {}).get("found") == 0)
 
 
 _loaded: dict[str, str] = {}

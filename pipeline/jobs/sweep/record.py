@@ -10,6 +10,7 @@ from typing import Any
 
 from nodes.errors import InputError
 from nodes.link import Link
+from nodes.link.fitted import FittedLink
 from pipeline import __version__
 from pipeline.config.registry import BUILT_IN, ENTRY_POINTS
 from pipeline.config.schema import Config
@@ -35,8 +36,8 @@ class Record:
             "format_version": FORMAT_VERSION,
             "molstream": __version__,
             "config": _portable(study.config),
-            "link": _every_value(study.config.link),
-            "true_link": _every_value(study.config.true_link),
+            "link": _every_value(study.config.fitted_link or study.config.link),
+            "true_link": _every_value(study.config.fitted_link or study.config.true_link),
             "notes": study.notes,
             "seeds": seeds(study.config),
             "code": _installed_code({spec.type: spec.kind for config in configs for spec in config.nodes.values()}),
@@ -84,8 +85,10 @@ class Record:
             yield f"it went further, with --errors {rule.errors} --bits {rule.bits} --min-bits {rule.min_bits}"
 
 
-def _every_value(link: Link) -> dict[str, Any]:
+def _every_value(link: Link | FittedLink) -> dict[str, Any]:
     """With the defaults, which a later version may not share, and with what `beta` and given taps settle."""
+    if isinstance(link, FittedLink):
+        return link.model_dump(mode="json")
     return link.model_dump(mode="json") | {
         "symbol_period": link.period,
         "memory": link.model().memory,

@@ -33,7 +33,7 @@ class SweepTable:
     def to_csv(self) -> str:
         text, columns = io.StringIO(), list(self.rows[0])
         table = [columns, *([row[column] for column in columns] for row in self.rows)]
-        csv.writer(text, lineterminator="\n").writerows(map(_cell, line) for line in table)
+        csv.writer(text, lineterminator="\n").writerows(map(as_cell, line) for line in table)
         return text.getvalue()
 
 
@@ -76,7 +76,7 @@ def _rows(ledger: Ledger, with_symbols: bool) -> Iterator[Row]:
             yield row | ({"no_prediction": obstacle} if obstacle else {})
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     if isinstance(value, str):
         # A spreadsheet would run it as a formula, and takes an apostrophe to mean text.
         return f"'{value}" if value.lstrip().startswith(_FORMULA_SIGNS) else value
@@ -84,7 +84,7 @@ def _cell(value: Any) -> Any:
 
 
 def _text(cell: str) -> str:
-    return cell[1:] if _cell(cell[1:]) == cell else cell
+    return cell[1:] if as_cell(cell[1:]) == cell else cell
 
 
 def _value(cell: str) -> Any:

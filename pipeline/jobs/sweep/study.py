@@ -82,9 +82,10 @@ class Point:
 
     def chunk_start(self, number: int) -> int:
         """Bits in the chunks before this one. Sizes double at first, since a high error rate needs few bits."""
-        doubled = min(number, _DOUBLINGS)
+        doublings = 0 if self.config.fitted_link else _DOUBLINGS
+        doubled = min(number, doublings)
         first = _FIRST_CHUNK_MARGINS * max(probe.margin * probe.item_bits for probe in self.probes.values())
-        return first * ((1 << doubled) - 1 + ((number - doubled) << _DOUBLINGS))
+        return first * ((1 << doubled) - 1 + ((number - doubled) << doublings))
 
     def theory(self) -> dict[str, tuple[float | None, float | None]]:
         """For each receiver, the rate that it predicts, and its exact rate where it knows that too."""
@@ -109,6 +110,8 @@ class Study:
         """`values` are set at every point. Whatever is empty or None takes its default."""
         errors, bits, min_bits = _count("errors", errors, 0), _count("bits", bits, 1), _count("min-bits", min_bits, 0)
         self.config = wiring.measured_part(config, receivers).with_values(values)
+        if not axes and self.config.fitted_link:
+            raise InputError("a fitted link has no molecules to vary: add --vary, such as link.symbol_period=0.5,1")
         if not axes and (table := self.config.link.table_key):
             raise InputError(f"a link with given {table} has no molecules to vary: add --vary, such as link.noise=1,10")
         varied = axes or (RARE_AXES if rare else PAPER_AXES)

@@ -20,6 +20,9 @@ ConfigTables = dict[str, Any]
 Receivers = Mapping[str, tuple[str, Mapping[str, Any]]]
 """For each name, a type and its settings."""
 
+_FITTED_MARGIN = 96
+"""Symbols. On a fitted link each chunk is one transmission, eight times as long, so a slip spoils only its own."""
+
 
 @runtime_checkable
 class Meter(Protocol):
@@ -68,7 +71,7 @@ def probes(plan: Plan) -> dict[str, Probe]:
         if decided.length != 0 or sent.length == 0:
             item_bits = cast(Meter, node).item_bits(sent)
             margin = max((packets.sender.bits for packets in decided.senders), default=math.ceil(WARMUP / item_bits))
-            margin = max(margin, _longest_tail(plan))
+            margin = _FITTED_MARGIN if plan.config.fitted_link else max(margin, _longest_tail(plan))
             found[name] = Probe(meter, reference, item_bits, getattr(node, "first", 0), margin)
     return found
 
@@ -112,7 +115,7 @@ def feeding(config: Config, names: Iterable[str]) -> ConfigTables:
 
 def measured_part(config: Config, receivers: Receivers) -> Config:
     """Without the sinks that write files, and with the given receivers, if any, in place of its own."""
-    if not config.nodes:  # a link alone
+    if not config.nodes and not config.fitted_link:  # a link alone
         tables = config.to_dict() | {"nodes": Config.load(None).to_dict()["nodes"]}
         config = Config.from_dict(tables, config.origin)
     if not _meters(config):

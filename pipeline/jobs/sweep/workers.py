@@ -13,7 +13,7 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import loky
 
@@ -27,6 +27,8 @@ _MOST_PER_CORE = 16
 
 _COMPILER_LOG = "nodes.dsp.compiled"
 
+Result = TypeVar("Result")
+
 
 class Workers(Protocol):
     def capacity(self) -> int:
@@ -37,7 +39,7 @@ class Workers(Protocol):
 
 
 @contextmanager
-def local_workers(count: int | None) -> Iterator[Workers]:
+def local_workers(count: int | None) -> Iterator["Pool"]:
     """By default, one for each core that this process may use."""
     limit = _MOST_PER_CORE * loky.cpu_count()
     if count is not None and not 1 <= count <= limit:
@@ -45,7 +47,7 @@ def local_workers(count: int | None) -> Iterator[Workers]:
     workers_end, own_end = Pipe(duplex=False)
     heard, notices = Pipe(duplex=False)
     threading.Thread(target=_repeat_first_notice, args=[heard], daemon=True).start()
-    pool = _Pool(count or loky.cpu_count(), _initializer(workers_end, notices))
+    pool = Pool(count or loky.cpu_count(), _initializer(workers_end, notices))
     with workers_end, own_end, notices:
         try:
             yield pool
@@ -53,7 +55,7 @@ def local_workers(count: int | None) -> Iterator[Workers]:
             pool.executor.shutdown(kill_workers=True)
 
 
-class _Pool:
+class Pool:
     """An executor that is replaced when the death of a worker breaks it."""
 
     def __init__(self, count: int, initializer: Callable[[], None]) -> None:
@@ -65,11 +67,14 @@ class _Pool:
         return self._count
 
     def submit(self, chunk: Chunk) -> Future[ChunkResult]:
+        return self.call(measure, chunk)
+
+    def call(self, function: Callable[[Any], Result], argument: Any) -> Future[Result]:
         try:
-            future: Future[ChunkResult] = self.executor.submit(measure, chunk)
+            future: Future[Result] = self.executor.submit(function, argument)
         except BrokenExecutor:
             self.executor = loky.ProcessPoolExecutor(self._count, **self._options)
-            future = self.executor.submit(measure, chunk)
+            future = self.executor.submit(function, argument)
         return future
 
 
