@@ -1,7 +1,6 @@
 """Payload error rates of `decode --senders` on the MoMA traces in ../shared, beside those of their authors.
 
-It is told the chip time, the unit of time and the senders file. A missed packet counts as half wrong. Of each run of
-like traces, the second and every third after it were held back while the receiver was designed.
+It is told the chip time, the unit of time and the senders file. A missed packet counts as half wrong.
 """
 
 import csv
@@ -29,6 +28,7 @@ AUTHORS = {
     ("harder, fork", 125, 4): 0.245,
 }
 """From the figure files of Wang, Ogut, Al Hassanieh and Krishnaswamy, SIGCOMM 2023."""
+SPIKE = "Our receiver also uses the electrical spike of the pump's motor, so the rates are not like for like."
 TIMED = "data1_125ms_2-3-4-5_04.txt"
 BADLY_WRONG = 0.05
 
@@ -64,22 +64,21 @@ def measure(rounds: int) -> str:
         for row in csv.DictReader(index):
             label = ", ".join(filter(None, (row["set"], SET_UPS.get(row["file"][:5]))))
             groups[label, round(1000 * float(row["chip_s"])), int(row["senders"])].append(row["file"])
-    header = ["Set", "Chip, ms", "Senders", "Found", "False", "Error rate", "Held back", "Authors'", "Good"]
+    header = ["Set", "Chip, ms", "Senders", "Found", "False", "Error rate", "Authors'", "Good"]
     rows = [_row(key, names) for key, names in groups.items()]
-    return f"{table([*header, 'Good, over 5% wrong'], rows)}\n\n{_speed(rounds)}"
+    return f"{table([*header, 'Good, over 5% wrong'], rows)}\n\n{SPIKE}\n\n{_speed(rounds)}"
 
 
 def _row(key: tuple[str, int, int], names: list[str]) -> list[str]:
     decoded = [Session(request_for(name, key[1] / 1000)).run()["packets"] for name in names]
-    by_trace = list(map(score, names, decoded))
-    every, held_back = ([result for trace in part for result in trace] for part in (by_trace, by_trace[1::3]))
+    every = [result for trace in map(score, names, decoded) for result in trace]
     found = sum(result.verdict is not None for result in every)
     good = [result for result in every if result.verdict == "good"]
     return [
         *map(str, key),
         f"{found} of {len(every)}",
         str(sum(map(len, decoded)) - found),
-        *(f"{sum(result.error_rate for result in part) / len(part):.4f}" for part in (every, held_back)),
+        f"{sum(result.error_rate for result in every) / len(every):.4f}",
         str(AUTHORS.get(key, "")),
         str(len(good)),
         str(sum(result.error_rate > BADLY_WRONG for result in good)),

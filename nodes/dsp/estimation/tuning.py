@@ -82,6 +82,9 @@ CHIP_TAPS = (26, 14)
 pump. More cost time, and a longer tail costs delay."""
 CHIP_SAMPLES = 4
 """The most samples a chip. More resolve a sharp response better, and give more taps to fit."""
+GLITCH = (7, 2.0)
+"""Of so many readings the median is taken, and the middle one is held within so many mean deviations of it. More
+readings remove longer glitches, and flatten a sharp pulse."""
 PAST_CHIPS = 4
 """Chips whose samples help to predict the next. More whiten the noise a little better, and cost time."""
 CHIP_CONTEXT = 128

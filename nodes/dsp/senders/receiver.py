@@ -18,7 +18,7 @@ from nodes.dsp.senders.regression import JointFit
 from nodes.dsp.senders.review import strangeness, verdict_on
 from nodes.dsp.senders.rivals import best_reading, jumped_readings
 from nodes.dsp.senders.search import add_packets
-from nodes.dsp.senders.timing import follow_clock, gain, other_clocks
+from nodes.dsp.senders.timing import follow_clock, gain, on_other_clocks
 from nodes.dsp.senders.window import ChipClock, ChipWindow
 
 
@@ -71,7 +71,7 @@ class JointReceiver:
     def finish(self) -> Iterator[SpreadPacket]:
         if len(self.trace.times) > 1:
             rest = math.ceil((self.trace.end - self.clock.time(self.updated)) / self.clock.period)
-            yield from self._update(self.updated + max(rest, 0), is_last=True)
+            yield from self._update(self.updated + max(rest, 1), is_last=True)
 
     @property
     def _next_update(self) -> int:
@@ -86,7 +86,7 @@ class JointReceiver:
             return
         fit = self._searched(JointFit(window, self.arrivals))
         if not self.is_clock_known:
-            fits = [self._searched(self._afresh(window, clock)) for clock in other_clocks(fit.window, self._band)]
+            fits = [self._searched(self._afresh(other)) for other in on_other_clocks(fit.window, self._band)]
             fit = max([fit, *fits], key=gain) if fits else fit
         while due := [a for a in fit.arrivals if not a.reported and (a.end <= end or is_last)]:
             fit, packet = self._conclude(fit, fit.arrivals.index(min(due, key=lambda arrival: arrival.start)))
@@ -109,14 +109,14 @@ class JointReceiver:
         """With its packets and its clock brought up to date, and with any new packets."""
         return add_packets(follow_clock(iterate(fit, 2), self._band), self.senders, self._band)
 
-    def _afresh(self, window: ChipWindow, clock: ChipClock) -> JointFit:
-        """On another clock, with only the packets that are final. They keep their times."""
-        moved = [
-            replace(a, start=window.end + round((window.clock.time(a.start) - clock.time(window.end)) / clock.period))
-            for a in self.arrivals
-            if a.reported
-        ]
-        return JointFit(replace(window, clock=clock), moved)
+    def _afresh(self, window: ChipWindow) -> JointFit:
+        """A fit on another clock, with only the packets that are final. They keep their times."""
+        clock, moved = window.clock, []
+        for arrival in self.arrivals:
+            if arrival.reported:
+                chips = (self.clock.time(arrival.start) - clock.time(arrival.start)) / clock.period
+                moved.append(replace(arrival, start=arrival.start + round(chips)))
+        return JointFit(window, moved)
 
     def _conclude(self, fit: JointFit, number: int) -> tuple[JointFit, SpreadPacket | None]:
         """Make a packet that has ended final, or drop it if it is not really there."""

@@ -44,11 +44,12 @@ def _moved_clock(fit: JointFit) -> ChipClock:
     return ChipClock(first, starts, float(np.diff(starts).mean()))
 
 
-def other_clocks(window: ChipWindow, band: tuple[float, float]) -> Iterator[ChipClock]:
-    """Steady clocks at the trace's spectral lines, if they drift from the window's own."""
+def on_other_clocks(window: ChipWindow, band: tuple[float, float]) -> Iterator[ChipWindow]:
+    """The window on a steady clock at each of the trace's spectral lines, if that drifts from its own."""
     for period in _lines(window, band):
-        if abs(period / window.clock.period - 1) * (window.end - window.first) > tuning.SLIP:
-            yield ChipClock.steady(window.end, window.clock.time(window.end), period)
+        other = replace(window, clock=ChipClock.steady(window.end, window.clock.time(window.end), period))
+        if abs(period / window.clock.period - 1) * (window.end - window.first) > tuning.SLIP and not other.is_empty:
+            yield other
 
 
 def steadied(window: ChipWindow, arrival: Arrival, band: tuple[float, float]) -> ChipWindow:

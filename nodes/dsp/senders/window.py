@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from nodes.dsp.arrays import Array, Floats
 from nodes.dsp.estimation import tuning
@@ -49,6 +50,8 @@ class ChipWindow:
     def of(trace: Trace, clock: ChipClock, first: int, end: int) -> "ChipWindow":
         """With no more samples than the trace has readings."""
         readings = clock.period / trace.usual_step()
+        if readings > 1.5 * tuning.GLITCH[0]:  # With fewer, the median would flatten a sharp pulse.
+            trace = Trace(trace.times, _without_glitches(trace.values[:, 0])[:, None])
         width = min(readings + 0.1, (end - first) / _CHIPS_PER_SAMPLE, tuning.CHIP_SAMPLES)
         return ChipWindow(trace, clock, first, end, max(1, int(width)))
 
@@ -90,10 +93,10 @@ class ChipWindow:
     @property
     def is_empty(self) -> bool:
         """There is nothing to fit: too few readings, or all alike."""
-        return bool(
-            np.ptp(self._readings) <= 1e-12 * np.abs(self._readings).max()
-            or self.present.sum() < _CHIPS_PER_SAMPLE / 2 * self.width
-        )
+        least = _CHIPS_PER_SAMPLE / 2 * self.width
+        if len(self.trace.times) < least or np.ptp(self._readings) <= 1e-12 * np.abs(self._readings).max():
+            return True
+        return bool(self.present.sum() < least)
 
     @cached_property
     def past(self) -> Floats:
@@ -120,3 +123,11 @@ def past_of(samples: Floats) -> Floats:
     width = samples.shape[1]
     row = np.concatenate((np.full(tuning.PAST_CHIPS * width, samples[0].mean()), samples[:-1].ravel()))
     return np.ascontiguousarray(sliding_window_view(row, tuning.PAST_CHIPS * width)[::width])
+
+
+def _without_glitches(values: Floats) -> Floats:
+    """A bubble at the probe throws one or two readings far off, and would spoil the whole sample's mean."""
+    count, deviations = tuning.GLITCH
+    medians = median_filter(values, count)
+    limit = deviations * np.abs(values - medians).mean()
+    return np.asarray(np.clip(values, medians - limit, medians + limit))

@@ -148,3 +148,11 @@ def test_bits_without_readings_are_doubted_and_the_others_are_right(cause):
 def test_a_sender_with_a_listed_preamble_and_other_codes_is_not_good():
     trace, _ = trace_of(ONE, {"near": SENDERS["far"] | {"preamble": SENDERS["near"]["preamble"]}})
     assert "good" not in [packet.verdict for packet in packets_in(trace, NEAR)]
+
+
+def test_single_wild_readings_among_many_a_chip_do_no_harm():
+    coarse, payloads = trace_of(ONE)
+    times = np.arange(0, coarse[-1, 0], CHIP / 16)
+    trace = np.column_stack((times, np.interp(times, *coarse.T)))
+    trace[700::900, 1] += 2000
+    assert [packet.payload.tolist() for packet in packets_in(trace, NEAR)] == [payloads[0].tolist()]
