@@ -39,6 +39,17 @@ def test_the_true_reading_wins_from_a_false_lock(lock):
     assert decided(best_reading(locked, 0, (CHIP, CHIP), [sender])[0]).tolist() == sent.tolist()
 
 
+def test_without_a_packets_preamble_and_end_its_inverse_and_its_shifts_are_rivals(monkeypatch):
+    monkeypatch.setattr(tuning, "TRIAL", (1, np.inf))  # With more moves it would wander among equal readings.
+    trace, (sent,) = trace_of([("near", 30, 10, 0.7)])
+    window, seen = window_of(trace, first=100, end=250), slice(5, 19)
+    fit = iterate(JointFit(window, [Arrival.guess(NEAR, 31, 40.0 * sent - 20)]), 4)
+    _, rivals = best_reading(fit, 0, (CHIP, CHIP), [NEAR])
+    readings = [(rival.arrival.llrs[seen] > 0).tolist() for rival in rivals if not rival.is_on_other_clock]
+    for bits in (sent, 1 - sent, np.roll(sent, 1), np.roll(sent, -1)):
+        assert bits[seen].tolist() in readings
+
+
 @pytest.mark.parametrize(
     ("words", "change", "is_on_other_clock"),
     [
