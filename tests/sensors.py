@@ -60,3 +60,37 @@ def mistakes(trace, bits, known=KNOWN):
     """Where mlsd is wrong after the preamble."""
     decided = data_of(through([Block(0, trace, TIMED)], *front_end(bits, known), Mlsd()))
     return known + np.flatnonzero(decided[known : len(bits)] != bits[known:])
+
+
+def pulse_train(releases, tail=1.0, readings=16, lead=12):
+    """A sensor's response, which peaks at about 1, to rows of what is released at even places within each symbol."""
+    fine = np.zeros((len(releases), readings))
+    fine[:, :: readings // releases.shape[1]] = releases
+    ages = np.arange(12 * readings) / readings
+    pulse = np.expm1(-ages / 0.15) ** 2 * np.exp(-ages / tail)
+    series = np.pad(fine.ravel(), (lead * readings, 10 * readings))
+    return np.convolve(series, pulse / pulse.max())[: len(series)]
+
+
+def bench(columns, noise=0.03, seed=0, readings=16):
+    """Rows of time and readings, each sensor in a unit of its own. The first symbol begins at 12.1 s."""
+    rng, values = np.random.default_rng(seed), np.column_stack(columns)
+    values = (values + noise * rng.normal(size=values.shape)) * 30.0 ** np.arange(len(columns)) + 100
+    return np.column_stack((1.008 * np.arange(len(values)) / readings, values))
+
+
+def probe_and_blank(bits, seed=0, size=1.0):
+    """Both see a disturbance that varies as fast as the pulses do, and whose standard deviation is their height."""
+    probe = pulse_train(bits[:, None])
+    disturbance = lfilter([1], [1, -0.9], np.random.default_rng([seed, 1]).normal(size=len(probe)))
+    disturbance *= size / disturbance.std()
+    return bench([probe + disturbance, 0.8 * disturbance], seed=seed)
+
+
+def chemicals(symbols, kinds=2, crosstalk=0.6, seed=0, noise=0.03):
+    trains = np.array([pulse_train((symbols == kind)[:, None], tail=1 + kind / 4) for kind in range(kinds)])
+    return bench(list(np.where(np.eye(kinds), 1, crosstalk) @ trains), noise, seed)
+
+
+def positioned(symbols, positions, seed=0, noise=0.03):
+    return bench([pulse_train(np.eye(positions)[symbols])], noise, seed)

@@ -2,18 +2,24 @@
 
 import numpy as np
 
+from nodes.dsp.alphabet import by_feature
 from nodes.dsp.arrays import Floats
 from nodes.dsp.compiled import kernel
-from nodes.dsp.models import ChannelModel, SensorModel
+from nodes.dsp.models import ChannelModel, SensorModel, lengthened
+
+
+def pulses(model: ChannelModel, intervals: int) -> Floats:
+    """What a lone full pulse adds, by interval, sample and sensor: once for levels, and otherwise for each symbol."""
+    responses = lengthened(by_feature(model.taps[:intervals]), intervals).swapaxes(0, 1).copy()
+    if isinstance(model, SensorModel):
+        for response in responses:
+            unwhiten(response.reshape(-1), np.array(model.predictor), 0)  # a sensor's taps are of whitened samples
+    return np.asarray(responses.reshape(len(responses), intervals, -1, model.sensors))
 
 
 def pulse(model: ChannelModel, intervals: int) -> Floats:
-    """What a lone full pulse adds to the samples of so many intervals, in one row."""
-    taps = model.taps[:intervals].ravel()
-    response = np.concatenate((taps, np.zeros(intervals * model.width - len(taps))))
-    if isinstance(model, SensorModel):
-        unwhiten(response, np.array(model.predictor), 0)  # a sensor's taps are of whitened samples
-    return response
+    """The first of those, in one row."""
+    return pulses(model, intervals)[0].ravel()
 
 
 @kernel

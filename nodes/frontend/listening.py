@@ -68,8 +68,8 @@ class Listener(Node):
 
     def listen(self, block: Array, ended: bool) -> Iterator[Release]:
         reception, period = self.reception, self.reception.period or self.plan.goal.period
-        times, values = self.intake.take(block, self.input, math.inf if math.isnan(period) else period)
-        for release in reception.take(self.plan, times, values[:, None], ended):
+        times, values = self.intake.take_rows(block, self.input, math.inf if math.isnan(period) else period)
+        for release in reception.take(self.plan, times, values, ended):
             if math.isnan(period):
                 period = release.opening.period
                 self.intake.count_gaps_again(reception.trace.times, period)
@@ -82,6 +82,8 @@ class Listener(Node):
         bits, start = len(goal.preamble), goal.start
         lacking = "the preamble was not found" if bits else "no signal was found"
         needed = (start or 0) + max(bits, 12) * goal.period
+        if self.intake.taken and self.intake.last is None and self.input.sensors > 1:
+            return f"{lacking}: no row has a reading from each of the {self.input.sensors} sensors"
         if seconds < needed:
             return (
                 f"{lacking}: the trace ends after {seconds:g} s, and {max(bits, 12)} bits of {goal.period:g} s"

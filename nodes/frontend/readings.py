@@ -47,15 +47,25 @@ class Intake:
     """The last interval between readings."""
 
     def take(self, block: Array, stream: Stream, period: float, first_at: int = 0) -> tuple[Floats, Floats]:
-        """Reading `i` of an even trace is at `(first_at + i) / rate`."""
+        """For a node that reads one sensor."""
+        if stream.sensors > 1:
+            raise InputError(f"it reads one sensor, and the trace has {stream.sensors}; choose one with --column")
+        times, values = self.take_rows(block, stream, period, first_at)
+        return times, values[:, 0]
+
+    def take_rows(self, block: Array, stream: Stream, period: float, first_at: int = 0) -> tuple[Floats, Floats]:
+        """With a column for each sensor, all of which must be there. Reading `i` of an even trace is at
+        `(first_at + i) / rate`.
+        """
         if stream.timed:
-            times, values = block[:, 0].astype(float), block[:, 1].astype(float)
+            times = block[:, 0].astype(float)
         elif stream.rate is None:
             raise InputError("the readings have no times; give their rate (--rate), or name a --time-column")
         else:
-            times, values = (first_at + self.taken + np.arange(len(block))) / stream.rate, block.astype(float)
+            times = (first_at + self.taken + np.arange(len(block))) / stream.rate
         self.taken += len(block)
-        present = np.isfinite(values)
+        values = stream.readings(block).astype(float)
+        present = np.isfinite(values).all(axis=1)
         times, values = times[present], values[present]
         if len(times):
             since = times if self.last is None else np.concatenate(([self.last], times))

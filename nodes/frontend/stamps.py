@@ -15,15 +15,16 @@ class Spreader:
     last: float = math.nan
     tick: float = math.nan
     """The step that led to the last time."""
-    held: Floats = field(default_factory=lambda: np.empty(0))
+    held: Floats = field(default_factory=lambda: np.empty((0, 1)))
     """The values that repeat the last time. They wait for the next, which tells how many share the tick."""
     moved: int = 0
 
     def take(self, rows: Floats, ended: bool) -> Floats:
-        """Rows of time and value."""
+        """Rows of a time and each sensor's value."""
         # The last time's first reading is already out. It is put back in front, so that its run is whole.
         times = np.concatenate((np.full(1 + len(self.held), self.last), rows[:, 0]))
-        values = np.concatenate(([math.nan], self.held, rows[:, 1]))
+        sensors = rows.shape[1] - 1
+        values = np.concatenate((np.full((1, sensors), math.nan), self.held.reshape(-1, sensors), rows[:, 1:]))
         firsts = np.append(0, np.flatnonzero(times[1:] != times[:-1]) + 1)
         steps = np.append(self.tick, np.diff(times[firsts]))
         end = len(times) if ended else firsts[-1] + 1

@@ -43,7 +43,8 @@ class Synchronizer(Listener):
         self.plan = Plan(self.goal(stream, ON_OFF, SEARCH_MEMORY, 2), _DELAY)
         self.delay = self.plan.wait + _DELAY
         period = self._opening.period if self._opening else self.plan.goal.period
-        return Stream("trace", timed=True, period=None if math.isnan(period) else period, live=stream.live)
+        known = None if math.isnan(period) else period
+        return Stream("trace", timed=True, period=known, live=stream.live, sensors=stream.sensors)
 
     def reset(self, start: int) -> None:
         self.intake, self.reception, self._opening, self.index = Intake(start), Reception(), None, 0
@@ -51,7 +52,7 @@ class Synchronizer(Listener):
     def process(self, block: Array) -> Array:
         if not self._opening:
             return self._search(block, ended=False)
-        times, values = self.intake.take(block, self.input, self._opening.period)
+        times, values = self.intake.take_rows(block, self.input, self._opening.period)
         return np.column_stack((times - self._opening.start, values))
 
     def flush(self) -> Array:

@@ -14,6 +14,7 @@ from nodes.dsp.arrays import Array, Bits
 from nodes.dsp.coding.frame import PREAMBLE as FRAME_PREAMBLE
 from nodes.dsp.estimation.follower import Follower, Release
 from nodes.dsp.estimation.model.counts import CountFollower
+from nodes.dsp.estimation.model.patterns import as_sent, with_idle
 from nodes.dsp.estimation.reception import WHOLE, Plan, Reception
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.tuning import ORDER
@@ -22,6 +23,7 @@ from nodes.dsp.pulse import pulse
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
 from nodes.frontend.counting import Grid, poisson_grid
+from nodes.frontend.keying import KeyingSettings, require_telling, usual_memory
 from nodes.frontend.listening import Listener
 from nodes.frontend.packets import doubt_mark, end_mark, start_mark
 from nodes.frontend.readings import Intake, as_counts
@@ -29,6 +31,7 @@ from nodes.frontend.stamps import Spreader
 from nodes.frontend.state import restored, saved
 from nodes.frontend.synchronizer import PREAMBLE
 from nodes.limits import MAX_LEARNT_MEMORY, MAX_SAMPLES_PER_SYMBOL
+from nodes.link.keying import require_few_samples
 from nodes.settings import SettingError
 from nodes.stream import Block, Mark, Stream
 
@@ -36,8 +39,6 @@ Pieces = Iterable[tuple[Array, ChannelModel]]
 
 LIVE_DELAY = 6
 """Symbols. With 5 more in the detector, a bit is out within 12. More would decide a weak signal slightly better."""
-_USUAL_MEMORY = {2: 5, 4: 4, 8: 3, 16: 2}
-"""By the number of levels. Every pattern of so many symbols is weighed."""
 
 
 class Tracker(Listener):
@@ -47,7 +48,7 @@ class Tracker(Listener):
     with the preamble, and then only learns their channel.
     """
 
-    class Settings(Listener.Settings):
+    class Settings(KeyingSettings):
         delay: int | None = Field(None, ge=2, le=WHOLE)
         """Symbols that it may hold back once it has locked. More decode better. Left out or 4096, it is 4096 for a
         file and 6 for a live input."""
@@ -57,12 +58,10 @@ class Tracker(Listener):
         """Bits in a packet, its preamble included. Left out, a packet ends at the next preamble or a long silence."""
         frames: bool = False
         """Give the frames of `send` as packets. It knows their preamble, and ends each where its header says."""
-        levels: int | list[float] | None = None
-        """Release levels: their number, or each one's share of a full pulse. Left out, they are the input's, or 2."""
         memory: int | None = Field(None, ge=1, le=MAX_LEARNT_MEMORY)
         """L: symbol intervals of the response to learn. Left out, it is as many as the input's model has, or 5."""
-        samples_per_symbol: int = Field(2, ge=1, le=MAX_SAMPLES_PER_SYMBOL)
-        """M, for a sensor. Counts stay as many a symbol as they are."""
+        samples_per_symbol: int | None = Field(None, ge=1, le=MAX_SAMPLES_PER_SYMBOL)
+        """M, for each sensor: 2, or one for each position. Counts stay as many a symbol as they are."""
         training: Literal["all", "preamble"] = "all"
         """The symbols from which the channel is learnt. With "preamble", no receiver gains from the tracker's own
         decisions on the payload, except through the clock, the gain and the baseline."""
@@ -81,14 +80,21 @@ class Tracker(Listener):
     _model: ChannelModel | None = None
 
     def design(self, stream: Stream) -> Stream:
-        settings, alphabet = self.settings, self._alphabet(stream)
-        most = MAX_LEARNT_MEMORY // alphabet.bits_per_symbol
-        memory = settings.memory or min(stream.model.memory if stream.model else _USUAL_MEMORY[alphabet.size], most)
+        settings, alphabet = self.settings, self.settings.alphabet(stream)
+        read_in = with_idle(alphabet) if stream.kind == "trace" else alphabet
+        most = int(MAX_LEARNT_MEMORY / math.log2(read_in.size))
+        memory = settings.memory or min(stream.model.memory if stream.model else usual_memory(alphabet), most)
         if memory > most:
             raise SettingError("memory", f"cannot exceed {most} with {alphabet.size} levels")
+        if settings.frames and alphabet.own_responses:
+            raise SettingError("frames", "are sent with two levels, and not by positions or species")
         if settings.frames:
             self.preamble = bits_from(FRAME_PREAMBLE)
-        goal = self.goal(stream, alphabet, memory, settings.samples_per_symbol)
+        per_symbol = settings.samples_per_symbol or settings.positions or 2
+        require_few_samples(per_symbol, stream.sensors)
+        goal = self.goal(stream, read_in, memory, per_symbol)
+        if settings.response and (alphabet.own_responses or stream.sensors > 1):
+            raise SettingError("response", "is that of one sensor to levels; leave it out, and give a preamble")
         goal = replace(goal, learns=settings.training == "all", response=self._response(goal.period))
         if not goal.response or stream.kind == "samples":
             self._require_enough(stream, goal.preamble, alphabet, memory)
@@ -101,16 +107,7 @@ class Tracker(Listener):
         period = None if math.isnan(goal.period) else goal.period
         length = stream.length if stream.kind == "samples" else None
         described = Stream("samples", width=model.width, period=period, length=length, model=model, live=stream.live)
-        return described.but(levels=alphabet.size)
-
-    def _alphabet(self, stream: Stream) -> Alphabet:
-        levels = self.settings.levels
-        if levels is None and stream.model:
-            return stream.model.alphabet
-        try:
-            return Alphabet.of(levels) if isinstance(levels, list) else Alphabet.uniform(levels or stream.levels)
-        except InputError as error:
-            raise SettingError("levels", str(error)) from None
+        return described.but(levels=alphabet.size, sensors=stream.sensors)
 
     def _response(self, period: float) -> Trace | None:
         values, step = self.settings.response, self.settings.response_step
@@ -127,22 +124,20 @@ class Tracker(Listener):
             raise SettingError("counts", "a sensor is followed on its trace; give the tracker that, and no samples")
         if (stream.kind == "samples" or self.settings.training == "preamble") and len(preamble) < 3 * memory:
             raise SettingError("preamble", f"{len(self.preamble)} bits are too short to learn a memory of {memory}")
-        if alphabet.size > 2 and len(preamble) < 24:
-            least = 24 * alphabet.bits_per_symbol
-            raise SettingError(
-                "preamble", f"{alphabet.size} levels are learnt from a preamble of at least {least} bits"
-            )
+        if self.settings.counts and stream.kind == "trace" and (alphabet.own_responses or stream.sensors > 1):
+            raise SettingError("counts", "are found only in one sensor's levels; put a sampler before the tracker")
+        require_telling(self.preamble, alphabet)
 
     def _placeholder(self, stream: Stream) -> ChannelModel:
         """For receivers to be checked against. No sample goes out with it."""
-        goal = self.plan.goal
-        taps = np.zeros((goal.memory, stream.width if stream.kind == "samples" else goal.per_symbol))
+        goal, alphabet, sensors = self.plan.goal, as_sent(self.plan.goal.alphabet), stream.sensors
+        row = np.ones(stream.width if stream.kind == "samples" else goal.per_symbol * sensors)
+        taps = np.zeros((goal.memory, *[alphabet.size] * alphabet.own_responses, len(row)))
         taps[0] = 1
         if stream.kind == "samples":
-            return CountModel(taps, 1.0, alphabet=goal.alphabet)
-        return SensorModel(
-            taps, 0 * taps[0], taps[0], 0 * taps, np.zeros((goal.per_symbol, ORDER)), alphabet=goal.alphabet
-        )
+            return CountModel(taps, 1.0, alphabet=alphabet, sensors=sensors)
+        predictor = np.zeros((len(row), ORDER * sensors))
+        return SensorModel(taps, 0 * row, row, 0 * taps, predictor, alphabet=alphabet, sensors=sensors)
 
     def reset(self, start: int) -> None:
         if start:
@@ -259,7 +254,7 @@ class Tracker(Listener):
 
     def _look_for_counts(self, release: Release) -> None:
         goal, wanted, trace = self.plan.goal, self.settings.counts, self.reception.trace
-        if wanted is False or self.plan.packets or goal.alphabet.size > 2:
+        if wanted is False or self.plan.packets or goal.alphabet.size > 2 or trace.sensors > 1:
             return
         symbols = release.symbols.astype(np.uint8)
         self._grid = poisson_grid(trace, release.starts, symbols, goal.memory, sure=bool(wanted))
@@ -285,7 +280,8 @@ class Tracker(Listener):
                     )
                 return []
             counts, self._early = self._early, self._early[:0].copy()
-            self._counter = CountFollower.learn(counts[: len(preamble)], preamble, goal.memory, goal.alphabet)
+            known, sensors = counts[: len(preamble)], self.input.sensors
+            self._counter = CountFollower.learn(known, preamble, goal.memory, goal.alphabet, sensors)
         return self._counted(counts)
 
     def _counted(self, counts: Array) -> Pieces:

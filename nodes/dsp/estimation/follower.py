@@ -106,7 +106,7 @@ class Follower:
             location = location._replace(wrong=contradicted(free.probabilities, preamble))
             lock = lock._replace(reading=reading._replace(location=location))
         review = Review(min(least_rate, 0.05), list(objections_to(lock, goal)), list(notes_on(lock, goal)))
-        gain = fit.model.pulse_height * float(np.exp(fit.log_gains[:64, 0].mean()))
+        gain = fit.model.pulse_height * float(np.exp(fit.log_gains[:64, fit.model.main_sensor].mean()))
         opening = Opening(fit.start, fit.period, gain, preamble, reading.evidence, reading.polarity_margin >= SURE)
         learns_from = math.inf if not goal.learns else 4 * tuning.FIRST_FIT if goal.response else 0
         return Follower(fit, opening, review, np.exp(fit.log_gains[0]), learns_from, refined_at=len(fit))

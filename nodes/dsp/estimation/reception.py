@@ -140,6 +140,8 @@ class Reception:
                 yield closing
                 continue
             end = follower.count - plan.lookahead
+            if plan.goal.alphabet.own_responses and not plan.length:  # No symbol stands for an idle line.
+                end = min(end, follower.likeliest_end(follower.count) - 1)
             if plan.packets:  # held back until it is whole, unless it is very long
                 end = follower.count - WHOLE // 4 - plan.wait if follower.count > follower.released + WHOLE else 0
             if (end := min(end, (plan.length or end + 1) - 1)) > follower.released:
@@ -182,10 +184,15 @@ class Reception:
                 return None
             # Zeros at the end cannot be told from silence, so the payload is filled to a whole number of bytes.
             length = min(length + (known - length) % (8 // math.gcd(8, plan.goal.alphabet.bits_per_symbol)), limit)
+        elif plan.goal.alphabet.own_responses and ((silence := follower.silence()) or last):
+            length = silence[0] if silence else follower.likeliest_end(end)
         elif not last:
             return None
+        # A receiver would look for a pulse in each idle symbol, where no symbol stands for an idle line.
+        is_cut = plan.goal.alphabet.own_responses
+        end, guard = min(end, length) if is_cut else end, plan.packets or not (last or (is_cut and not plan.length))
         resume = follower.time_of(max(length, known + 1) - 2)
-        release = follower.close(trace, length, end, self.past, guard=plan.packets or not last)
+        release = follower.close(trace, length, end, self.past, guard)
         self.is_over = not plan.packets
         if following:
             self._open(plan, following, trace)

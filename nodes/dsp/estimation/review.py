@@ -108,12 +108,12 @@ def _jumps(fit: Fit, trace: Trace) -> Iterator[Doubt]:
         if any(abs(gap.seconds / fit.period - timing[k]) < 0.25 for gap in gaps):
             timing[k] = 0
             yield Doubt(k - 2, k + 6, Cause.CLOCK)
-    gains = np.exp(fit.log_gains[:, 0])
+    log_gains, baselines = (curves[:, fit.model.main_sensor] for curves in (fit.log_gains, fit.baselines))
     for cause, steps, least, span in (
         (Cause.TIMING, timing, tuning.SLIP, 4),
         (Cause.TIMING, timing, tuning.SLIP, 24),
-        (Cause.GAIN, steps_of(fit.log_gains[:, 0]), 0.4, 4),
-        (Cause.BASELINE, steps_of(fit.baselines[:, 0]) / gains, 1.0, 4),
+        (Cause.GAIN, steps_of(log_gains), 0.4, 4),
+        (Cause.BASELINE, steps_of(baselines) / np.exp(log_gains), 1.0, 4),
     ):
         moves = np.abs(np.convolve(steps, np.ones(span))[span // 2 :][: len(steps)])
         if (is_jump := moves > least).any():

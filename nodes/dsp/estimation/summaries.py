@@ -24,6 +24,25 @@ def clipped(values: Floats, share: float, slack: float = 0.0) -> Floats:
     return np.minimum(np.maximum(values, low - slack * (high - low)), high + slack * (high - low))
 
 
+def clipped_each(values: Floats, share: float, slack: float = 0.0) -> Floats:
+    """The same for each sensor by itself, where the last axis is theirs."""
+    return np.stack([clipped(own, share, slack) for own in np.moveaxis(values, -1, 0)], axis=-1)
+
+
+def with_residuals(series: Floats) -> Floats:
+    """For a column of each sensor: what each adds to all the others, and then the sensors themselves.
+
+    A disturbance that the sensors share is gone from the first, and a signal that they share is kept in the second.
+    """
+    if series.shape[1] == 1:
+        return series
+    steps = np.diff(series, axis=0)
+    scales = steps.std(axis=0) + 1e-300
+    steps = steps / scales
+    precision = np.linalg.inv(steps.T @ steps / len(steps) + 1e-6 * np.eye(len(scales)))
+    return np.hstack(((series - series[0]) / scales @ (precision / precision.diagonal()), series))
+
+
 def running_mean(values: Array, first: int, end: int) -> Floats:
     """For each k, the mean of those of the rows `values[k + first : k + end]` that exist."""
     sums, places = np.zeros((len(values) + 1, *values.shape[1:])), np.arange(len(values))

@@ -16,6 +16,9 @@ POOLING = (15.0, 0.5)
 idle line makes every 0 look certain."""
 LEAST_NOISE = 1e-3
 """As a share of the taps' energy. A lower floor takes the small errors of a noiseless trace for faults."""
+RESTING = (1e-3, 0.05)
+"""For symbols with responses of their own: the chance that the line falls idle or stops being so, and the prior of the
+constant term. With more of either, the idle line is taken for one more kind of symbol."""
 
 # The curves. Each tuple holds the standard deviations of the first value, the first slope, and a symbol's step in each.
 

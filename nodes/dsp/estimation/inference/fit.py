@@ -20,7 +20,7 @@ from nodes.dsp.estimation import tuning
 from nodes.dsp.estimation.inference.smoother import Drift, smoothing_move
 from nodes.dsp.estimation.model.patterns import newest_symbol, pattern_posteriors
 from nodes.dsp.estimation.model.regression import Regression, Samples
-from nodes.dsp.estimation.summaries import clipped, extremes, running_mean
+from nodes.dsp.estimation.summaries import clipped, clipped_each, extremes, running_mean
 from nodes.dsp.estimation.trace import Trace
 
 _CLOCK, _GAIN, _BASELINE = Drift(*tuning.CLOCK), Drift(*tuning.GAIN), Drift(*tuning.BASELINE)
@@ -203,14 +203,14 @@ class Fit:
         excess = (np.maximum(excess, 0) * self.trust * (self.runs < 12))[:, None]
         gain_scores, gain_information = gain_scores + excess, gain_information + 2 * excess
         gains = np.exp(self.log_gains)
-        for sensor in range(model.sensors):
-            mine = slice(sensor, None, model.sensors)
-            scores, information = gain_scores[:, mine].sum(axis=1), gain_information[:, mine].sum(axis=1)
-            gain = smoothing_move(_GAIN, self.log_gains[:, sensor].copy(), scores, information, paces)
-            self.log_gains[:, sensor] += gain.change
-            self.curves_price -= gain.evidence
-            errors[:, mine] -= gain.change[:, None] * signals[:, mine]
+        # The sensors share the moves of the gain, so that a disturbance which they share still cancels.
+        scores, information = gain_scores.sum(axis=1), gain_information.sum(axis=1)
+        gain = smoothing_move(_GAIN, self.log_gains[:, 0].copy(), scores, information, paces)
+        self.log_gains += gain.change[:, None]
+        self.curves_price -= gain.evidence
+        errors -= gain.change[:, None] * signals
 
+        for sensor in range(model.sensors):
             unit = gains[:, sensor].mean()
             passed = self.baseline_effect(sensor, couplings) * (unit / gains[:, sensor, None])
             scores, information = (errors * passed).sum(axis=1), (precisions * passed**2).sum(axis=1)
@@ -246,6 +246,8 @@ class Fit:
         levels = probabilities @ self.model.shares
         is_lowered = (levels - levels.mean())[:-1] @ (means[:-1] + means[1:]) < 0
         idle = np.array([extremes(column, 0.02)[int(top)] for column, top in zip(row.T, is_lowered, strict=True)])
+        if self.model.alphabet.own_responses and (quiet := int((levels > 0.5).argmax())):
+            idle = means[: max(quiet - 1, 1)].mean(axis=0)
         self.baselines = self.baselines + idle * np.exp(self.log_gains).mean(axis=0)
         self.learn(self.row(trace), 2, probabilities)
 
@@ -265,7 +267,7 @@ class Fit:
 def innovations(row: Floats, model: Regression) -> Floats:
     """`[k, j]`: the errors of a predictor that knows nothing of symbols, and is as long as the model's."""
     width, history = model.predictor.shape
-    row = clipped(row, 0.02, slack=0.5)  # A spike would set the scale.
+    row = clipped_each(row.reshape(-1, model.sensors), 0.02, slack=0.5).ravel()  # A spike would set the scale.
     windows = row[np.arange(0, len(row) - history, width)[:, None] + np.arange(history + width)]
     windows -= windows.mean(axis=0)
     factor = np.linalg.cholesky(windows.T @ windows / len(windows) + 1e-5 * np.eye(history + width))

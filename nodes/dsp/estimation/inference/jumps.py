@@ -35,7 +35,7 @@ class _Jump(NamedTuple):
 
 def first_trouble(fit: Fit, first_new: int) -> int | None:
     """The first symbol, among the new ones or just before them, by which a curve may have jumped."""
-    runs, phases, gains = fit.runs, fit.phases, fit.log_gains[:, 0]
+    runs, phases, gains = fit.runs, fit.phases, fit.log_gains[:, fit.model.main_sensor]
     is_troubled = running_mean(fit.misfits * fit.trust, -_SPAN, 1) > tuning.TROUBLE[0]
     is_troubled |= running_mean(1 - fit.probabilities.max(axis=1), -_SPAN, 1) > tuning.TROUBLE[1]
     is_troubled |= (runs == _SPAN) | (runs == 2 * _SPAN)  # A fall in the gain looks like silence.

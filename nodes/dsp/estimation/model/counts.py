@@ -1,7 +1,7 @@
 """Poisson counts: the maximum-likelihood channel from known bits, and following it by the receiver's own decisions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ def likeliest(table: Floats, guess: CountModel | None = None, alphabet: Alphabet
     for _ in range(300 if guess is None else 30):
         causes = np.maximum(causes * (bits.T @ (sums / (bits @ causes))) / exposures, _LEAST_MEAN)
         causes[0] = causes[0].mean()  # eta is the same in every sample
-    return CountModel(causes[1:], float(causes[0, 0]), alphabet=alphabet)
+    return _model_of(causes, alphabet, guess.sensors if guess else 1)
 
 
 def expected(model: CountModel, bits: Bits) -> Floats:
@@ -58,7 +58,12 @@ def dispersion(counts: Array, means: Floats) -> float:
 
 
 def _causes(model: CountModel) -> Floats:
-    return np.vstack((model.baseline, model.taps))
+    return np.vstack((model.baseline, model.taps.reshape(-1, model.width)))
+
+
+def _model_of(causes: Floats, alphabet: Alphabet, sensors: int) -> CountModel:
+    taps = causes[1:].reshape(-1, alphabet.size, causes.shape[1]) if alphabet.own_responses else causes[1:]
+    return CountModel(taps, float(causes[0, 0]), alphabet=alphabet, sensors=sensors)
 
 
 @dataclass
@@ -88,12 +93,12 @@ class CountFollower:
         )
 
     @staticmethod
-    def learn(counts: Array, preamble: Bits, memory: int, alphabet: Alphabet) -> "CountFollower":
+    def learn(counts: Array, preamble: Bits, memory: int, alphabet: Alphabet, sensors: int = 1) -> "CountFollower":
         """From the counts of the preamble. They are then to be passed to `follow` like any others."""
         table = tabulate(counts[memory - 1 :], preamble, memory, alphabet.size)
         recent, due = np.zeros(memory - 1, np.uint8), len(preamble) + _SHORTEST_STEP
         state = CountState(table, np.zeros_like(table), counts[:0], recent, len(preamble), _SHORTEST_STEP, due)
-        return CountFollower(likeliest(table, None, alphabet), state)
+        return CountFollower(replace(likeliest(table, None, alphabet), sensors=sensors), state)
 
     def follow(self, counts: Array) -> Iterator[tuple[Array, CountModel]]:
         """The counts again, in pieces, each with the model that holds for it."""
@@ -110,12 +115,12 @@ class CountFollower:
 
     def snapshot(self) -> dict[str, Any]:
         state = {name: np.copy(value) if np.ndim(value) else value for name, value in vars(self._state).items()}
-        return {"state": state, "causes": _causes(self.model), "trellis": self._trellis.snapshot()}
+        model = {"causes": _causes(self.model), "sensors": self.model.sensors}
+        return model | {"state": state, "trellis": self._trellis.snapshot()}
 
     @staticmethod
     def restore(saved: dict[str, Any], alphabet: Alphabet) -> "CountFollower":
-        model = CountModel(saved["causes"][1:], float(saved["causes"][0, 0]), alphabet=alphabet)
-        follower = CountFollower(model, CountState(**saved["state"]))
+        follower = CountFollower(_model_of(saved["causes"], alphabet, saved["sensors"]), CountState(**saved["state"]))
         follower._trellis.restore(saved["trellis"])
         return follower
 

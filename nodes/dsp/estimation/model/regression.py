@@ -10,10 +10,11 @@ is not linear. The *pair terms* `g` let a running pump give another pulse than o
 
 The error `e` has the variance `v[j] + sum over l of w[j, l] s[k - l]`. A symbol's errors follow Student's t
 distribution, whose heavy tails keep a spike from deciding a bit. Samples are in units of their standard deviation.
+Symbols with responses of their own have Q indicators in place of each level, and so Q times as many terms.
 Arrays are indexed by `k`, `j` and `p`, which numbers the patterns of the last L symbols.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
@@ -23,9 +24,9 @@ from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Floats
 from nodes.dsp.compiled import kernel
 from nodes.dsp.estimation import tuning
-from nodes.dsp.estimation.model.patterns import Features, features
+from nodes.dsp.estimation.model.patterns import alphabet_of, as_sent, features, persistence
 from nodes.dsp.models import SensorModel
-from nodes.dsp.pulse import pulse, unwhiten
+from nodes.dsp.pulse import pulses, unwhiten
 
 
 class Samples(NamedTuple):
@@ -55,12 +56,15 @@ class Regression:
     """`[j]`: v and w."""
     fitted_terms: float = 0.0
     """How many of the symbols' coefficients the data determine, where the prior does not."""
-    level: float = 0.0
-    """The mean of x among the symbols that it was fitted to."""
+    level: Floats = field(default_factory=lambda: np.zeros(1))
+    """For each sensor, the mean of x among the symbols that it was fitted to."""
 
     def __post_init__(self) -> None:
-        self.width, self.memory = len(self.variances), len(self.variances.T) - 1
-        self.features = linear, additive, coupled = _features(self.memory, self.shares.tobytes())
+        self.alphabet = alphabet_of(tuple(self.shares.tolist()))
+        self.per_lag = len(self.alphabet.feature_means)
+        """The features of a symbol."""
+        self.width, self.memory = len(self.variances), (len(self.variances.T) - 1) // self.per_lag
+        self.features = linear, additive, coupled = _features(self.memory, self.alphabet)
         terms = additive.shape[1], additive.shape[1] + coupled.shape[1]
         self.means = self.coefficients[:, : terms[0]] @ additive.T
         """`[j, p]`: of a whitened sample, at the level 0."""
@@ -74,13 +78,11 @@ class Regression:
     @staticmethod
     def blank(alphabet: Alphabet, memory: int, width: int, sensors: int = 1) -> "Regression":
         """A model under which all patterns are equally likely, from which to begin."""
-        variances = np.full((width, memory + 1), 0.002)
+        per_lag = len(alphabet.feature_means)
+        variances = np.full((width, memory * per_lag + 1), 0.002)
         variances[:, 0] = 0.05
-        return Regression(alphabet.levels, np.zeros((width, len(prior_precisions(memory, sensors)))), variances)
-
-    @property
-    def alphabet(self) -> Alphabet:
-        return Alphabet.of(self.shares)
+        coefficients = np.zeros((width, len(prior_precisions(memory, sensors, per_lag))))
+        return Regression(alphabet.levels, coefficients, variances)
 
     @property
     def freedom(self) -> int:
@@ -90,8 +92,15 @@ class Regression:
     @property
     def pulse_height(self) -> float:
         """The furthest that one full pulse moves the samples, with its sign."""
-        response = pulse(self.linear_part(np.ones(self.sensors)), self.memory + 1)
+        response = pulses(self.linear_part(np.ones(self.sensors)), self.memory + 1).ravel()
         return float(response[np.abs(response).argmax()])
+
+    @property
+    def main_sensor(self) -> int:
+        """The one that a pulse moves furthest."""
+        if self.sensors == 1:
+            return 0
+        return int(np.abs(pulses(self.linear_part(np.ones(self.sensors)), self.memory + 1)).argmax() % self.sensors)
 
     def whitened(self, row: Floats) -> Samples:
         history = self.predictor.shape[1]
@@ -106,7 +115,8 @@ class Regression:
         """
         shape, exponent = (len(trust), self.means.shape[1]), (self.freedom + self.width) // 2
         scaled, weights, largest = np.empty(shape), np.zeros(shape), np.empty(len(trust))
-        channel = self.means, self.couplings, 1 / self.noise, self.noise.prod(axis=0) ** -0.5
+        heights = self.noise.prod(axis=0) ** -0.5 * persistence(self.memory, self.alphabet)
+        channel = self.means, self.couplings, 1 / self.noise, heights
         _student(samples.whitened, samples.levels, trust, priors, *channel, exponent, scaled, weights, largest)
         return Likelihoods(scaled, exponent * np.log(largest * (self.freedom / (2 * exponent))), weights)
 
@@ -115,14 +125,16 @@ class Regression:
 
         `visits[p]` is how often a pattern came, and `weights[k, p]` is its posterior times the weight of its errors.
         """
-        prior, size = prior_precisions(self.memory, self.sensors), self.coefficients.shape[1]
+        prior, size = prior_precisions(self.memory, self.sensors, self.per_lag), self.coefficients.shape[1]
         products = np.zeros((self.width, size + 1, size + 1))
         _products(row, weights, 1 / self.noise, self.features.additive, self.features.coupled, self.sensors, products)
         covariance = np.linalg.inv(products[:, :-1, :-1] + np.diag(prior))
         coefficients = (covariance @ products[:, :-1, -1:])[..., 0]
         determined = 1 - covariance.diagonal(axis1=1, axis2=2) * prior
-        terms, level = determined[:, 1 : -len(self.predictor.T)].sum(), products[0, 0, -1] / (products[0, 0, 0] + 1e-9)
-        model = Regression(self.shares, coefficients, self.variances, float(terms), float(level))
+        terms, firsts = determined[:, 1 : -len(self.predictor.T)].sum(), products[: self.sensors, 0]
+        model = Regression(
+            self.shares, coefficients, self.variances, float(terms), firsts[:, -1] / (firsts[:, 0] + 1e-9)
+        )
 
         samples, squares = model.whitened(row), np.zeros(self.noise.shape)
         _squared_errors(samples.whitened, samples.levels, model.means, model.couplings, weights, squares)
@@ -135,8 +147,9 @@ class Regression:
 
     def _likelier_variances(self, squares: Floats, visits: Floats) -> Floats:
         """A step towards the likeliest ones. It multiplies them, so that none can turn negative."""
-        linear, taps = self.features.linear, self.coefficients[:, 1 : self.memory + 1]
-        usual, least = squares.sum(axis=1, keepdims=True) / visits.sum(), tuning.LEAST_NOISE * (taps**2).sum() + 1e-6
+        linear, taps = self.features.linear, self.coefficients[:, 1 : len(self.variances.T)]
+        energy = (taps**2).sum() / (self.per_lag * self.sensors)
+        usual, least = squares.sum(axis=1, keepdims=True) / visits.sum(), tuning.LEAST_NOISE * energy + 1e-6
         pooled = (tuning.POOLING[0] + tuning.POOLING[1] * visits.sum()) / len(visits)
         squares, visits = squares + pooled * usual + least * (visits + pooled), visits + pooled
         ratios = ((squares / self.noise**2) @ linear) / ((visits / self.noise) @ linear)
@@ -150,19 +163,21 @@ class Regression:
         own = np.resize(scales, self.width)
         earlier = own[(np.arange(self.width)[:, None] - 1 - np.arange(len(self.predictor.T))) % self.width]
         linear, variances = self.linear_coefficients(), self.variances * self.freedom / (self.freedom - 2)
+        shape = (self.memory, self.per_lag, -1) if self.alphabet.own_responses else (self.memory, -1)
         return SensorModel(
-            taps=linear[:, 1:].T * own,
+            taps=linear[:, 1:].T.reshape(shape) * own,
             baseline=linear[:, 0] * own,
             variance_floor=variances[:, 0] * own**2,
-            variance_taps=variances[:, 1:].T * own**2,
+            variance_taps=variances[:, 1:].T.reshape(shape) * own**2,
             predictor=_stable(self.predictor) * own[:, None] / earlier,
-            alphabet=self.alphabet,
+            alphabet=as_sent(self.alphabet),
+            sensors=self.sensors,
         )
 
     def linear_coefficients(self) -> Floats:
         """`[j]`: the b and h that come nearest to the whole model at the usual level."""
-        linear = self.features.linear
-        return np.asarray(np.linalg.solve(linear.T @ linear, linear.T @ (self.means + self.level * self.couplings).T).T)
+        linear, means = self.features.linear, self.means + np.resize(self.level, (self.width, 1)) * self.couplings
+        return np.asarray(np.linalg.solve(linear.T @ linear, linear.T @ means.T).T)
 
     def distortion(self, samples: Samples, posteriors: Floats) -> Floats:
         """`[k, j]`: what the nonlinear terms are expected to add to the whitened samples."""
@@ -181,18 +196,17 @@ def _stable(predictor: Floats) -> Floats:
         predictor = predictor * 0.99 ** np.arange(1, predictor.shape[1] + 1)
 
 
-@cache
-def _features(memory: int, shares: bytes) -> Features:
-    return features(memory, Alphabet.of(np.frombuffer(shares)))
+_features = cache(features)
 
 
 @cache
-def prior_precisions(memory: int, sensors: int) -> Floats:
+def prior_precisions(memory: int, sensors: int, per_lag: int = 1) -> Floats:
     """The precisions of b, h, g, r and a."""
     taps = tuning.TAP_PRIOR[0] * tuning.TAP_PRIOR[1] ** np.arange(memory)
     nonlinear = tuning.NONLINEAR_PRIOR * np.concatenate((taps[:-1], taps[:2]))
     predictor = tuning.PREDICTOR_PRIOR[0] / np.arange(1, tuning.ORDER + 1).repeat(sensors) ** tuning.PREDICTOR_PRIOR[1]
-    return np.concatenate(([10.0], taps, nonlinear, predictor)) ** -2
+    constant = 10.0 if per_lag == 1 else tuning.RESTING[1]  # Only an idle line tells it from a sum of indicators.
+    return np.concatenate(([constant], taps.repeat(per_lag), nonlinear.repeat(per_lag), predictor)) ** -2
 
 
 @kernel
@@ -233,8 +247,9 @@ def _student(
             power *= 2
             for p in range(patterns):
                 scaled[k, p] *= scaled[k, p]
-        for p in range(patterns):
-            scaled[k, p] *= heights[p] * priors[k, p & (size - 1)]
+        for newest in range(size):
+            for p in range(newest, patterns, size):
+                scaled[k, np.uint64(p)] *= heights[np.uint64(p)] * priors[k, newest]
 
 
 @kernel

@@ -14,6 +14,7 @@ from nodes.dsp.estimation.model.regression import Regression
 from nodes.dsp.estimation.search.goal import SEARCH_MEMORY
 from nodes.dsp.estimation.search.locating import priors_of
 from nodes.dsp.estimation.search.matching import Match
+from nodes.dsp.estimation.summaries import with_residuals
 from nodes.dsp.estimation.trace import Trace
 
 _LEAD = 4
@@ -45,7 +46,7 @@ def _started(trace: Trace, onset: float, period: float, count: int, guesses: int
     for phase in _PHASES if count >= 8 else ():
         blank = _blank(trace, onset - period * (lead + phase), period, count, ON_OFF)
         row = blank.row(trace)
-        for news in islice(_guesses(row, blank.model), guesses):
+        for news in np.vstack(list(islice(_guesses(row, blank.model), guesses))):
             ones = 0.5 + 0.5 * np.tanh(1.5 * (news - news.mean()) / (news.std() + 1e-9))
             fit = blank[:]
             fit.learn(row, 1, np.column_stack((1 - ones, ones)))
@@ -54,26 +55,31 @@ def _started(trace: Trace, onset: float, period: float, count: int, guesses: int
 
 
 def _guesses(row: Floats, model: Regression) -> Iterator[Floats]:
-    """What is new in each symbol: after a long tail, beyond all that can be predicted, and after a short tail."""
-    means = row[:: model.sensors][tuning.ORDER - 2 :].reshape(-1, 2).mean(axis=1)
-    yield means[1:] - 0.9 * means[:-1]
-    yield innovations(row, model).sum(axis=1)
-    yield means[1:] - 0.3 * means[:-1]
+    """What is new in each symbol: after a long tail, beyond all that can be predicted, and after a short tail.
+
+    With several sensors, each guess has a row for each way of looking at them.
+    """
+    samples = with_residuals(row.reshape(-1, model.sensors))[tuning.ORDER - 2 :]
+    means = samples.reshape(-1, 2, samples.shape[1]).mean(axis=1).T
+    yield means[:, 1:] - 0.9 * means[:, :-1]
+    yield innovations(row, model).reshape(-1, 2, model.sensors).sum(axis=1).T
+    yield means[:, 1:] - 0.3 * means[:, :-1]
 
 
 def _best_first(fits: Iterable[Fit], trace: Trace) -> list[tuple[float, Fit]]:
     return sorted(((fit.evidence(trace), fit) for fit in fits), key=lambda pair: -pair[0])
 
 
-def trained_fit(trace: Trace, match: Match, preamble: Bits, alphabet: Alphabet) -> Fit:
+def trained_fit(trace: Trace, match: Match, preamble: Bits, alphabet: Alphabet, per_symbol: int = 2) -> Fit:
     """The fit to a preamble alone, where it matches the trace."""
-    fit = _blank(trace, match.time, match.period, len(preamble), alphabet)
-    fit.label(priors_of(preamble, alphabet.size))
+    lead = _LEAD * alphabet.own_responses  # No symbol of such a preamble shows the idle line.
+    fit = _blank(trace, match.time - lead * match.period, match.period, lead + len(preamble), alphabet, per_symbol)
+    fit.label(priors_of(np.pad(preamble, (lead, 0)), alphabet.size))
     fit = aligned(fit, trace, SEARCH_MEMORY)
     fit.refine(trace, rounds=2)
     return fit
 
 
-def _blank(trace: Trace, start: float, period: float, count: int, alphabet: Alphabet) -> Fit:
-    model = Regression.blank(alphabet, SEARCH_MEMORY, 2 * trace.sensors, trace.sensors)
+def _blank(trace: Trace, start: float, period: float, count: int, alphabet: Alphabet, per_symbol: int = 2) -> Fit:
+    model = Regression.blank(alphabet, SEARCH_MEMORY, per_symbol * trace.sensors, trace.sensors)
     return Fit.blank(trace, start, period, count, model)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nodes.dsp.estimation import tuning
-from nodes.dsp.estimation.summaries import running_mean
+from nodes.dsp.estimation.summaries import running_mean, with_residuals
 from nodes.dsp.estimation.trace import Trace
 
 BEFORE, AFTER = 32, 16
@@ -24,7 +24,7 @@ def onsets(trace: Trace, first: float, period: float) -> list[Onset]:
     count = int((trace.end - first) / period)
     if count < AFTER:
         return []
-    means = trace.means(first + period / 2 * np.arange(-4, 2 * count), period)
+    means = with_residuals(trace.means(first + period / 2 * np.arange(-4, 2 * count), period))
     earlier, later = np.minimum(np.arange(count), BEFORE)[:, None], np.minimum(np.arange(count, 0, -1), AFTER)[:, None]
     scores = np.zeros(count)
     for lag in (2, 4):  # A slow pulse shows best in a longer step.

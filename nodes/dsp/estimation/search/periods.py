@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.dsp.estimation.summaries import clipped
+from nodes.dsp.estimation.summaries import clipped, with_residuals
 from nodes.dsp.estimation.trace import Trace
 
 _FAINT_LINE = 7.0
@@ -62,15 +62,15 @@ def _lines(trace: Trace, start: float, end: float, shortest: float, longest: flo
     count = min(int((end - start) / step), 6 * _LONGEST)
     if count < 64:
         return []
-    samples = trace.means(start + step * np.arange(count), 2 * step)[:, 0]
+    samples = with_residuals(trace.means(start + step * np.arange(count), 2 * step))
     size = 1 << (_PADDING * count).bit_length()
     periods = step * size / np.maximum(np.arange(size // 2 + 1), 0.5)
     nearby = np.flatnonzero((periods > shortest / 1.3) & (periods < longest * 1.3))
     strengths = np.zeros(len(nearby))
     # Sharp pulses show best in the slope. Smooth ones show in its change, which the long tails do not hide.
     slopes = samples[2:] - samples[:-2]
-    for feature in np.abs(slopes), np.abs(slopes[2:] - slopes[:-2]):
-        feature = clipped(feature, 0.02)  # a spike would drown the line
+    for own in *np.abs(slopes).T, *np.abs(slopes[2:] - slopes[:-2]).T:
+        feature = clipped(own, 0.02)  # a spike would drown the line
         power = np.abs(np.fft.rfft(feature - feature.mean(), size)[nearby]) ** 2
         strengths = np.maximum(strengths, power * math.log(2) / (np.median(power) + 1e-300))
     peaks = 1 + np.flatnonzero((strengths[1:-1] > strengths[:-2]) & (strengths[1:-1] >= strengths[2:]))

@@ -82,15 +82,18 @@ def _curves_price(reading: Reading, end: float) -> float:
 
 
 def _releases(reading: Reading, times: Floats, step: float) -> list[Array]:
-    """The sizes of its releases on the series' grid, and those of the releases that follow another at once."""
+    """The sizes of its releases on the series' grid, and those of the releases that follow another at once.
+
+    Symbols with responses of their own have one of each for every symbol.
+    """
     fit = reading.fit
-    levels = fit.model.shares[fit.symbols]
-    sizes = levels * np.exp(fit.log_gains[:, 0] - fit.log_gains[:, 0].mean())
+    features, log_gains = fit.model.alphabet.features[fit.symbols].T, fit.log_gains[:, fit.model.main_sensor]
+    sizes = features * np.exp(log_gains - log_gains.mean())
     places = (fit.starts - times[0]) / step
     inside = (places >= 0) & (places < len(times) - 1)
     whole, fraction = np.divmod(places[inside], 1)
     points, shares = np.concatenate((whole, whole + 1)).astype(int), np.concatenate((1 - fraction, fraction))
-    trains = sizes, sizes * np.append(0, levels[:-1])
+    trains = *sizes, *(sizes * np.pad(features[:, :-1], ((0, 0), (1, 0))))
     return [np.bincount(points, shares * np.tile(train[inside], 2), len(times)) for train in trains]
 
 
@@ -101,8 +104,8 @@ def _evidence(series: Floats, sensor: int, trains: Sequence[Floats], lags: int, 
     past = sliding_window_view(row, _PAST * sensors)[::sensors][: len(target), ::-1]
     columns = [np.ones((len(target), 1)), past]
     spreads = [np.array([10.0]), tuning.PREDICTOR_PRIOR[0] / np.arange(1, _PAST + 1).repeat(sensors)]
-    if trains:
-        linear, paired = (sliding_window_view(np.pad(train, (lags - 1, 0)), lags)[:, ::-1] for train in trains)
+    for pair in zip(trains[: len(trains) // 2], trains[len(trains) // 2 :], strict=True):
+        linear, paired = (sliding_window_view(np.pad(train, (lags - 1, 0)), lags)[:, ::-1] for train in pair)
         taps = tuning.TAP_PRIOR[0] / 2 * tuning.TAP_PRIOR[1] ** (_SPAN * np.arange(lags) / lags)
         near = 2 * lags // 3
         columns += [linear, paired[:, :near], linear[:, :near] * past[:, sensors - 1, None]]

@@ -16,6 +16,7 @@ from nodes.dsp.estimation import tuning
 from nodes.dsp.estimation.inference.alignment import aligned
 from nodes.dsp.estimation.inference.fit import Fit
 from nodes.dsp.estimation.inference.tracking import extended, extended_back
+from nodes.dsp.estimation.model.patterns import contrasts
 from nodes.dsp.estimation.search.first_fits import blind_fits, glance, trained_fit
 from nodes.dsp.estimation.search.goal import SEARCH_MEMORY, Goal
 from nodes.dsp.estimation.search.known_channel import readings_with_channel
@@ -145,7 +146,7 @@ class Search:
             return []
         periods = period_grid(goal.period, goal.tolerance, len(goal.preamble))
         found = matches(
-            self.trace, goal.alphabet.levels[goal.preamble], self.first - 2 * goal.period, self.last, periods
+            self.trace, contrasts(goal.alphabet)[goal.preamble], self.first - 2 * goal.period, self.last, periods
         )
         return [match for match in found if match.surprise > tuning.LEAST_EVIDENCE]
 
@@ -153,7 +154,8 @@ class Search:
         """A short blind fit bears a clock that is off. A long one, on the spectral line, bears a weak signal."""
         trace = self.trace
         if isinstance(place, Match):
-            yield trained_fit(trace, place, goal.preamble[:LONGEST], goal.alphabet)
+            per_symbol = goal.per_symbol if goal.alphabet.own_responses else 2  # Positions differ within a half.
+            yield trained_fit(trace, place, goal.preamble[:LONGEST], goal.alphabet, per_symbol)
             return
         if place.score or self.first <= trace.start:
             for period in period_grid(goal.period, goal.tolerance, 8) if goal.tolerance > 0.035 else [goal.period]:
