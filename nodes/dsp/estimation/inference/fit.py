@@ -203,12 +203,19 @@ class Fit:
         excess = (np.maximum(excess, 0) * self.trust * (self.runs < 12))[:, None]
         gain_scores, gain_information = gain_scores + excess, gain_information + 2 * excess
         gains = np.exp(self.log_gains)
-        # The sensors share the moves of the gain, so that a disturbance which they share still cancels.
-        scores, information = gain_scores.sum(axis=1), gain_information.sum(axis=1)
-        gain = smoothing_move(_GAIN, self.log_gains[:, 0].copy(), scores, information, paces)
+        # All sensors move with the main one, so that a disturbance which they share still cancels.
+        scores, information, main = gain_scores.sum(axis=1), gain_information.sum(axis=1), model.main_sensor
+        gain = smoothing_move(_GAIN, self.log_gains[:, main].copy(), scores, information, paces)
         self.log_gains += gain.change[:, None]
         self.curves_price -= gain.evidence
         errors -= gain.change[:, None] * signals
+
+        for sensor in (sensor for sensor in range(model.sensors) if sensor != main):
+            effect, scores, information = _own_gain(model, row, sensor, errors, precisions, self.trust)
+            gain = smoothing_move(_GAIN, self.log_gains[:, sensor] - self.log_gains[:, main], scores, information, paces)
+            self.log_gains[:, sensor] += gain.change
+            self.curves_price -= gain.evidence
+            errors -= precisions * effect * gain.change[:, None]
 
         for sensor in range(model.sensors):
             unit = gains[:, sensor].mean()
@@ -262,6 +269,19 @@ class Fit:
         null = -len(self) * (np.log(errors.var(axis=0) + 1e-5) + 1).sum() / 2
         price = self.model.fitted_terms / 2 * np.log(len(self)) + self.curves_price  # Schwarz's criterion
         return float(self.scaled_log_likelihoods.sum() - null - price)
+
+
+def _own_gain(
+    model: Regression, row: Floats, sensor: int, errors: Floats, precisions: Floats, trust: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """What a rise in one sensor's log gain takes from each error, and each symbol's score and information on it.
+
+    The sensor's samples are also regressors of the others', and a blank has no signal, so this goes by the samples.
+    """
+    own = row.reshape(-1, model.sensors) * (np.arange(model.sensors) == sensor)
+    effect = model.whitened(own.ravel()).whitened
+    swing, jacobian = effect - running_mean(effect, -12, 13), trust * model.width / model.sensors
+    return effect, (errors * swing).sum(axis=1) - jacobian, (precisions * swing**2).sum(axis=1) + jacobian
 
 
 def innovations(row: Floats, model: Regression) -> Floats:
