@@ -47,7 +47,7 @@ class Decoding:
         self.response: Floats = np.array(summary.get("response", ()))
         """What one pulse adds to the samples: a row for each symbol interval."""
         self.responses = {name: np.array(rows) for name, rows in summary.get("responses", {}).items()}
-        """The same for each of several senders."""
+        """The same for each of several senders, or of several sensors and symbols."""
         self.packets: list[Packet]
         """Without `packets=True`, the whole transmission is the one packet."""
         self.bits: Bits
@@ -83,7 +83,7 @@ class Decoding:
 
     def _as_packet(self) -> Packet:
         found = {key: self.summary[key] for key in ("start", "period", "gain", "verdict", "reason", "estimated_ber")}
-        size = self._session.request.levels or 2
+        size = self._session.request.symbol_count or 2
         known, symbols = (count // (size.bit_length() - 1) for count in (self.summary["preamble_bits"], len(self.bits)))
         extent: dict[str, Any] = {"preamble": known, "symbols": symbols, "duration": symbols * found["period"]}
         return Packet(**found, **extent, payload=self.payload, doubts=tuple(self.doubts))
@@ -99,6 +99,8 @@ def decode(
     packets: bool = False,
     senders: str | Path | Mapping[str, Any] | None = None,
     levels: int | None = None,
+    positions: int | None = None,
+    species: int | None = None,
     link: str | Path | None = None,
     detector: str | type[Receiver] = "mlsd",
     truth: Any = None,
@@ -109,6 +111,7 @@ def decode(
     """Decode a sensor's trace, and judge the result. The keywords are the options of the command.
 
     `source` is any input that the command takes, an array of values (with `rate`), or a pair `(times, values)`.
+    The values may have a column for each of several sensors.
     `preamble` and `truth` are text of 0 and 1, sequences of bits, or files. Further keywords are settings of the
     source, such as `rate`, `time_unit` or `column`. `set` has those of other nodes, such as `{"tracker.memory": 7}`.
     It raises `InputError` if no signal is found, unless packets were asked for.
@@ -117,6 +120,7 @@ def decode(
         "", link=str(link) if link else None, period=period, preamble=_literal("preamble", preamble), start=start,
         reading=reading, packets=packets or senders is not None,
         senders=str(senders) if isinstance(senders, Path) else senders, levels=levels,
+        positions=positions, species=species,
         detector=detector if isinstance(detector, str) else parse_receiver(detector)[0],
         truth=_literal("truth", truth), length=length, text=text, plugins=tuple(plugins_for(detector)),
         overrides=tuple(f"{key}={json.dumps(value)}" for key, value in (set or {}).items()), keeps_drawing=True,

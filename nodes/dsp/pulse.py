@@ -17,9 +17,19 @@ def pulses(model: ChannelModel, intervals: int) -> Floats:
     return np.asarray(responses.reshape(len(responses), intervals, -1, model.sensors))
 
 
+def named_pulses(model: ChannelModel, intervals: int) -> dict[str, Floats]:
+    """Each of those on each sensor, in rows of M, under a name such as "symbol 0, sensor 2". Sensors count from 1."""
+    named = {}
+    for symbol, response in enumerate(pulses(model, intervals)):
+        for sensor in range(model.sensors):
+            parts = [f"symbol {symbol}"] * model.alphabet.own_responses + [f"sensor {sensor + 1}"] * (model.sensors > 1)
+            named[", ".join(parts)] = response[..., sensor]
+    return named
+
+
 def pulse(model: ChannelModel, intervals: int) -> Floats:
     """The first of those, in one row."""
-    return pulses(model, intervals)[0].ravel()
+    return np.ravel(pulses(model, intervals)[0])
 
 
 @kernel

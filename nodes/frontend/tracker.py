@@ -19,7 +19,7 @@ from nodes.dsp.estimation.reception import WHOLE, Plan, Reception
 from nodes.dsp.estimation.trace import Trace
 from nodes.dsp.estimation.tuning import ORDER
 from nodes.dsp.models import ChannelModel, CountModel, SensorModel
-from nodes.dsp.pulse import pulse
+from nodes.dsp.pulse import pulses
 from nodes.errors import InputError
 from nodes.formats.bits import bits_from
 from nodes.frontend.counting import Grid, poisson_grid
@@ -200,7 +200,8 @@ class Tracker(Listener):
         """A packet is held back until it is whole. Meanwhile a viewer is shown the tracker's own decisions."""
         payload = follower.fit.symbols[len(follower.opening.preamble) : follower.count - self.plan.lookahead]
         model, bits = follower.fit.model.linear_part(follower.scales), self.plan.goal.alphabet.to_bits(payload)
-        return {"bits": "".join(map(str, bits)), "response": pulse(model, 8).reshape(-1, model.width).tolist()}
+        response = pulses(model, 8)[0, ..., follower.fit.model.main_sensor]
+        return {"bits": "".join(map(str, bits)), "response": response.tolist()}
 
     def _state(self) -> dict[str, str]:
         if self.reception.follower and not self.reception.is_over:

@@ -21,7 +21,9 @@ Input = Annotated[
 ]
 Rate = Annotated[float | None, _option("HZ", "Readings a second, where they have no times.")]
 TimeUnit = Annotated[str | None, _option("s|ms|us", "The unit of times that are plain numbers.")]
-Column = Annotated[str | None, _option("NAME|N", "The readings' column, variable or observer; numbers count from 1.")]
+Column = Annotated[
+    str | None, _option("NAME|N", "The readings' column, variable or observer, or A,B for two. Numbers count from 1.")
+]
 TimeColumn = Annotated[str | None, _option("NAME|N", "The times' column, or 0 for none.")]
 Sheet = Annotated[
     str | None, _option("NAME|N", "A sheet, table, TDMS group, file in an archive or AcCoRD realization.")
@@ -50,6 +52,8 @@ def decode(
         str | None, _option("FILE", "Give the packets of the senders in this TOML file. --period is then a chip.")
     ] = None,
     levels: Annotated[int | None, _option("Q", "Release levels of a sensor's link, if more than two.")] = None,
+    positions: Annotated[int | None, _option("Q", "Each symbol is a pulse at one of Q positions.")] = None,
+    species: Annotated[int | None, _option("Q", "Each symbol is a pulse of one of Q kinds of molecule.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 unless the verdict is good.")] = False,
     rate: Rate = None,
     time_unit: TimeUnit = None,
@@ -89,7 +93,7 @@ def decode(
     reading = {"rate": rate, "time_unit": time_unit, "column": column, "time_column": time_column, "sheet": sheet}
     request = Request(
         input=source, link=link, period=period, preamble=preamble, start=start, levels=levels,
-        packets=packets or senders is not None, senders=senders,
+        positions=positions, species=species, packets=packets or senders is not None, senders=senders,
         reading=reading | {"follow": follow or None, "realtime": realtime or None},
         detector=detector, compare=compare, truth=truth, length=length, out=out, text=text, plot=plot, record=record,
         overrides=tuple(overrides or ()), plugins=tuple(plugins or ()), overwrite=overwrite, is_steered=web,

@@ -64,7 +64,7 @@ def _lines(summary: Summary, with_bits: bool) -> Iterator[tuple[str, str]]:
         nominal = summary["nominal_period"]
         origin = f"{summary['period'] / nominal - 1:+.2%} from nominal" if nominal else "found from the signal"
         yield "period", f"{summary['period']:.6g} s, {origin}"
-    if "polarity" in summary:
+    if "polarity" in summary and "symbols" not in summary.get("model", ()):
         assumed = (
             "" if summary["polarity_seen"] else " (assumed: there is no preamble, and no idle line before the bits)"
         )
@@ -73,7 +73,9 @@ def _lines(summary: Summary, with_bits: bool) -> Iterator[tuple[str, str]]:
             f"a 1 {'raises' if summary['gain'] > 0 else 'lowers'} the reading by {abs(summary['gain']):.3g}{assumed}",
         )
     if model := summary.get("model"):
-        yield "channel", f"{_MODELS[model['kind']]}; L = {model['memory']}, M = {model['samples_per_symbol']}"
+        sizes = f"L = {model['memory']}, M = {model['samples_per_symbol']}"
+        sizes += "".join(f", {model[key]} {key}" for key in ("symbols", "sensors") if key in model)
+        yield "channel", f"{_MODELS[model['kind']]}; {sizes}"
     if known := summary.get("preamble_bits"):
         right = known - summary["preamble_errors"]
         yield "fit", f"{summary['detector']} gets {right} of the {known} preamble bits right"

@@ -25,7 +25,7 @@ def packets_figure(summary: Summary, readings: list[Block]) -> "Figure":
         panels = figure.subplot_mosaic("T;P;R", height_ratios=(3, 2, 2.5))
         figure.suptitle(literal(f"{Path(summary['input']).name}: {summary['reason'] if packets else 'no packet'}"))
         trace, line = panels["T"], panels["P"]
-        trace.plot(*times_and_values(readings), color=BLUE, linewidth=0.6)
+        draw_sensors(trace, *times_and_values(readings), linewidth=0.6)
         trace.set(title="Trace", ylabel="reading")
         trace.margins(x=0)
         for packet in packets:
@@ -44,7 +44,7 @@ def readings_figure(name: str, readings: list[Block]) -> "Figure":
     with new_figure(11, 4) as figure:
         axes, stream = figure.subplots(), readings[-1].stream
         figure.suptitle(literal(f"{Path(name).name}: nothing was decoded"))
-        axes.plot(*times_and_values(readings), color=BLUE, linewidth=0.6)
+        draw_sensors(axes, *times_and_values(readings), linewidth=0.6)
         axes.set(title="Trace", xlabel="time (s)" if stream.timed or stream.rate else "number", ylabel="reading")
         axes.margins(x=0)
     return figure
@@ -52,11 +52,21 @@ def readings_figure(name: str, readings: list[Block]) -> "Figure":
 
 def times_and_values(blocks: list[Block]) -> tuple[Floats, Floats]:
     if not blocks:
-        return np.empty(0), np.empty(0)
+        return np.empty(0), np.empty((0, 1))
     readings, stream = np.concatenate([block.data for block in blocks]), blocks[-1].stream
-    return (
-        (readings[:, 0], readings[:, 1]) if stream.timed else (np.arange(len(readings)) / (stream.rate or 1), readings)
-    )
+    times = readings[:, 0] if stream.timed else np.arange(len(readings)) / (stream.rate or 1)
+    return times, stream.readings(readings)
+
+
+def draw_sensors(axes: "Axes", places: Floats, values: Floats, *style: str, **options: Any) -> None:
+    """A curve for each column. Several sensors may have any units, so each is then drawn within a lane of its own."""
+    if values.shape[1] == 1 or not len(values):
+        axes.plot(places, values, *style, color=BLUE, **options)
+        return
+    lanes = -np.arange(values.shape[1])
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    axes.plot(places, lanes + 0.9 * ((values - low) / (high - low + 1e-300) - 0.5), *style, color=BLUE, **options)
+    axes.set_yticks(lanes, [f"sensor {1 - lane}" for lane in lanes])
 
 
 def shade_doubts(axes: "Axes", doubts: Iterable[dict[str, Any]], start: float = 0, period: float = 1) -> None:

@@ -8,12 +8,18 @@ import numpy as np
 
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Array, Bits, Floats
-from nodes.dsp.pulse import pulse
+from nodes.dsp.pulse import named_pulses, pulse
 from nodes.stream import Block
 from pipeline.jobs.decode.collector import SHOWN, BitCollector, Collector
 from pipeline.jobs.decode.graph import MARGINS, SOURCE, Graph
 from pipeline.jobs.decode.summary import Summary
-from pipeline.views.decode_packets_plot import legend_above, packets_figure, shade_doubts, times_and_values
+from pipeline.views.decode_packets_plot import (
+    draw_sensors,
+    legend_above,
+    packets_figure,
+    shade_doubts,
+    times_and_values,
+)
 from pipeline.views.figures import BLACK, BLUE, GREY, ORANGE, SKY, VERMILION, literal, new_figure
 
 if TYPE_CHECKING:
@@ -23,6 +29,8 @@ if TYPE_CHECKING:
 _CLOSE_UP = 80
 """Symbols."""
 _RESPONSE = 8
+_MOST_NAMED = 8
+"""Responses in a legend."""
 _PREAMBLE: dict[str, Any] = {"color": GREY, "alpha": 0.15, "linewidth": 0}
 _ERROR: dict[str, Any] = {"color": VERMILION, "marker": "x", "linestyle": "none", "markersize": 5}
 
@@ -30,10 +38,15 @@ _ERROR: dict[str, Any] = {"color": VERMILION, "marker": "x", "linestyle": "none"
 @dataclass
 class _Symbols:
     samples: Floats
+    """By symbol, sample and sensor."""
     bits: Bits
     margins: Floats
     wrong: Array
     known: int
+
+    def heights(self, places: Array) -> Floats:
+        """At which to mark these symbols: on the curve, or between the first two sensors' lanes."""
+        return self.samples[places].mean(axis=(1, 2)) if self.samples.shape[2] == 1 else np.full(len(places), -0.5)
 
     @property
     def close_up(self) -> range:
@@ -61,6 +74,7 @@ def decoding_figure(summary: Summary, graph: Graph, collector: Collector) -> "Fi
     wrong = np.unique(np.flatnonzero(bits[:compared] != collector.truth[:compared]) // size)
     if size > 1:  # of a symbol's bits, the least sure
         margins = np.take_along_axis(margins, np.abs(margins).argmin(axis=1)[:, None], axis=1)[:, 0]
+    samples = samples.reshape(len(samples), -1, collector.drawn[graph.front][0].stream.sensors)
     symbols = _Symbols(samples, alphabet.to_symbols(bits), margins, wrong[wrong >= known], known)
     with new_figure(11, 8) as figure:
         panels = figure.subplot_mosaic("TTT;CCC;RMM", gridspec_kw={"hspace": 0.06})
@@ -83,17 +97,17 @@ def _joined(blocks: list[Block]) -> Array:
 
 def _places(samples: Floats) -> Floats:
     """Of all samples, in symbols."""
-    return np.linspace(0, len(samples), 2 * samples.size + 1)[1::2]
+    return np.linspace(0, len(samples), 2 * len(samples) * samples.shape[1] + 1)[1::2]
 
 
 def _draw_trace(axes: "Axes", summary: Summary, blocks: list[Block], symbols: _Symbols) -> None:
     start, period = summary.get("fitted_start", 0.0), summary.get("period", 1.0)
-    times, values = start + period * _places(symbols.samples), symbols.samples.ravel()
+    times, values = start + period * _places(symbols.samples), symbols.samples.reshape(-1, symbols.samples.shape[2])
     if "start" in summary:
         measured = times_and_values(blocks)
         if measured[0][-1] > start + period * symbols.known:  # or else only the lead-in was kept
             times, values = (part[measured[0] < times[-1] + 8 * period] for part in measured)
-    axes.plot(times, values, color=BLUE, linewidth=0.6)
+    draw_sensors(axes, times, values, linewidth=0.6)
     if symbols.known:
         axes.axvspan(start, start + period * symbols.known, label="preamble", **_PREAMBLE)
     doubts = [doubt for doubt in summary.get("doubts", ()) if doubt["first"] < len(symbols.bits)]
@@ -108,9 +122,7 @@ def _draw_trace(axes: "Axes", summary: Summary, blocks: list[Block], symbols: _S
         label="close-up",
     )
     if len(symbols.wrong):
-        axes.plot(
-            start + period * (symbols.wrong + 0.5), symbols.samples[symbols.wrong].mean(axis=1), label="error", **_ERROR
-        )
+        axes.plot(start + period * (symbols.wrong + 0.5), symbols.heights(symbols.wrong), label="error", **_ERROR)
     part = f", to symbol {len(symbols.bits):,}" * (len(symbols.bits) >= SHOWN)
     axes.set(title=f"Trace{part}", xlabel="time (s)" if "start" in summary else "symbol", ylabel="reading")
     axes.margins(x=0)
@@ -123,12 +135,14 @@ def _draw_close_up(axes: "Axes", symbols: _Symbols) -> None:
     across = axes.get_xaxis_transform()
     ones = [(k, 1) for k, bit in zip(shown, bits, strict=True) if bit]
     axes.broken_barh(ones, (0, 1), color=SKY, alpha=0.25, linewidth=0, transform=across, label="decided 1")
-    axes.plot(shown.start + _places(samples), samples.ravel(), ".-", color=BLUE, linewidth=0.8, markersize=3)
+    draw_sensors(
+        axes, shown.start + _places(samples), samples.reshape(-1, samples.shape[2]), ".-", linewidth=0.8, markersize=3
+    )
     for k, bit in zip(shown, bits, strict=True):
         colour = VERMILION if k in symbols.wrong else GREY if k < symbols.known else BLACK
         axes.text(k + 0.5, 0.98, str(bit), color=colour, transform=across, ha="center", va="top", fontsize=7)
     if len(wrong := np.intersect1d(symbols.wrong, shown)):
-        axes.plot(wrong + 0.5, symbols.samples[wrong].mean(axis=1), label="error", **_ERROR)
+        axes.plot(wrong + 0.5, symbols.heights(wrong), label="error", **_ERROR)
     axes.set(title="Samples and decisions", xlabel="symbol", ylabel="reading", xlim=(shown.start, shown.stop))
     axes.margins(y=0.15)
     axes.grid(False)
@@ -139,6 +153,14 @@ def _draw_response(axes: "Axes", blocks: list[Block], known: int, learnt: bool) 
     first = next((block for block in blocks if block.end > known), blocks[-1])
     curves = [(first, "after the preamble", BLUE), (blocks[-1], f"at symbol {blocks[-1].end:,}", ORANGE)]
     assert first.stream.model is not None and blocks[-1].stream.model is not None
+    model = blocks[-1].stream.model
+    if len(responses := named_pulses(model, max(_RESPONSE, model.memory))) > 1:
+        for name, response in responses.items():
+            axes.plot(_places(response), response.ravel(), linewidth=1, label=name)
+        axes.set(title="Fitted responses" if learnt else "Responses", xlabel="symbols", xlim=(0, None))
+        if len(responses) <= _MOST_NAMED:
+            axes.legend(loc="upper right", fontsize=7)
+        return
     has_changed = not np.array_equal(first.stream.model.taps, blocks[-1].stream.model.taps)
     for block, label, colour in curves if has_changed else curves[:1]:
         assert block.stream.model is not None

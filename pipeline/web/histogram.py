@@ -41,7 +41,9 @@ class Histogram:
         bits = np.full(values.shape, _UNKNOWN, np.uint8)
         if sent and len((known := sent.between(block.start, block.end)).data):
             # With several levels, ratios come one for each bit of a symbol.
-            groups = Alphabet.uniform(stream.levels).labels[known.data] if values.ndim > 1 else known.data % 2
+            # Symbols with responses of their own have an estimate for each indicator.
+            rows = Alphabet.uniform(stream.levels).labels if stream.kind == "llr" else np.eye(stream.levels)
+            groups = rows[known.data] if values.ndim > 1 else known.data % 2
             bits[known.start - block.start : known.end - block.start] = groups
         usable = np.isfinite(values)
         self._values = np.concatenate([self._values, values[usable]])[-KEPT:]

@@ -52,9 +52,7 @@ def _row(finding: Finding, status: Mapping[str, Any]) -> dict[str, Any]:
 def _readings(block: Block) -> dict[str, Any]:
     """Readings that have neither times nor a rate are placed by their numbers."""
     stream = block.stream
-    if stream.timed:
-        times, values = block.data.T
-    else:
-        times, values = np.arange(block.start, block.end) / (stream.rate or 1), block.data
+    times = block.data[:, 0] if stream.timed else np.arange(block.start, block.end) / (stream.rate or 1)
     has_times = bool(stream.timed or stream.rate)
-    return {"start": block.start, "has_times": has_times, "times": numbers(times), "values": numbers(values)}
+    readings = {"sensors": stream.sensors, "values": numbers(stream.readings(block.data))}
+    return {"start": block.start, "has_times": has_times, "times": numbers(times)} | readings

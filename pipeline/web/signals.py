@@ -1,13 +1,14 @@
 """A glimpse of a run's streams, as the page draws it: plain JSON values."""
 
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from nodes.dsp.arrays import Array
 from nodes.dsp.models import CountModel, SensorModel
-from nodes.dsp.pulse import pulse
+from nodes.dsp.pulse import named_pulses
 from nodes.frontend.packets import DOUBT, PACKET, PACKET_END
 from nodes.stream import Block, Stream
 from pipeline.runner.findings import decisions
@@ -24,6 +25,8 @@ _FULL_LANE = 64
 """Symbols that samples and bits must have in common, unless the streams are still shorter than that."""
 _RESPONSE = 8
 """Symbol intervals of a sensor's response that are drawn, at the least."""
+_MAX_RESPONSES = 8
+"""Of several symbols and sensors, that are drawn."""
 
 
 class Signals:
@@ -72,6 +75,7 @@ class Signals:
             "decided": _bits(blocks[name]),
             "sent": _bits(sent) if sent else None,
             "soft": nodes[source]["gives"] in ("soft", "llr"),
+            "indicators": bool(seen and seen.stream.kind == "soft" and not thresholds),
             "threshold": threshold,
             "thresholds": thresholds,
             "histogram": histogram.binned(threshold),
@@ -98,7 +102,10 @@ def _filled_lanes(shown: Mapping[str, Mapping[str, Any]]) -> int:
     filled = 0
     for detector in shown["detectors"].values():
         if signal := shown["signals"].get(detector["signal"]):
-            first, end = signal["start"], signal["start"] + len(signal["values"]) // signal["width"]
+            first, end = (
+                signal["start"],
+                signal["start"] + len(signal["values"]) // (signal["width"] * signal["sensors"]),
+            )
             for lane in filter(None, (detector["decided"], detector["sent"])):
                 lane_end = lane["start"] + len(lane["values"])
                 filled += min(end, lane_end) - max(first, lane["start"]) >= max(1, min(_FULL_LANE, end, lane_end))
@@ -134,23 +141,29 @@ def _spans(block: Block) -> list[dict[str, Any]]:
 
 
 def _signal(block: Block) -> dict[str, Any]:
+    """The values of several sensors take turns, and `width` counts those of one."""
     stream = block.stream
-    block = block.between(block.end - _MAX_VALUES // stream.width, block.end)
+    block = block.between(block.end - _MAX_VALUES // max(stream.width, stream.sensors), block.end)
     counts = isinstance(stream.model, CountModel)
-    common = {"kind": stream.kind, "start": block.start, "period": stream.period, "counts": counts}
+    common: dict[str, Any] = {"kind": stream.kind, "start": block.start, "period": stream.period, "counts": counts}
+    common["sensors"] = stream.sensors
     if stream.kind == "samples":
-        return common | {"width": stream.width, "values": numbers(block.data), "response": _response(stream)}
-    if stream.timed:
-        return common | {"times": numbers(block.data[:, 0]), "values": numbers(block.data[:, 1])}
-    return common | {"rate": stream.rate, "values": numbers(block.data)}
+        width = stream.width // stream.sensors
+        return common | {"width": width, "values": numbers(block.data), "response": _response(stream)}
+    common["values"] = numbers(stream.readings(block.data))
+    return common | ({"times": numbers(block.data[:, 0])} if stream.timed else {"rate": stream.rate})
 
 
 def _response(stream: Stream) -> dict[str, Any] | None:
+    """The `taps` of a lone response, or else the first few `named` ones, each in rows of M."""
     if stream.model is None:
         return None
     memory = stream.model.memory
-    intervals = max(memory, _RESPONSE) if isinstance(stream.model, SensorModel) else memory
-    return {"taps": numbers(pulse(stream.model, intervals)), "memory": memory}
+    responses = named_pulses(stream.model, max(memory, _RESPONSE) if isinstance(stream.model, SensorModel) else memory)
+    if len(responses) == 1:
+        return {"taps": numbers(responses[""]), "memory": memory}
+    named = [[name, rows.tolist()] for name, rows in islice(responses.items(), _MAX_RESPONSES)]
+    return {"named": named, "count": len(responses), "memory": memory}
 
 
 def numbers(data: Array) -> list[float | None]:

@@ -26,6 +26,8 @@ from nodes.dsp.pulse import unwhiten
 
 GUARD = 32
 """Empty symbols after a packet. They carry a receiver with up to this much delay through its last decisions."""
+BREAK_SHOWS = 5
+"""Symbols after which a break is believed. With fewer, a spike near the end would cut real symbols off."""
 
 _SILENCE = 32.0
 """The log odds of an idle line against random symbols that end a packet: 47 clear zeros. A payload may have fewer."""
@@ -186,7 +188,10 @@ class Follower:
     def _idleness(self) -> tuple[int, Floats]:
         """A symbol's number, and from it on the running sum of the log odds of an idle line against random symbols."""
         known = max(0, len(self.opening.preamble) - self.offset)
-        idle = self.fit.probabilities[known:, 0] * len(self.fit.model.shares)
+        idle = self.fit.probabilities[:, 0].copy()
+        if self.fit.model.alphabet.own_responses:
+            idle[_broken_off(self.fit) :] = 1
+        idle = idle[known:] * len(self.fit.model.shares)
         return self.offset + known, np.append(0, np.cumsum(np.log(np.maximum(idle, 1e-15))))
 
     def _challenge(self, trace: Trace, end: int, is_last: bool) -> list[Doubt]:
@@ -225,6 +230,18 @@ class Follower:
             Piece(row[first:end], model if factors[first] == 1 else _noisier(model, factors[first]))
             for first, end in zip([0, *changes], [*changes, len(row)], strict=True)
         ]
+
+
+def _broken_off(fit: Fit) -> int:
+    """Where the signal broke off, if nothing but runs and misfits follow a large misfit; otherwise the fit's length.
+
+    The model learns little of an idle line from symbols that are all pulses, and may explain one by a run or a jump.
+    """
+    is_sound = (fit.misfits < tuning.POOR_FIT) & (fit.runs == 0) & (fit.symbols > 0)
+    is_sound[1:] &= fit.misfits[:-1] < 2 * tuning.POOR_FIT
+    since = int(np.flatnonzero(is_sound).max(initial=0))
+    spikes = since + np.flatnonzero(fit.misfits[since : len(fit) - BREAK_SHOWS] > 2 * tuning.POOR_FIT)
+    return int(spikes[0]) if len(spikes) else len(fit)
 
 
 def _unwhitened(whitened: Floats, model: SensorModel, past: Floats) -> Floats:

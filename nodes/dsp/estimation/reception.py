@@ -13,7 +13,7 @@ import numpy as np
 from nodes.dsp.arrays import Floats
 from nodes.dsp.estimation import tuning
 from nodes.dsp.estimation.acquisition import KEPT_BEFORE, Acquisition, Survey
-from nodes.dsp.estimation.follower import Follower, Release
+from nodes.dsp.estimation.follower import BREAK_SHOWS, Follower, Release
 from nodes.dsp.estimation.search.goal import Goal
 from nodes.dsp.estimation.search.search import Lock
 from nodes.dsp.estimation.trace import Trace
@@ -141,7 +141,7 @@ class Reception:
                 continue
             end = follower.count - plan.lookahead
             if plan.goal.alphabet.own_responses and not plan.length:  # No symbol stands for an idle line.
-                end = min(end, follower.likeliest_end(follower.count) - 1)
+                end = min(end, follower.likeliest_end(follower.count) - BREAK_SHOWS - 1)
             if plan.packets:  # held back until it is whole, unless it is very long
                 end = follower.count - WHOLE // 4 - plan.wait if follower.count > follower.released + WHOLE else 0
             if (end := min(end, (plan.length or end + 1) - 1)) > follower.released:

@@ -182,7 +182,7 @@ class PacketCollector(Collector):
             score.estimate.add_rate(packet.estimated_ber, len(packet.payload))
             score.payload.count(truth[: len(packet.payload)], packet.payload[: len(truth)])
             score.packet_alignments.append(
-                align(truth, packet.payload, 0, (self._request.levels or 2).bit_length() - 1)
+                align(truth, packet.payload, 0, (self._request.symbol_count or 2).bit_length() - 1)
             )
         self.packets.append(packet := decided[chosen])
         self._file.write(bytes(np.concatenate((self.preamble, packet.payload)) + ord("0")) + b"\n")

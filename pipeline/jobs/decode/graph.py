@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nodes.base import NOTHING
+from nodes.dsp.alphabet import SIZES
 from nodes.errors import InputError, suggestion
 from nodes.limits import MAX_LEARNT_MEMORY
 from nodes.sources.serial_port import is_serial_port
@@ -34,7 +35,7 @@ _LIVE_TRELLIS_DELAY = 5
 """Symbols. With the tracker's live delay, a bit is out within 12; more would decide a weak signal slightly better."""
 _OPTIONS = {
     **{f"{SOURCE}.{key}": f"--{key.replace('_', '-')}" for key in ("rate", "time_unit", "column", "time_column")},
-    **{f"{TRACKER}.{key}": f"--{key}" for key in ("period", "start", "preamble", "levels")},
+    **{f"{TRACKER}.{key}": f"--{key}" for key in ("period", "start", "preamble", "levels", "positions", "species")},
     f"{DESPREADER}.period": "--period",
     "sampler.period": "--period",
     "sampler.offset": "--start",
@@ -63,7 +64,8 @@ class GraphBuilder:
         link = [key for key in self._overrides if key.startswith("link.")]
         self.base = base.with_values({key: self._overrides.pop(key) for key in link})
         self._shared = {key: table for key, table in self.base.to_dict().items() if key in ("link", "plugins")}
-        self.nodes: Tables = {SOURCE: _source(request, self.base.registry) | self.overrides_of(SOURCE)}
+        sensors = self.base.link.sensors if request.link else 1
+        self.nodes: Tables = {SOURCE: _source(request, self.base.registry, sensors) | self.overrides_of(SOURCE)}
         source = _config(self._shared | {"nodes": self.nodes}).build(SOURCE)
         self.stream: Stream = source.describe(NOTHING)
         if self.stream.kind not in ("trace", "samples"):
@@ -81,7 +83,8 @@ class GraphBuilder:
         request = self._request
         return self.add(
             TRACKER, preamble=request.preamble, period=request.period, start=request.start, packets=request.packets,
-            length=request.length, levels=request.levels, frames=frames,
+            length=request.length, levels=request.levels, positions=request.positions, species=request.species,
+            frames=frames,
         )  # fmt: skip
 
     def overrides_of(self, node: str) -> dict[str, Any]:
@@ -111,8 +114,10 @@ def build(request: Request) -> Graph:
         return Graph(builder.config(), DESPREADER, [DESPREADER], builder.is_live)
     front = _add_front_end(builder, request)
     chosen, given = parse_receiver(request.detector)
-    has_levels = (request.levels or (builder.stream.model or builder.base.link.model()).alphabet.size) > 2
-    others = (PAPER_RECEIVERS if has_levels else COMPARED) if request.compare else (JUDGED,) if request.packets else ()
+    known = builder.stream.model or builder.base.link.model()
+    is_plain = (request.levels or known.alphabet.size) == 2 and builder.stream.sensors == 1
+    is_plain &= not (request.positions or request.species or known.alphabet.own_responses)
+    others = (COMPARED if is_plain else PAPER_RECEIVERS) if request.compare else (JUDGED,) if request.packets else ()
     receivers = list(dict.fromkeys([chosen, *others]))
     for name in receivers:
         settings = next((dict(spec.settings) for spec in builder.base.nodes.values() if spec.type == name), {})
@@ -127,8 +132,7 @@ def build(request: Request) -> Graph:
     if front == TRACKER:
         is_needed = receivers != [JUDGED] or builder.stream.kind == "samples"
     else:
-        model = builder.stream.model or builder.base.link.model()
-        is_needed = model.memory * model.alphabet.bits_per_symbol <= _CHEAP_MEMORY or model.memory <= 5
+        is_needed = known.memory * known.alphabet.bits_per_symbol <= _CHEAP_MEMORY or known.memory <= 5
     if (is_needed or request.is_drawn) and not request.packets:
         builder.nodes[MARGINS] = {"type": "map", "input": front, "memory": MAX_LEARNT_MEMORY}
     return Graph(builder.config(), front, receivers, builder.is_live, hidden)
@@ -169,6 +173,8 @@ def _add_front_end(builder: GraphBuilder, request: Request) -> str:
         if stream.kind == "samples" and (request.preamble is None or request.packets):
             raise InputError(f"{request.input}: holds samples with no channel; give --preamble BITS or --link CONFIG")
         return builder.add_tracker()
+    for option in (option for option in ("positions", "species") if getattr(request, option)):
+        raise InputError(f"--{option} is for a sensor's trace; over a known link, link.{option} says so")
     if request.packets:
         raise InputError("--packets is for a sensor's trace, and not for counts over a known link")
     return builder.add("sampler", period=request.period, offset=request.start) if stream.kind == "trace" else SOURCE
@@ -187,7 +193,8 @@ def _renamed(key: str) -> str:
     return re.sub(r"^synchronizer\.", f"{TRACKER}.", key.removeprefix("nodes."))
 
 
-def _source(request: Request, registry: Registry) -> dict[str, Any]:
+def _source(request: Request, registry: Registry, sensors: int) -> dict[str, Any]:
+    """`sensors` are those of a known link. Kinds of molecule have one each too, unless the columns are named."""
     if request.input.startswith(("tcp://", "ipc://")):
         kind, key, noun = "socket_source", "address", "a socket"
     elif is_serial_port(request.input):
@@ -197,4 +204,7 @@ def _source(request: Request, registry: Registry) -> dict[str, Any]:
     settings = _given(request.reading)
     for option in settings.keys() - registry.find(kind).Settings.model_fields.keys():
         raise InputError(f"--{option.replace('_', '-')} does not apply to {noun}")
-    return {"type": kind, key: request.input, "counts": request.link is not None} | settings
+    if request.species in SIZES and "column" not in settings:
+        sensors = request.species
+    source = {"type": kind, key: request.input, "counts": request.link is not None}
+    return source | ({"sensors": sensors} if sensors > 1 else {}) | settings

@@ -30,6 +30,8 @@ _SAVED: dict[str, Any] = {
     "period": int | float,
     "start": int | float,
     "levels": int,
+    "positions": int,
+    "species": int,
     "length": int,
     "packets": bool,
     "text": bool,

@@ -36,6 +36,13 @@ class Request:
     """Keep what a figure needs, though no file is named for one."""
     is_steered: bool = False
     """Other threads are to watch it, and may swap its detector."""
+    positions: int | None = None
+    species: int | None = None
+
+    @property
+    def symbol_count(self) -> int | None:
+        """Q, where an option gives it."""
+        return self.levels or self.positions or self.species
 
     @property
     def is_drawn(self) -> bool:

@@ -33,6 +33,6 @@ def _tables_in(path: Path) -> dict[str, Any]:
 
 def _refuse_other_options(request: Request) -> None:
     unused = Request(request.input)
-    for option in ("link", "preamble", "start", "length", "levels", "detector", "compare"):
+    for option in ("link", "preamble", "start", "length", "levels", "positions", "species", "detector", "compare"):
         if getattr(request, option) != getattr(unused, option):
             raise InputError(f"--{option} does not go with --senders, whose file describes the packets")

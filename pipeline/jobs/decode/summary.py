@@ -10,7 +10,7 @@ from nodes.base import Node, Receiver
 from nodes.dsp.estimation.model.counts import dispersion
 from nodes.dsp.estimation.verdict import GOOD_BELOW, Verdict, worst
 from nodes.dsp.models import CountModel
-from nodes.dsp.pulse import average, pulse
+from nodes.dsp.pulse import average, named_pulses
 from nodes.frontend.packets import Packet
 from pipeline.config.receivers import receiver_head
 from pipeline.jobs.decode.collector import BitCollector, Collector, PacketCollector, Score, as_text
@@ -44,8 +44,13 @@ def summarize(
     summary["gaps"] = {key: value for key, value in front.items() if "gap" in key or key == "doubtful"}
     if (model := nodes[graph.front].output.model) and front.get("found", True):
         kind = front.get("model", "sensor") if graph.front == TRACKER else "known"
-        summary["model"] = {"kind": kind, "memory": model.memory, "samples_per_symbol": model.width}
-        summary["response"] = pulse(model, max(_RESPONSE, model.memory)).reshape(-1, model.width).tolist()
+        summary["model"] = {"kind": kind, "memory": model.memory, "samples_per_symbol": model.samples_per_symbol}
+        summary["model"] |= {"sensors": model.sensors} if model.sensors > 1 else {}
+        summary["model"] |= {"symbols": model.alphabet.size} if model.alphabet.own_responses else {}
+        responses = named_pulses(model, max(_RESPONSE, model.memory))
+        summary["response"] = max(responses.values(), key=lambda rows: np.abs(rows).max()).tolist()
+        if len(responses) > 1:
+            summary["responses"] = {name: rows.tolist() for name, rows in responses.items()}
     if isinstance(collector, PacketCollector):
         summary |= _packets(request, collector.packets, front, summary["source"])
     elif isinstance(collector, BitCollector):
@@ -141,8 +146,10 @@ def _misfit(model: CountModel, collector: BitCollector, bits: int) -> str | None
         return f"The counts average {found:.3g}, where random bits over this link give {usual:.3g}."
     counts = np.concatenate(collector.first_samples)[: bits // size]
     decided = np.frombuffer(collector.first_bits, np.uint8)[: len(counts) * size] - ord("0")
-    levels = model.alphabet.levels[model.alphabet.to_symbols(decided)]
-    means = model.noise + np.column_stack([np.convolve(levels, taps)[: len(levels)] for taps in model.taps.T])
+    symbols = model.alphabet.to_symbols(decided)
+    means = np.full((len(symbols), model.width), model.noise)
+    for lag, responses in enumerate(model.alphabet.by_symbol(model.taps)[: len(symbols)]):
+        means[lag:] += responses[symbols[: len(symbols) - lag]]
     if (scatter := dispersion(counts[: len(means)], means)) > _MOST_DISPERSION and len(means) > 32:
         return f"Around the decided bits, the counts vary {scatter:.2g} times as much as this link allows."
     return None

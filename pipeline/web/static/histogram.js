@@ -7,8 +7,9 @@ import { colour } from "./theme.js";
 
 // Several levels take the two colours in turn, so that neighbours always differ.
 const GROUPS = [["zeros", "zero"], ["ones", "accent"], ["unknown", "muted"]];
+const INDICATORS = ["of another symbol", "of the symbol sent", "symbol unknown"];
 const labelsOf = (levels) =>
-  levels > 2 ? ["even level sent", "odd level sent", "level unknown"] : ["sent 0", "sent 1", "bit unknown"];
+  levels > 2 ? ["even symbol sent", "odd symbol sent", "symbol unknown"] : ["sent 0", "sent 1", "bit unknown"];
 
 export class Histogram {
   #plot = new Plot("#histogram");
@@ -16,7 +17,7 @@ export class Histogram {
   #ranges = {};
 
   show({ signals, detectors, status }, { detector: name }) {
-    const { histogram, soft = true, thresholds, decided, receiver, signal } = detectors.get(name) ?? {};
+    const { histogram, soft = true, thresholds, indicators, decided, receiver, signal } = detectors.get(name) ?? {};
     setText(find("#histogram h2"), soft ? "Equalizer output" : "Detector input");
     find("#histogram").hidden = !histogram;
     if (!histogram) return;
@@ -34,8 +35,9 @@ export class Histogram {
     const layout = { x: soft ? "Soft value" : `Sample at the peak (${unit})` };
     this.#plot.show(layout, (plain) => this.#options(plain), [edges, ...shares], this.#ranges);
     const hasRatios = status.nodes.find((node) => node.name === name)?.gives === "llr";
-    this.#plot.note(soft || hasRatios ? `${whole(total)} symbols` : `${receiver ?? name} has no soft values`);
-    const labels = labelsOf(soft ? thresholds.length + 1 : decided.levels);
+    const amount = `${whole(total)} ${indicators ? "estimates" : "symbols"}`;
+    this.#plot.note(soft || hasRatios ? amount : `${receiver ?? name} has no soft values`);
+    const labels = indicators ? INDICATORS : labelsOf(soft ? thresholds.length + 1 : decided.levels);
     const keys = GROUPS.map(([, name], index) => ["area", name, labels[index]]);
     const groups = keys.filter((_, index) => counts[index].some(Boolean));
     const cuts = thresholds.length > 1 ? "thresholds" : thresholds.map((value) => `threshold ${short(value)}`)[0];

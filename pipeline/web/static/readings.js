@@ -44,11 +44,14 @@ export class Readings {
     return [chosen.map((at) => this.#times[at]), values];
   }
 
-  /** A log that `decode` reads. */
-  toCsv() {
-    const lines = [this.hasTimes ? "time_s,reading" : "reading"];
-    for (let at = this.first - this.#origin; at < this.end - this.#origin; at++) {
-      lines.push(this.hasTimes ? `${this.#times[at]},${this.#values[at]}` : this.#values[at]);
+  /** A log that `decode` reads, with a column for each of the sensors of one source. */
+  static toCsv(sensors) {
+    const [one] = sensors;
+    const names = sensors.map((_, index) => (sensors.length > 1 ? `reading_${index + 1}` : "reading"));
+    const lines = [one.hasTimes ? ["time_s", ...names] : names];
+    for (let at = one.first - one.#origin; at < one.end - one.#origin; at++) {
+      const values = sensors.map((sensor) => sensor.#values[at]);
+      lines.push(one.hasTimes ? [one.#times[at], ...values] : values);
     }
     return `${lines.join("\n")}\n`;
   }

@@ -16,7 +16,14 @@ export class Response {
     find("#response").hidden = !learner && name === undefined;
     const period = receptions.find(({ node }) => node === (learner?.name ?? name))?.period;
     if (learner && (!final || name === undefined)) this.#showReported(reportedResponses(learner.report), period);
+    else if (signals.get(name)?.response.named) this.#showSeveral(signals.get(name), period);
     else if (name !== undefined) this.#showModel(name, signals.get(name), period ?? signals.get(name).period);
+  }
+
+  #showSeveral({ response: { named, count, memory }, width, counts, period: nominal }, period) {
+    this.#showReported(named, period ?? nominal, counts ? "Expected molecules" : "Sensor reading");
+    const part = count > named.length ? `, the first ${named.length} of ${count}` : "";
+    this.#plot.note(`L = ${memory}, M = ${width}${part}`);
   }
 
   #showModel(name, { response: { taps, memory }, width, counts }, period) {
@@ -36,12 +43,12 @@ export class Response {
   }
 
   /** Each response is a row of samples for each interval. */
-  #showReported(responses, period) {
+  #showReported(responses, period, y = "Sensor reading") {
     const curves = responses.map(([, rows]) => [0, ...rows.flat()]);
     const [[, [firstRow]]] = responses;
     const count = Math.max(...curves.map(({ length }) => length - 1));
     const { unitName, times } = timeAxis(count, firstRow.length, period);
-    const layout = { x: `Time (${unitName})`, count: curves.length };
+    const layout = { x: `Time (${unitName})`, y, count: curves.length };
     this.#range = steadyRange(curves.flat(), this.#range);
     const data = [times, ...curves.map((curve) => times.map((_, index) => curve[index] ?? null))];
     this.#plot.show(layout, reportedOptions, data, { x: [0, times.at(-1)], y: this.#range });
@@ -76,7 +83,7 @@ function modelOptions({ x, y, dots }) {
   };
 }
 
-function reportedOptions({ x, count }) {
+function reportedOptions({ x, y, count }) {
   const series = Array.from({ length: count }, (_, index) => ({ stroke: ink(seriesColour(index)), width: 1.6 }));
-  return { x: { label: x }, y: { label: "Sensor reading" }, series };
+  return { x: { label: x }, y: { label: y }, series };
 }

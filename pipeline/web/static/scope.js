@@ -3,12 +3,14 @@
 import { find, isPressed, onToggle, setOptions, setText } from "./dom.js";
 import { duration, prefixFor, whole } from "./format.js";
 import { Plot, fitted, gutter, ink, steadyRange } from "./plot.js";
-import { colour } from "./theme.js";
+import { colour, seriesColour } from "./theme.js";
 
 const LANE_HEIGHT = 16;
 const READINGS_A_SYMBOL = 4; // what the span stands for in a trace, whose symbols may not be known yet
 
 const bitAt = (bits, index) => bits?.values[index - bits.start];
+const bySensor = (values, sensors) =>
+  Array.from({ length: sensors }, (_, sensor) => values.filter((_, index) => index % sensors === sensor));
 const isWrong = (lane, index) => Math.abs(bitAt(lane?.decided, index) - bitAt(lane?.sent, index)) > 0;
 
 export class Scope {
@@ -53,7 +55,7 @@ export class Scope {
   }
 
   #drawSamples(name, signal, span) {
-    const { start, width, period } = signal;
+    const { start, width, period, sensors } = signal;
     const { detectors, status } = this.#frame;
     const focus = detectors.get(this.#detector);
     const lanes = lanesOf(this.#frame, name, focus);
@@ -61,49 +63,56 @@ export class Scope {
     const undecided = status.nodes.find((node) => node.name === name).speed > span ? 0 : span / 2;
     const range = sharedRange(signal, lanes, undecided, focus?.decided.spans ?? []);
     const first = firstShown(range, span, isPressed(find("#trigger")) ? focus : null);
-    const values = signal.values.slice((first - start) * width, (first - start + span) * width);
+    const row = width * sensors;
+    const curves = bySensor(signal.values.slice((first - start) * row, (first - start + span) * row), sensors);
     this.#view = { first, span, lanes, focus };
     const layout = { x: "Time (symbol intervals)", dots: span * width <= 200, lanes: lanes.length };
-    this.#plotValues(signal, layout, [values.map((_, index) => (index + 0.5) / width), values], [0, span]);
+    this.#plotValues(signal, layout, [curves[0].map((_, index) => (index + 0.5) / width), ...curves], [0, span]);
     this.#plot.note(`from symbol ${whole(first)}${period ? ` · ${duration(period)} each` : ""}`);
   }
 
   #drawTrace(signal, span) {
-    const values = signal.values.slice(-span);
-    const times = signal.times?.slice(-span) ?? values.map((_, index) => index / (signal.rate ?? 1));
+    const curves = bySensor(signal.values.slice(-span * signal.sensors), signal.sensors);
+    const times = signal.times?.slice(-span) ?? curves[0].map((_, index) => index / (signal.rate ?? 1));
     const length = times.at(-1) - times[0] || 1;
     const timed = signal.times || signal.rate;
     const [unit, prefix] = timed ? prefixFor(Math.min(length, 1)) : [1];
     const x = timed ? `Time from the latest reading (${prefix}s)` : "Readings from the latest";
     const layout = { x, dots: false, lanes: 0 };
-    this.#plotValues(signal, layout, [times.map((time) => (time - times.at(-1)) / unit), values], [-length / unit, 0]);
-    this.#plot.note(`to reading ${whole(signal.start + signal.values.length)}`);
+    const places = times.map((time) => (time - times.at(-1)) / unit);
+    this.#plotValues(signal, layout, [places, ...curves], [-length / unit, 0]);
+    this.#plot.note(`to reading ${whole(signal.start + signal.values.length / signal.sensors)}`);
   }
 
   #plotValues(signal, layout, data, x) {
     const y = signal.counts ? "Molecules" : "Sensor reading";
-    this.#range = steadyRange(data[1], this.#range);
+    this.#range = steadyRange(data.slice(1).flat(), this.#range);
     find("#scope .plot").style.setProperty("--lanes", `${layout.lanes * LANE_HEIGHT}px`);
-    this.#plot.show({ ...layout, y }, (plain) => this.#options(plain), data, { x, y: this.#range });
+    const { sensors } = signal;
+    this.#plot.show({ ...layout, y, sensors }, (plain) => this.#options(plain), data, { x, y: this.#range });
+    const keys = data.slice(1).map((_, sensor) => ["line", seriesColour(sensor), `sensor ${sensor + 1}`]);
+    this.#plot.key(sensors > 1 ? keys : []);
   }
 
-  #options({ x, y, dots, lanes }) {
-    const points = { show: dots, size: 4, width: 0, fill: ink("accent") };
+  #options({ x, y, dots, lanes, sensors }) {
+    const points = { show: dots, size: 4, width: 0 };
+    const curve = (name) => ({ stroke: ink(name), width: 1.4, points: { ...points, fill: ink(name) } });
+    const several = Array.from({ length: sensors }, (_, sensor) => curve(seriesColour(sensor)));
     return {
       x: { label: x },
       y: { label: y, size: gutter(lanes ? 64 : 38) },
       padding: [12 + lanes * LANE_HEIGHT, 12, 0, 0],
-      series: [{ stroke: ink("accent"), fill: ink("accent", 0.08), width: 1.4, points }],
+      series: sensors > 1 ? several : [{ ...curve("accent"), fill: ink("accent", 0.08) }],
       overlay: lanes && ((pen, area) => paintLanes(pen, area, this.#view)),
     };
   }
 }
 
 /** The symbols that the samples share with the lanes of decisions, and up to `undecided` more. */
-function sharedRange({ start, width, values }, lanes, undecided, stretches) {
+function sharedRange({ start, width, sensors, values }, lanes, undecided, stretches) {
   // What follows a packet that has ended is only padding.
   const packet = stretches.findLast(({ kind }) => kind === "packet");
-  const end = Math.min(start + values.length / width, packet?.text ? packet.end + 2 : Infinity);
+  const end = Math.min(start + values.length / width / sensors, packet?.text ? packet.end + 2 : Infinity);
   const ends = lanes.filter((lane) => lane.signal).map(({ decided }) => decided.start + decided.values.length);
   return [start, Math.min(end, ...ends.filter((last) => last > start).map((last) => last + undecided))];
 }

@@ -13,6 +13,7 @@ const MOST_POINTS = 1500;
 export class Trace {
   #plot = new Plot("#trace");
   #byNode = new Map();
+  #siblings = new Map(); // For each sensor, all those of its source.
   #frame = null;
   #count = USUAL_COUNT;
   #end = Infinity;
@@ -35,9 +36,14 @@ export class Trace {
   }
 
   absorb({ traces, kept_readings: kept }) {
-    for (const trace of traces) {
-      if (!this.#byNode.has(trace.node)) this.#byNode.set(trace.node, new Readings(kept));
-      this.#byNode.get(trace.node).add(trace);
+    for (const { node, sensors, values, ...trace } of traces) {
+      const numbered = Array.from({ length: sensors }, (_, sensor) => `${node}, sensor ${sensor + 1}`);
+      const names = sensors > 1 ? numbered : [node];
+      names.forEach((name, sensor) => {
+        if (!this.#byNode.has(name)) this.#byNode.set(name, new Readings(kept));
+        this.#byNode.get(name).add({ ...trace, values: values.filter((_, index) => index % sensors === sensor) });
+        this.#siblings.set(name, names);
+      });
     }
   }
 
@@ -101,7 +107,8 @@ export class Trace {
   }
 
   #save() {
-    const href = URL.createObjectURL(new Blob([this.#readings.toCsv()], { type: "text/csv" }));
+    const sensors = this.#siblings.get(find("#sensor").value).map((name) => this.#byNode.get(name));
+    const href = URL.createObjectURL(new Blob([Readings.toCsv(sensors)], { type: "text/csv" }));
     element("a", { href, download: "readings.csv" }).click();
     URL.revokeObjectURL(href);
   }

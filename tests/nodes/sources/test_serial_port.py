@@ -303,3 +303,9 @@ def test_a_port_that_is_absent_or_busy_is_named(plug, tmp_path):
         SerialSource(port=str(tmp_path / "ttyACM9")).check()
     with pytest.raises(InputError, match="another program, such as a serial monitor, is using this port"):
         SerialSource(port=plug().port).open(NOTHING)
+
+
+def test_a_line_may_hold_several_sensors(plug):
+    device = plug(column="b,a", rate=10)
+    device.send(b"".join(b"a=%d b=%d\r\n" % (500 + n % 3, 20 + n % 2) for n in range(40)))
+    assert drain(device.source, 36)[-6:].tolist() == [[20 + n % 2, 500 + n % 3] for n in range(30, 36)]

@@ -282,3 +282,18 @@ def test_binding_takes_over_nothing_and_leaves_nothing(listen, address):
     with pytest.raises(InputError, match="a file of that name exists"):
         listen()
     assert path.read_text() == "results"
+
+
+@pytest.mark.parametrize(
+    ("settings", "message", "expected"),
+    [
+        ({}, [[1, 2], [3, 4]], [[1, 2], [3, 4]]),
+        ({}, [[5, 1, 2], [6, 3, 4]], [[0, 1, 2], [1, 3, 4]]),
+        ({"format": "raw", "bind": True}, np.arange(4, dtype="f4").tobytes(), [[0, 1], [2, 3]]),
+    ],
+    ids=["rows", "timed rows", "raw"],
+)
+def test_a_message_may_hold_several_sensors(listen, send, settings, message, expected):
+    source = listen(sensors=2, placeholders="keep", **settings)
+    send(message)
+    assert drain(source, 2).tolist() == expected

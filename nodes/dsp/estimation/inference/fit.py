@@ -212,7 +212,9 @@ class Fit:
 
         for sensor in (sensor for sensor in range(model.sensors) if sensor != main):
             effect, scores, information = _own_gain(model, row, sensor, errors, precisions, self.trust)
-            gain = smoothing_move(_GAIN, self.log_gains[:, sensor] - self.log_gains[:, main], scores, information, paces)
+            gain = smoothing_move(
+                _GAIN, self.log_gains[:, sensor] - self.log_gains[:, main], scores, information, paces
+            )
             self.log_gains[:, sensor] += gain.change
             self.curves_price -= gain.evidence
             errors -= precisions * effect * gain.change[:, None]

@@ -73,6 +73,7 @@ def _lines(trace: Trace, start: float, end: float, shortest: float, longest: flo
         feature = clipped(own, 0.02)  # a spike would drown the line
         power = np.abs(np.fft.rfft(feature - feature.mean(), size)[nearby]) ** 2
         strengths = np.maximum(strengths, power * math.log(2) / (np.median(power) + 1e-300))
+    strengths -= math.log(samples.shape[1])  # Each further column is one more chance for noise.
     peaks = 1 + np.flatnonzero((strengths[1:-1] > strengths[:-2]) & (strengths[1:-1] >= strengths[2:]))
     peaks = peaks[(periods[nearby[peaks]] >= shortest) & (periods[nearby[peaks]] <= longest)]
     return [Line(float(strengths[at]), float(periods[nearby[at]])) for at in peaks[np.argsort(-strengths[peaks])[:4]]]
