@@ -12,7 +12,6 @@ def test_a_link_of_two_by_two_shows_each_sensor_and_each_response(watch, visit):
     expect(page.locator("#response .key")).to_contain_text("symbol 3, sensor 2")
     page.get_by_role("button", name="dfe").click()
     expect(page.locator("#histogram .key")).to_have_text("of another symbolof the symbol sent")
-    page.screenshot(path="/tmp/sy/w1.png", full_page=True)
 
 
 def test_the_readings_of_two_chemicals_are_shown_and_saved(watch, visit, tmp_path):
@@ -23,7 +22,6 @@ def test_the_readings_of_two_chemicals_are_shown_and_saved(watch, visit, tmp_pat
     expect(page.locator(".verdict")).to_contain_text("good")
     expect(page.locator("#sensor option")).to_have_text(["source, sensor 1", "source, sensor 2"])
     expect(page.locator("#trace .note")).to_contain_text(f"of {len(rows):,}")
-    page.screenshot(path="/tmp/sy/w2.png", full_page=True)
     with page.expect_download() as saving:
         page.get_by_role("button", name="Save readings").click()
     assert np.allclose(np.loadtxt(saving.value.path(), delimiter=",", skiprows=1), rows)
