@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import molstream
+from benchmarks.levels_figure import label_panels
 from pipeline.views.figures import BLACK, BLUE, ORANGE, VERMILION, new_figure, save_figure
 
 FIGURE = Path(__file__).parents[1] / "docs/images/keyings.png"
@@ -23,7 +24,9 @@ def measure(keys: dict[str, Any], bits: int) -> list[float]:
     link |= {"memory": BITS_OF_MEMORY // bits}
     pulses = [round(budget * bits / molstream.Link(**link).alphabet.mean) for budget in MOLECULES_PER_BIT]
     settings = {f"link.{key}": value for key, value in link.items()}
-    curve = molstream.sweep(vary={"link.molecules": pulses}, receivers=["mlsd"], set=settings, rare=True, errors=100, workers=1)
+    curve = molstream.sweep(
+        vary={"link.molecules": pulses}, receivers=["mlsd"], set=settings, rare=True, errors=100, workers=1
+    )
     return [row["ber"] for row in curve.rows]
 
 
@@ -34,11 +37,7 @@ def main() -> None:
                 rates = measure({key: 2**bits} | others, bits)
                 axes.semilogy(MOLECULES_PER_BIT, rates, color=color, marker=marker, markersize=4, label=label)
                 print(f"{2**bits} {label}:", *(f"{rate:.1e}" for rate in rates))
-            axes.set(title=f"{2**bits} symbols", xlabel="mean molecules a bit", xlim=(0, None), ylim=(1e-12, 0.5))
-            axes.xaxis.set_major_formatter("{x:,.0f}")
-            axes.locator_params("x", nbins=4)
-        figure.axes[0].set_ylabel("bit error rate")
-        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        label_panels(figure, ("2 symbols", "4 symbols"))
     save_figure(figure, FIGURE)
 
 

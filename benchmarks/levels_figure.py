@@ -1,7 +1,10 @@
 """Draw docs/images/levels.png: two and four levels on the paper's link, for the same molecules a bit."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+from matplotlib.figure import Figure
 
 import molstream
 from pipeline.views.figures import BLACK, BLUE, GREY, VERMILION, new_figure, save_figure
@@ -33,13 +36,18 @@ def main() -> None:
                 rates = [row["ber"] for row in rows if row["receiver"] == receiver]
                 axes.semilogy(MOLECULES_PER_BIT, rates, color=color, marker=marker, markersize=4, label=label)
                 print(f"{label}, {receiver}:", *(f"{rate:.1e}" for rate in rates))
-        for receiver, axes in panels.items():
-            axes.set(title=receiver, xlabel="mean molecules a bit", xlim=(0, None), ylim=(1e-12, 0.5))
-            axes.xaxis.set_major_formatter("{x:,.0f}")
-            axes.locator_params("x", nbins=4)
-        figure.axes[0].set_ylabel("bit error rate")
-        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        label_panels(figure, RECEIVERS)
     save_figure(figure, FIGURE)
+
+
+def label_panels(figure: Figure, titles: Sequence[str]) -> None:
+    """For panels of error rates against molecules a bit, which share their curves' labels."""
+    for title, axes in zip(titles, figure.axes, strict=True):
+        axes.set(title=title, xlabel="mean molecules a bit", xlim=(0, None), ylim=(1e-12, 0.5))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.locator_params("x", nbins=4)
+    figure.axes[0].set_ylabel("bit error rate")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
 if __name__ == "__main__":
