@@ -20,6 +20,8 @@ from benchmarks.report import table
 from nodes.dsp.alphabet import Alphabet
 from nodes.dsp.arrays import Bits, Floats
 from nodes.dsp.response import TaylorPipe
+from nodes.link.fitted import FittedLink
+from pipeline.jobs.fit.prediction import known_rates
 
 PERIODS = (0.7, 0.5, 0.4, 0.3, 0.22)
 """As shares of the fitted one. The pulses stay as they are."""
@@ -140,10 +142,25 @@ def short() -> str:
     return table(["Recording", "Errors", "Verdict"], rows)
 
 
+def chips() -> str:
+    """Each chip of a salt-water testbed's code as a bit: what `decode` makes of a trace, and what its channel allows."""
+    rows = []
+    for run in (run for run in recordings() if run.group == "single" and 0.08 < run.period < 0.11):
+        trace, rates = tuple(run.trace().T), ["not found", "not found"]
+        with suppress(molstream.InputError):
+            found = molstream.decode(trace, period=run.period, preamble=run.sent[: run.known], truth=run.sent)
+            rates[0] = f"{found.summary['ber']:.1%}"
+        with suppress(molstream.InputError):
+            link = FittedLink.parse(molstream.fit(trace, period=run.period, truth=run.sent).config["link"])
+            rates[1] = f"{known_rates(link, ['mlsd'], 5000)['mlsd']['ber']:.1%}"
+        rows.append([run.name, *rates])
+    return table(["Recording", "Decoded", "Its fitted link, with the channel known"], rows)
+
+
 def measure(rounds: int) -> str:
-    return "\n\n".join([population(), pipe(), *([real(), short()] if FOLDER.exists() else [])])
+    return "\n\n".join([population(), pipe(), *([real(), short(), chips()] if FOLDER.exists() else [])])
 
 
 if __name__ == "__main__":
-    part: Any = {"population": population, "pipe": pipe, "real": real, "short": short}[sys.argv[1]]
+    part: Any = {"population": population, "pipe": pipe, "real": real, "short": short, "chips": chips}[sys.argv[1]]
     print(part(range(*map(int, sys.argv[2:]))) if sys.argv[2:] else part())

@@ -28,7 +28,7 @@ TABLES, FIGURES = ("results.csv", "groups.csv"), ("ber.png", "ber.svg", "ber.pdf
 _COLUMNS = ("receiver", "bits", "errors", "ber", "low", "high", "aligned_errors", "slips", "verdict", "estimated_ber")
 _PACKET_COLUMNS = ("packets", "found", "false", "good", "good_but_wrong")
 _TAKEN = (*_COLUMNS, *_PACKET_COLUMNS, "found_period", "reason", "tally", "files", "undecoded", "predicted")
-_PREDICTED_POINTS, _PREDICTED_BITS, _PREDICTED_ERRORS = 8, 8000, 100
+_PREDICTED_POINTS, _PREDICTED_BITS, _PREDICTED_ERRORS = 8, 4000, 50
 
 
 @dataclass(frozen=True)

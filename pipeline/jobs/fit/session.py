@@ -162,7 +162,7 @@ def _releases(trace: Trace, goal: Goal, truth: Bits) -> Releases:
 def _thinned(releases: Releases) -> Releases:
     trace = releases.trace
     scale = min(releases.period or math.inf, releases.body) / trace.usual_step()
-    group = max(min(len(trace.times) // _MOST_FITTED, int(scale / 8)), math.ceil(scale / (MOST_READINGS / 4)))
+    group = max(min(len(trace.times) // _MOST_FITTED, int(scale / 8)), math.ceil(1.1 * scale / MOST_READINGS))
     if group < 2:
         return releases
     count = len(trace.times) // group
