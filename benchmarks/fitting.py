@@ -143,7 +143,7 @@ def short() -> str:
 
 
 def chips() -> str:
-    """Each chip of a salt-water testbed's code as a bit: what `decode` makes of a trace, and what its channel allows."""
+    """With each chip of a salt-water testbed as a bit: what `decode` makes of a trace, and what its channel allows."""
     rows = []
     for run in (run for run in recordings() if run.group == "single" and 0.08 < run.period < 0.11):
         trace, rates = tuple(run.trace().T), ["not found", "not found"]

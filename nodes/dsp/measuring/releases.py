@@ -13,8 +13,10 @@ from nodes.dsp.slips import align
 
 MOST_SYMBOLS = 600
 """Of a transmission, that are measured. The work grows as their cube, and the channel seldom stays put for longer."""
-_SEARCHED = 128
-"""True symbols that are looked for as a preamble."""
+_SEARCHED = 320
+"""True symbols that are looked for as a preamble. With 128, a beginning of long runs is found at the wrong place."""
+_MOST_WRONG = 0.25
+"""If the front end's own decisions differ from so many of the true symbols, it may not have found their clock."""
 _SPAN = 16
 """Symbols of a response that are measured. A longer tail cannot be told from a drifting baseline."""
 _EARLY = 1.0
@@ -59,7 +61,10 @@ def in_transmission(trace: Trace, goal: Goal, truth: Bits) -> Releases | None:
             notes.append(f"The clock slipped at symbol {known:,}, so only the symbols before it were measured.")
         if slips or np.count_nonzero(fit.probabilities[known + 1 :, 0] < 0.01) > 3:  # Unknown pulses follow.
             end = follower.time_of(known)
-        fit = fit[:known]
+        fit = fit[:known].unlabelled()
+        fit.expect(fit.row(trace))
+        if (wrong := float(np.mean(fit.symbols != truth[:known]))) > _MOST_WRONG:
+            notes.append(f"Do not trust this fit: {wrong:.0%} of the decoded symbols differ from the true ones.")
         fit.label(np.eye(goal.alphabet.size)[truth[:known]])
     fit.refine(trace, rounds=3)
     if not len(truth):
