@@ -3,15 +3,15 @@
 It is told the chip time, the unit of time and the senders file. A missed packet counts as half wrong.
 """
 
-import csv
 import os
 import threading
 import time
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import molstream
 from benchmarks.report import number, table
 from nodes.frontend.packets import Packet
 from pipeline.jobs.decode.request import Request
@@ -30,15 +30,6 @@ AUTHORS = {
 """From the figure files of Wang, Ogut, Al Hassanieh and Krishnaswamy, SIGCOMM 2023."""
 SPIKE = "Our receiver also uses the electrical spike of the pump's motor, so the rates are not like for like."
 TIMED = "data1_125ms_2-3-4-5_04.txt"
-BADLY_WRONG = 0.05
-
-
-class Result(NamedTuple):
-    """Of one packet that was sent."""
-
-    error_rate: float
-    verdict: str | None
-    """None if it was missed."""
 
 
 def request_for(name: str, chip: float) -> Request:
@@ -46,42 +37,36 @@ def request_for(name: str, chip: float) -> Request:
     return Request(str(FOLDER / name), period=chip, reading={"time_unit": "ms"}, packets=True, senders=senders)
 
 
-def score(name: str, packets: list[dict[str, Any]]) -> list[Result]:
-    first = {packet["sender"]: packet for packet in reversed(packets)}
-    results = []
-    for sender, sent in map(str.split, (FOLDER / name).with_suffix(".sent").read_text("ascii").splitlines()):
-        packet = first.get(sender)
-        errors = sum(map(str.__ne__, sent, packet["payload"])) if packet else len(sent) / 2
-        results.append(Result(errors / len(sent), packet["verdict"] if packet else None))
-    return results
+def evaluated(inputs: Path, chip: float | str = "{chip_s}") -> list[dict[str, Any]]:
+    """A row for each trace."""
+    files = {"senders": "{stem}.toml", "truth": "{stem}.sent"}
+    return molstream.evaluate(inputs, period=chip, time_unit="ms", progress=False, **files).rows
 
 
 def measure(rounds: int) -> str:
     if not FOLDER.exists():
         return "Not measured: the recordings belong to their authors, and ../shared/recordings is absent."
     groups = defaultdict(list)
-    with (FOLDER / "index.csv").open(newline="", encoding="ascii") as index:
-        for row in csv.DictReader(index):
-            label = ", ".join(filter(None, (row["set"], SET_UPS.get(row["file"][:5]))))
-            groups[label, round(1000 * float(row["chip_s"])), int(row["senders"])].append(row["file"])
+    for row in evaluated(FOLDER):
+        label = ", ".join(filter(None, (row["set"], SET_UPS.get(row["file"][:5]))))
+        groups[label, round(1000 * float(row["chip_s"])), int(row["senders"])].append(row)
     header = ["Set", "Chip, ms", "Senders", "Found", "False", "Error rate", "Authors'", "Good"]
-    rows = [_row(key, names) for key, names in groups.items()]
+    rows = [_row(key, traces) for key, traces in groups.items()]
     return f"{table([*header, 'Good, over 5% wrong'], rows)}\n\n{SPIKE}\n\n{_speed(rounds)}"
 
 
-def _row(key: tuple[str, int, int], names: list[str]) -> list[str]:
-    decoded = [Session(request_for(name, key[1] / 1000)).run()["packets"] for name in names]
-    every = [result for trace in map(score, names, decoded) for result in trace]
-    found = sum(result.verdict is not None for result in every)
-    good = [result for result in every if result.verdict == "good"]
+def _row(key: tuple[str, int, int], traces: list[dict[str, Any]]) -> list[str]:
+    def total(column: str) -> int:
+        return sum(trace[column] for trace in traces)
+
     return [
         *map(str, key),
-        f"{found} of {len(every)}",
-        str(sum(map(len, decoded)) - found),
-        f"{sum(result.error_rate for result in every) / len(every):.4f}",
+        f"{total('found')} of {total('packets')}",
+        str(total("false")),
+        f"{total('errors') / total('bits'):.4f}",
         str(AUTHORS.get(key, "")),
-        str(len(good)),
-        str(sum(result.error_rate > BADLY_WRONG for result in good)),
+        str(total("good")),
+        str(total("good_but_wrong")),
     ]
 
 

@@ -13,7 +13,8 @@ from nodes.formats.text.encoding import decode
 from pipeline.config.files import split_list
 from pipeline.jobs.decode.request import Request
 
-_NUMBERS = {"period": float, "start": float, "rate": float, "levels": int, "length": int, "preamble_bits": int}
+_NUMBERS: dict[str, type] = dict.fromkeys(("period", "start", "rate"), float)
+_NUMBERS |= dict.fromkeys(("levels", "positions", "species", "length", "preamble_bits"), int)
 _READING = ("rate", "time_unit", "column", "time_column", "sheet")
 FILES = ("link", "preamble", "senders", "truth")
 """The options that may name a file."""

@@ -92,6 +92,5 @@ def test_the_shipped_config_measures_each_sender_that_is_on():
 
 @pytest.mark.parametrize(("name", "chip"), [("data1_62ms_2_04.txt", 0.062), ("data1_125ms_2-3-4_04.txt", 0.125)])
 def test_real_recordings_decode(name, chip):
-    shared("recordings/moma_wide")
-    results = benchmark.score(name, Session(benchmark.request_for(name, chip)).run()["packets"])
-    assert all(result.verdict == "good" and result.error_rate <= 0.01 for result in results)
+    (row,) = benchmark.evaluated(shared("recordings/moma_wide") / name, chip)
+    assert row["good"] == row["packets"] and row["errors"] <= 1
