@@ -10,7 +10,7 @@ import numpy as np
 from nodes.dsp.arrays import Array, Bits, Floats
 from nodes.dsp.coding.frame import announced_symbols
 from nodes.dsp.estimation import tuning
-from nodes.dsp.estimation.inference.alignment import aligned
+from nodes.dsp.estimation.inference.alignment import polished
 from nodes.dsp.estimation.inference.fit import Fit
 from nodes.dsp.estimation.inference.tracking import extended, improve
 from nodes.dsp.estimation.objections import SURE, notes_on, objections_to
@@ -92,8 +92,7 @@ class Follower:
         lead = min(reading.first, goal.memory)
         fit = reading.fit[reading.first - lead :]
         if not goal.response:
-            fit = aligned(fit, trace, goal.memory, goal.per_symbol)
-            fit.refine(trace, rounds=3)
+            fit = polished(fit, trace, goal.memory, goal.per_symbol)
         if not (goal.learns or goal.response):
             head = fit[: lead + len(preamble)]
             head.train(trace, head.probabilities, goal.memory, goal.per_symbol)
@@ -111,7 +110,8 @@ class Follower:
         gain = fit.model.pulse_height * float(np.exp(fit.log_gains[:64, fit.model.main_sensor].mean()))
         opening = Opening(fit.start, fit.period, gain, preamble, reading.evidence, reading.polarity_margin >= SURE)
         learns_from = math.inf if not goal.learns else 4 * tuning.FIRST_FIT if goal.response else 0
-        return Follower(fit, opening, review, np.exp(fit.log_gains[0]), learns_from, refined_at=len(fit))
+        scales = np.exp(fit.log_gains[0])
+        return Follower(fit, opening, review, scales, learns_from, refined_at=len(fit), challenged_at=len(preamble))
 
     @property
     def learns(self) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nodes.dsp.arrays import Array
+from nodes.dsp.estimation import tuning
 from nodes.dsp.estimation.search.goal import Goal
 from nodes.dsp.estimation.search.locating import Location
 from nodes.dsp.estimation.search.readings import Reading
@@ -34,7 +35,9 @@ def objections_to(lock: Lock, goal: Goal) -> Iterator[str]:
         return
     if not best.location:
         yield from _to_blind_reading(best, goal)
-    if not best.stands_out and (not best.location or math.isnan(goal.period)):
+    # Where every period was tried, some wrong one gains more by chance.
+    least = 2 * tuning.STANDING_OUT if math.isnan(goal.period) else tuning.STANDING_OUT
+    if best.lead < least and (not best.location or (math.isnan(goal.period) and known < 32)):
         yield "The pulses explain the trace little better than noise does, so the period or the bits may be wrong."
 
 

@@ -15,7 +15,7 @@ from nodes.dsp.estimation.verdict import SLIPS, Cause, Doubt, Verdict, graded, s
 
 _STRETCH = 16
 """Symbols over which errors and misfits are averaged, and equal symbols in a row that count as a silence."""
-_ERRORS_AT: dict[str, float] = {Cause.SPIKE: 0.5, Cause.GAIN: 2, Cause.BASELINE: 2, Cause.TIMING: 2}
+_ERRORS_AT: dict[str, float] = {Cause.SPIKE: 1.5, Cause.GAIN: 2, Cause.BASELINE: 2, Cause.TIMING: 2}
 """The errors that are expected around each such event, whatever the model says."""
 _MOST_DOUBTS = 200
 """That are listed, so that memory is bounded. Later ones still count."""
@@ -64,7 +64,7 @@ class Review:
             Cause.MISSING: untrusted & ~is_stuck,
             Cause.POOR_FIT: poor & ~untrusted,
             Cause.WEAK: _averaged(own_errors * ~(untrusted | poor)) > 0.1,
-            Cause.SPIKE: (running_mean(fit.misfits > 20, -2, 3) > 0) & ~(untrusted | poor),
+            Cause.SPIKE: (running_mean(fit.misfits > 5 * tuning.POOR_FIT, -2, 3) > 0) & ~(untrusted | poor),
         }
         found = [
             Doubt(rows.start + first, rows.start + end, cause)
@@ -73,7 +73,7 @@ class Review:
             for first, end in stretches(flags[rows])
         ]
         # On a live input a jump is found some symbols late, so the rows just before these are looked at again.
-        events = [*_jumps(fit, trace), *_silences(fit), *_seamless_gaps(fit, trace, rows)]
+        events = [*_jumps(fit, trace), *_silences(fit, rows), *_seamless_gaps(fit, trace, rows)]
         # Within the preamble, the known symbols that follow settle the count.
         events = [doubt for doubt in events if doubt.reason not in SLIPS or unknown[: doubt.end + _STRETCH].any()]
         found += [doubt for doubt in events if rows.start - tuning.OVERLAP < doubt.end and doubt.first < rows.stop]
@@ -121,16 +121,16 @@ def _jumps(fit: Fit, trace: Trace) -> Iterator[Doubt]:
             yield from (Doubt(first, end + 4, cause) for first, end in stretches(is_jump))
 
 
-def _silences(fit: Fit) -> Iterator[Doubt]:
-    """Those in which a symbol more or fewer is nearly as likely, given how the clock wanders."""
-    is_unseen = (fit.symbols == 0) | (fit.trust < 0.2)
-    for first, end in stretches(is_unseen):
-        length, seen = end - first, min(first, 4 * tuning.OVERLAP)
-        if length >= _STRETCH and first and end < len(fit):
-            period = (fit.starts[first] - fit.starts[first - seen]) / seen
-            deviation = (fit.starts[min(end + 8, len(fit) - 1)] - fit.starts[first]) / period % 1
-            # The period itself is uncertain, by the wander and the error of timing over the symbols that showed it.
-            variance = fit.wander**2 * length * (1 + length / seen) + (0.3 * length / seen**1.5) ** 2
+def _silences(fit: Fit, rows: slice) -> Iterator[Doubt]:
+    """Those that end in these rows, if a symbol more or fewer is nearly as likely, given how the clock wanders."""
+    for first, end in stretches((fit.symbols == 0) | (fit.trust < 0.2)):
+        length, seen = end - first, fit.starts[max(0, first - 4 * tuning.OVERLAP) : first + 1]
+        if length >= _STRETCH and len(seen) > _STRETCH and rows.start <= end < rows.stop:
+            period = (seen[-1] - seen[0]) / (len(seen) - 1)
+            deviation = (fit.starts[min(end + 8, len(fit) - 1)] - seen[-1]) / period % 1
+            wander = np.mean(((seen[8:] - seen[:-8]) / period - 8) ** 2) / 4 + tuning.CLOCK[2] ** 2
+            # The period is uncertain too, by the wander and by the error of timing where it was measured.
+            variance = wander * length * (1 + length / len(seen)) + (0.3 * length) ** 2 / len(seen) ** 3
             if abs(1 - 2 * deviation) / (2 * variance) < tuning.CLOSE[0]:
                 yield Doubt(first, end, Cause.SILENCE)
 

@@ -4,13 +4,13 @@
 
 ORDER = 8
 """Samples of each sensor from which the next is predicted. More follow a longer tail, and take longer to learn."""
-TAP_PRIOR = (0.7, 0.6)
+TAP_PRIOR = (0.7, 0.7)
 """The first tap's standard deviation in those of the signal, and the factor from each tap to the next. A tighter prior
 learns from fewer symbols, and fits a late response worse."""
-PREDICTOR_PRIOR = (0.7, 1.5)
+PREDICTOR_PRIOR = (0.9, 1.2)
 """Likewise for the newest sample's weight, and the power of the age by which it falls."""
-NONLINEAR_PRIOR = 0.15
-"""The prior of the nonlinear terms, as a share of the taps'. A wider one suits a bent sensor, and fits more noise."""
+PAIR_PRIOR, COUPLING_PRIOR = 0.4, 0.15
+"""The priors of the nonlinear terms, as shares of the taps'. Wider ones suit a bent sensor, and fit more noise."""
 POOLING = (15.0, 0.5)
 """Imagined symbols whose noise is alike under all patterns, and how many more for each real one. With fewer, a quiet
 idle line makes every 0 look certain."""
@@ -57,6 +57,10 @@ HORIZON = 448
 """Symbols on which readings are compared. More tell weak ones apart better, and take longer."""
 LEAST_EVIDENCE = 8.0
 """In nats: the lead of a signal over noise. Less finds weaker signals, and some in pure noise."""
+OVERWHELMING = 2.0
+"""In nats a symbol: a lead over noise that ends the search for the period. Less is faster, and more often wrong."""
+SLIP_PRICE = 40.0
+"""In nats: what a reading pays if its clock may have slipped. With less, the ranking's own noise can choose a slip."""
 MISTYPED = 0.015
 """The chance that a bit of the preamble was mistyped. A higher one finds a worse copy, and more that are not there."""
 MISMATCH = 0.05

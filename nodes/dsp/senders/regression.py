@@ -98,7 +98,7 @@ class JointFit:
             return 0.0
         signal = self._design.packet_sum(self.taps.reshape(-1, self.window.width))
         slopes = (signal - running_mean(signal, -TAPS, TAPS)) * self.window.levels[:, None]
-        prior = tuning.NONLINEAR_PRIOR**-2
+        prior = tuning.COUPLING_PRIOR**-2
         score = self.precisions @ (self.errors * slopes).sum(axis=1) - prior * self.coupling
         return self.coupling + float(score / (self.precisions @ (slopes**2).sum(axis=1) + prior))
 

@@ -23,6 +23,18 @@ def aligned(fit: Fit, trace: Trace, memory: int, per_symbol: int | None = None) 
     return fit
 
 
+def polished(fit: Fit, trace: Trace, memory: int, per_symbol: int) -> Fit:
+    """With a model of this size, and refined. A weak signal has several optima, so nearby phases are tried too."""
+    fits = [aligned(fit, trace, memory, per_symbol)]
+    fits[0].refine(trace, rounds=3)
+    for delay in (-0.5, -0.25, 0.25) if fits[0].uncertainty > 0.005 else ():
+        fits.append(other := fits[0][:])
+        other.starts += delay * other.period
+        other.train(trace, other.probabilities, memory, per_symbol)
+        other.refine(trace, rounds=6)
+    return max(fits, key=lambda candidate: candidate.evidence(trace))
+
+
 def best_delay(fit: Fit, trace: Trace) -> float:
     """The symbols to add to all starts, so that the decided symbols explain most, and each in its own interval."""
     is_sound = running_mean(fit.trust < 0.2, -3, 4)[_LAGS - 1 :] == 0

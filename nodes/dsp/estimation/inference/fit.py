@@ -56,10 +56,8 @@ class Fit:
     log_likelihoods: Floats
     misfits: Floats
     """About 1 where the errors are as the model expects. It grows as their logarithm."""
-    curves_price: float = 0.0
-    """In nats: the Occam factor of the curves. A wandering clock pays more than a steady one."""
-    wander: float = 0.0
-    """In symbols: the standard deviation of the clock's steps."""
+    price: float = 0.0
+    """In nats a symbol: the Occam factor of the curves. A wandering clock pays more than a steady one."""
 
     @staticmethod
     def blank(trace: Trace, start: float, period: float, count: int, model: Regression) -> "Fit":
@@ -97,6 +95,10 @@ class Fit:
     @property
     def end(self) -> float:
         return float(self.starts[-1]) + self.period
+
+    @property
+    def curves_price(self) -> float:
+        return self.price * len(self)
 
     @property
     def phases(self) -> Floats:
@@ -192,7 +194,7 @@ class Fit:
         information *= min(1, max(0.2, 1 + (errors * bends).sum() / (information.sum() + 1e-9)))
         clock = smoothing_move(_CLOCK, self.phases, -(errors * slopes).sum(axis=1), information, paces)
         self.starts = self.starts + self.period * clock.change
-        self.curves_price, self.wander = -clock.evidence, clock.pace * _CLOCK.value_step
+        self.price = -clock.evidence / len(self)
 
         # The gain is read from the signal's swing about its local mean, which an error in the baseline leaves alone.
         usual = running_mean(signals / (precisions + 1e-300), -12, 13)
@@ -207,7 +209,7 @@ class Fit:
         scores, information, main = gain_scores.sum(axis=1), gain_information.sum(axis=1), model.main_sensor
         gain = smoothing_move(_GAIN, self.log_gains[:, main].copy(), scores, information, paces)
         self.log_gains += gain.change[:, None]
-        self.curves_price -= gain.evidence
+        self.price -= gain.evidence / len(self)
         errors -= gain.change[:, None] * signals
 
         for sensor in (sensor for sensor in range(model.sensors) if sensor != main):
@@ -216,7 +218,7 @@ class Fit:
                 _GAIN, self.log_gains[:, sensor] - self.log_gains[:, main], scores, information, paces
             )
             self.log_gains[:, sensor] += gain.change
-            self.curves_price -= gain.evidence
+            self.price -= gain.evidence / len(self)
             errors -= precisions * effect * gain.change[:, None]
 
         for sensor in range(model.sensors):
@@ -225,7 +227,7 @@ class Fit:
             scores, information = (errors * passed).sum(axis=1), (precisions * passed**2).sum(axis=1)
             rise = smoothing_move(_BASELINE, self.baselines[:, sensor] / unit, scores, information, paces)
             self.baselines[:, sensor] += unit * rise.change
-            self.curves_price -= rise.evidence
+            self.price -= rise.evidence / len(self)
             errors -= precisions * passed * rise.change[:, None]
 
     def baseline_effect(self, sensor: int, couplings: Floats | float = 0.0) -> Floats:

@@ -37,7 +37,6 @@ class Move(NamedTuple):
     """What to add to the curve."""
     evidence: float
     """The log-likelihood averaged over all curves, less that of the curve as it stood."""
-    pace: float
 
 
 def smoothing_move(drift: Drift, curve: Floats, scores: Floats, information: Floats, paces: tuple[float, ...]) -> Move:
@@ -54,9 +53,9 @@ def smoothing_move(drift: Drift, curve: Floats, scores: Floats, information: Flo
         growth = 1 + squares / (tuning.STEP_FREEDOM * usual)
         variances = usual * growth, (pace * drift.slope_step) ** 2, drift.first_value**2, drift.first_slope**2
         evidence = kalman_smooth(curve, scores, information, *variances, smoothed)
-        moves.append((evidence - tuning.STEP_FREEDOM / 2 * float(np.log(growth).sum()), pace, smoothed))
-    evidence, pace, smoothed = max(moves, key=lambda move: move[0])
-    return Move(np.minimum(np.maximum(smoothed - curve, -_LONGEST_MOVE), _LONGEST_MOVE), min(evidence, 0), pace)
+        moves.append((evidence - tuning.STEP_FREEDOM / 2 * float(np.log(growth).sum()), smoothed))
+    evidence, smoothed = max(moves, key=lambda move: move[0])
+    return Move(np.minimum(np.maximum(smoothed - curve, -_LONGEST_MOVE), _LONGEST_MOVE), min(evidence, 0))
 
 
 def steps_of(curve: Floats) -> Floats:

@@ -142,6 +142,7 @@ class Regression:
         count, parameters = visits.sum() + 1e-9, determined.sum(axis=1)
         squares *= ((count + parameters) / np.maximum(count - parameters, 1))[:, None]
         model.variances = model._likelier_variances(squares, visits + 1e-12)
+        model.variances[:, 0] = np.maximum(model.variances[:, 0], 1e-6)
         model.noise = model.variances @ self.features.linear.T
         return model
 
@@ -179,6 +180,12 @@ class Regression:
         linear, means = self.features.linear, self.means + np.resize(self.level, (self.width, 1)) * self.couplings
         return np.asarray(np.linalg.solve(linear.T @ linear, linear.T @ means.T).T)
 
+    def errors(self, samples: Samples, posteriors: Floats) -> Floats:
+        """`[k, j]`: the expected e."""
+        return np.asarray(
+            samples.whitened - posteriors @ self.means.T - samples.levels * (posteriors @ self.couplings.T)
+        )
+
     def distortion(self, samples: Samples, posteriors: Floats) -> Floats:
         """`[k, j]`: what the nonlinear terms are expected to add to the whitened samples."""
         beyond = self.means - self.linear_coefficients() @ self.features.linear.T
@@ -203,7 +210,7 @@ _features = cache(features)
 def prior_precisions(memory: int, sensors: int, per_lag: int = 1) -> Floats:
     """The precisions of b, h, g, r and a."""
     taps = tuning.TAP_PRIOR[0] * tuning.TAP_PRIOR[1] ** np.arange(memory)
-    nonlinear = tuning.NONLINEAR_PRIOR * np.concatenate((taps[:-1], taps[:2]))
+    nonlinear = np.concatenate((tuning.PAIR_PRIOR * taps[:-1], tuning.COUPLING_PRIOR * taps[:2]))
     predictor = tuning.PREDICTOR_PRIOR[0] / np.arange(1, tuning.ORDER + 1).repeat(sensors) ** tuning.PREDICTOR_PRIOR[1]
     constant = 10.0 if per_lag == 1 else tuning.RESTING[1]  # Only an idle line tells it from a sum of indicators.
     return np.concatenate(([constant], taps.repeat(per_lag), nonlinear.repeat(per_lag), predictor)) ** -2

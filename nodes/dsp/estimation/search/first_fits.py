@@ -22,18 +22,21 @@ _LEAD = 4
 _PHASES = (0, 1 / 3, 2 / 3)
 
 
-def blind_fits(trace: Trace, onset: float, period: float, count: int) -> list[Fit]:
-    """The best one or two fits to so many on-off keyed symbols from an onset on. No symbol is known."""
+def blind_fits(trace: Trace, onset: float, period: float, count: int, least: float = -np.inf) -> list[Fit]:
+    """The best one or two fits to so many on-off keyed symbols from an onset on. No symbol is known.
+
+    They have at least the given evidence.
+    """
     finalists = _best_first(_started(trace, onset, period, count, guesses=3), trace)[:3]
     for _, fit in finalists:
         fit.refine(trace, rounds=3)
     ranked = _best_first((fit for _, fit in finalists), trace)[:2]
-    return [fit for evidence, fit in ranked if evidence > ranked[0][0] - abs(ranked[0][0]) / 2 - 4]
+    return [fit for evidence, fit in ranked if evidence > max(least, ranked[0][0] - abs(ranked[0][0]) / 2 - 4)]
 
 
 def glance(trace: Trace, onset: float, period: float, count: int) -> float:
     """The evidence of a hasty blind fit."""
-    for _, fit in _best_first(_started(trace, onset, period, count, guesses=1), trace)[:1]:
+    for _, fit in _best_first(_started(trace, onset, period, count, guesses=2), trace)[:1]:
         fit.refine(trace, rounds=2)
         return fit.evidence(trace)
     return -np.inf

@@ -34,6 +34,11 @@ class Goal:
     """To one full pulse, from its arrival on, if that was measured before."""
 
     @property
+    def is_packet(self) -> bool:
+        """It is short, and one of many that a long input is searched for."""
+        return self.horizon < tuning.HORIZON
+
+    @property
     def leading_zeros(self) -> int:
         return int((self.preamble > 0).argmax()) if len(self.preamble) else 0
 

@@ -63,6 +63,8 @@ def evidences(readings: Sequence[Reading], trace: Trace) -> Floats:
     series = trace.samples(first - _PAST * step, step, _PAST + len(times))
     series = (series - series[: 2 * _PAST].mean(axis=0)) / (series.std(axis=0) + 1e-300)
     is_present = trace.trust(times, min(periods)) > 0.2
+    if is_present.sum() < 2 * _PAST:
+        return np.full(len(readings), -np.inf)
     lags = round(_SPAN * max(periods) / step)
 
     def evidence(trains: Sequence[Floats]) -> float:
@@ -71,14 +73,13 @@ def evidences(readings: Sequence[Reading], trace: Trace) -> Floats:
     null = evidence([])
     return np.array(
         [
-            evidence(_releases(reading, times, step)) - null - reading.information(end) - _curves_price(reading, end)
+            evidence(_releases(reading, times, step))
+            - null
+            - reading.information(end)
+            - reading.fit.price * np.sum(reading.fit.starts < end)
             for reading in readings
         ]
     )
-
-
-def _curves_price(reading: Reading, end: float) -> float:
-    return reading.fit.curves_price * float(np.mean(reading.fit.starts < end))
 
 
 def _releases(reading: Reading, times: Floats, step: float) -> list[Array]:
@@ -109,7 +110,7 @@ def _evidence(series: Floats, sensor: int, trains: Sequence[Floats], lags: int, 
         taps = tuning.TAP_PRIOR[0] / 2 * tuning.TAP_PRIOR[1] ** (_SPAN * np.arange(lags) / lags)
         near = 2 * lags // 3
         columns += [linear, paired[:, :near], linear[:, :near] * past[:, sensors - 1, None]]
-        spreads += [taps, *[tuning.NONLINEAR_PRIOR * taps[:near]] * 2]
+        spreads += [taps, tuning.PAIR_PRIOR * taps[:near], tuning.COUPLING_PRIOR * taps[:near]]
     design, target, prior = np.hstack(columns)[is_present], target[is_present], np.concatenate(spreads) ** -2.0
     weights = np.full(len(target), 1 / (np.diff(target).var() / 4 + 1e-6))
     for _ in range(3):

@@ -50,11 +50,15 @@ class Reading(NamedTuple):
         return int(np.count_nonzero(self.fit.probabilities[: self.first, 0] < 0.01))
 
     @property
+    def is_exact(self) -> bool:
+        """It needs no mistake in the preamble, and no sudden move of the clock."""
+        is_mistyped = self.location and (self.location.wrong or self.location.slip)
+        return not is_mistyped and float(np.ptp(self.fit.phases)) < tuning.SLIP
+
+    @property
     def is_clear(self) -> bool:
-        """Its symbols are all but certain, and stand out well on a steady clock. No other fit could do better."""
-        is_exact = not (self.location and (self.location.wrong or self.location.slip))
-        is_steady = float(np.ptp(self.fit.phases)) < tuning.SLIP
-        return is_exact and is_steady and self.fit.uncertainty < 1e-3 and self.lead > 2 * tuning.STANDING_OUT
+        """Its symbols are all but certain and stand out well, so no other first fit could do better."""
+        return self.is_exact and self.fit.uncertainty < 1e-3 and self.lead > 2 * tuning.STANDING_OUT
 
     @property
     def stands_out(self) -> bool:
@@ -63,8 +67,14 @@ class Reading(NamedTuple):
 
     @property
     def lead(self) -> float:
-        """Its evidence for each symbol that is news."""
-        return self.evidence / max(int(np.sum(~repeating(self.symbols))), 1)
+        """Its evidence for each symbol, those of long runs left out."""
+        return self.evidence / max(int(np.sum(self.fit.runs[self.first :] < _REPEAT)), 1)
+
+    @property
+    def settles_period(self) -> bool:
+        """A wrong period can look clear too. But it holds no preamble, and explains much only of a pattern."""
+        is_strong = self.lead > tuning.OVERWHELMING and float(repeating(self.symbols).mean()) < 0.25
+        return self.is_clear and (self.location is not None or is_strong)
 
     def includes(self, fit: Fit) -> bool:
         """Whether it has that fit's symbols, or their inverse, at about the same times."""
@@ -101,6 +111,9 @@ class Reading(NamedTuple):
         """
         probabilities = self.fit.probabilities[self.first_release : self.fit.starts.searchsorted(end)]
         surprise = np.sum(~repeating(probabilities.argmax(axis=1))) * math.log(len(self.fit.model.shares))
+        steps = np.diff(self.fit.phases[self.first_release :][: len(probabilities)])
+        moves = np.convolve(np.append(steps * (steps < 1), 0), np.ones(2 * _REPEAT))  # A longer step is over a gap.
+        surprise += tuning.SLIP_PRICE * (np.abs(moves).max() > 1.5 * tuning.SLIP)
         return float(surprise + np.log(probabilities.max(axis=1)).sum() - (self.location.score if self.location else 0))
 
     def disagreement(self, other: "Reading", known: int) -> float:

@@ -27,10 +27,10 @@ from nodes.dsp.estimation.search.ranking import best_of, comes_close, evidences
 from nodes.dsp.estimation.search.readings import Reading, read
 from nodes.dsp.estimation.trace import Trace
 
-_RELATIVES = (2, 1 / 2, 3 / 2, 2 / 3)
-"""A wrong period is most often the right one times one of these."""
 _SHORTLIST = 3
 """Candidate periods of each batch, and onsets at each period, that are searched in full."""
+_TELLING = 32
+"""Symbols of a preamble whose match alone can prove a transmission."""
 
 Place = Onset | Match
 
@@ -77,25 +77,30 @@ class Search:
         return Lock(readings[0], [reading for reading in readings[1:] if reading.evidence > least])
 
     def _at_any_period(self) -> list[Reading]:
-        """The spectral lines first. If they give nothing clear, every period; and last, the best one's relatives."""
+        """The periods of the spectral lines first, and then those around the best, or all if none stands out."""
         shortest, longest = period_range(self.trace, len(self.goal.preamble))
+        if not shortest < longest:
+            return []
         readings: list[Reading] = []
         tried: list[float] = []
 
-        def search(periods: Iterable[float], tolerance: float, is_sure: bool = False) -> Reading | None:
-            new = [p for p in periods if shortest < p < longest and all(abs(p / old - 1) > 0.015 for old in tried)]
-            goals = [replace(self.goal, period=period, tolerance=tolerance) for period in new]
-            for goal in goals if is_sure else self._shortlisted(goals):
-                tried.append(goal.period)
-                readings.extend(self._at_period(goal))
-            return best_of(readings, self.trace)
+        def search(periods: Iterable[float], tolerance: float, best: Reading | None) -> Reading | None:
+            """The best reading, once the likeliest of these periods have been searched, the longest first."""
+            new = [p for p in periods if shortest < p < longest and all(abs(p / old - 1) > tolerance for old in tried)]
+            goals = [replace(self.goal, period=period, tolerance=tolerance) for period in sorted(new, reverse=True)]
+            for goal in self._shortlisted(goals) if len(goals) > 1 else goals:
+                if not (best and best.is_clear and best.location):
+                    tried.append(goal.period)
+                    readings.extend(found := self._at_period(goal))
+                    best = best_of([best, *found] if best else found, self.trace)
+            return best
 
-        best = search(candidate_periods(self.trace, shortest, longest), 0.01)
-        if not (best and best.stands_out):
-            best = search(np.exp(np.arange(math.log(shortest), math.log(longest), 0.04)), 0.025)
-        if best:
-            best = search([best.beat], 0.02, is_sure=True) or best
-            search(best.fit.period * np.array(_RELATIVES), 0.01)
+        best = search(candidate_periods(self.trace, shortest, longest), 0.01, None)
+        if not (best and best.settles_period):
+            near = (best.fit.period / 3.2, best.fit.period * 2.2) if best and best.stands_out else (shortest, longest)
+            best = search(np.exp(np.arange(math.log(near[0]), math.log(near[1]), 0.04)), 0.025, best)
+        if best and best.beat > best.fit.period:
+            readings += self._at_period(replace(self.goal, period=best.beat, tolerance=0.02))
         return readings
 
     def _shortlisted(self, goals: list[Goal]) -> list[Goal]:
@@ -108,7 +113,8 @@ class Search:
                 row[0] = glance(self.trace, onset.time, goal.period, round(1 / goal.tolerance))
             if len(goal.preamble) >= 24:
                 row[1] = max((match.surprise for match in self._matches(goal)), default=-math.inf)
-        is_hopeful = scores > np.maximum(scores.max(axis=0, initial=0) / 3, 0) - tuning.LEAST_EVIDENCE
+        highest = scores.max(axis=0, initial=-math.inf)
+        is_hopeful = scores > np.minimum(highest, highest / 3) - tuning.LEAST_EVIDENCE
         best = np.argsort(-scores, axis=0)[:_SHORTLIST]
         return [goals[at] for at in sorted({at for kind in range(2) for at in best[:, kind] if is_hopeful[at, kind]})]
 
@@ -121,25 +127,33 @@ class Search:
         for place in sorted(places, key=lambda place: place.time - reach * isinstance(place, Match)):
             for fit in self._first_fits(place, goal, readings) if place.time < until else ():
                 if not any(reading.includes(fit) for reading in readings) and (new := self._read(fit, goal, place)):
-                    readings.append(new)
+                    readings += [new, *self._other_polarity(new, place)]
                     if self._holds(new) and (new.location or new.stands_out):
                         until = min(until, new.start + reach)
-                        if new.is_clear and new.location and not new.earlier_pulses:
+                        if new.location and not new.earlier_pulses and (new.is_clear or self._is_enough(new, place)):
                             return readings
         return readings
 
+    def _is_enough(self, reading: Reading, place: Place) -> bool:
+        """A packet is too short to learn much from without its preamble, so an exact and certain match settles it."""
+        return (
+            self.goal.is_packet and isinstance(place, Match) and reading.is_exact and self._is_certain(place, self.goal)
+        )
+
     def _onsets(self, goal: Goal) -> list[Onset]:
         """The first few that are not far fainter than the clearest."""
-        if goal.alphabet.size > 2:
+        if goal.alphabet.size > 2 or not (self.opening or len(goal.preamble) < _TELLING):
             return []
         trace, period = self.trace, goal.period
         first, last = self.first - 2 * period, self.last + (goal.leading_zeros + 2) * period
-        found = onsets(trace, max(self.first - BEFORE * period, trace.start), period)
-        found = [onset for onset in found if first <= onset.time <= last]
-        found = [onset for onset in found if onset.score > max(other.score for other in found) / 8][:_SHORTLIST]
+        seen = onsets(trace, max(self.first - BEFORE * period, trace.start), period)
+        seen = [onset for onset in seen if onset.time >= first]
+        seen = [onset for onset in seen if onset.score > max(other.score for other in seen) / 8]
+        found = [onset for onset in seen if onset.time <= last][:_SHORTLIST]
         # A transmission may be under way from the beginning, or be too faint for an onset.
-        is_early = bool(found) and found[0].time < self.first + goal.horizon / 2 * period
-        return found if is_early or not self.opening else [Onset(max(self.first, trace.start) + 4 * period, 0), *found]
+        is_early = bool(seen) and seen[0].time < self.first + goal.horizon / 2 * period
+        is_needless = is_early or not self.opening or (goal.is_packet and len(goal.preamble) >= _TELLING)
+        return found if is_needless else [Onset(max(self.first, trace.start) + 4 * period, 0), *found]
 
     def _matches(self, goal: Goal) -> list[Match]:
         if len(goal.preamble) < 12:
@@ -157,16 +171,19 @@ class Search:
             per_symbol = goal.per_symbol if goal.alphabet.own_responses else 2  # Positions differ within a half.
             yield trained_fit(trace, place, goal.preamble[:LONGEST], goal.alphabet, per_symbol)
             return
+        # Where no onset shows, nearly all there is to fit is noise. So a fit must show promise there.
+        least = -math.inf if place.score else -tuning.LEAST_EVIDENCE
         if place.score or self.first <= trace.start:
             for period in period_grid(goal.period, goal.tolerance, 8) if goal.tolerance > 0.035 else [goal.period]:
-                yield from blind_fits(trace, place.time, period, tuning.FIRST_FIT)
+                yield from blind_fits(trace, place.time, period, tuning.FIRST_FIT, least)
         if any(self._holds(reading) and reading.is_clear for reading in readings):
             return
+        half = tuning.HORIZON // 2
         for period in line_periods(trace, place.time, goal.band):
             # The beginning may show too little of the pulse, as a preamble of long runs does.
-            for start in place.time, place.time + tuning.HORIZON / 2 * period:
-                is_room = start == place.time or start + tuning.HORIZON / 2 * period < trace.end
-                for fit in blind_fits(trace, start, period, tuning.HORIZON // 2)[:1] if is_room else ():
+            has_room = place.time + 2 * half * period < trace.end
+            for start in (place.time, place.time + half * period) if has_room else (place.time,):
+                for fit in blind_fits(trace, start, period, half, least)[:1]:
                     # It has learnt the channel from all its symbols, but only tracking finds a jump among them.
                     yield extended(fit[: tuning.FIRST_FIT], trace, fit.end, learns=False)
 
@@ -178,7 +195,7 @@ class Search:
         else:  # The line before the preamble shows the model the sensor at rest.
             fit = extended_back(fit, trace, max(fit.start - 4 * period, trace.start))
         fit.refine(trace, rounds=1)
-        fit = extended(fit, trace, min(trace.end, place.time + goal.horizon * period)).unlabelled()
+        fit = extended(fit, trace, min(trace.end, place.time + goal.horizon * period))
         fit = extended_back(fit, trace, max(place.time - 4 * period, trace.start))
         fit.refine(trace, rounds=2)
         fit = aligned(fit, trace, SEARCH_MEMORY)
@@ -189,7 +206,7 @@ class Search:
         # A preamble may begin with zeros, which the trace need not hold.
         zeros = (goal.leading_zeros + 2 if len(goal.preamble) else 0) * period
         since = max(self.first - BEFORE * period, fit.start - tuning.HORIZON * period, trace.start) - zeros
-        fit = extended_back(fit, trace, since)
+        fit = extended_back(fit, trace, since).unlabelled()
         fit.expect(fit.row(trace))
         reading = read(fit, trace, goal, (self.first - zeros, self.last + 2 * period), self.opening)
         reading = reading._replace(evidence=float(evidences([reading], trace)[0]))
@@ -197,12 +214,35 @@ class Search:
             self.resemblance = self.resemblance or place.time
         return reading if reading.evidence > tuning.LEAST_EVIDENCE or self._is_certain(place, goal) else None
 
+    def _other_polarity(self, reading: Reading, place: Place) -> list[Reading]:
+        """A rival to a reading whose pulses lead towards the level of the line before its onset, and not away."""
+        trace, fit, first = self.trace, reading.fit[:], int(reading.fit.starts.searchsorted(place.time))
+        before, after = trace.means(place.time + fit.period * np.array([-4, 4]), 6 * fit.period)[:, 0]
+        if (
+            len(self.goal.preamble)
+            or not isinstance(place, Onset)
+            or not place.score
+            or (after - before) * fit.model.pulse_height > 0
+        ):
+            return []
+        inverse = fit.probabilities[:, ::-1].copy()
+        inverse[: max(0, first - 1)] = 1, 0
+        fit.label(inverse[: max(0, first - 1)])
+        fit.train(trace, inverse, SEARCH_MEMORY)
+        fit.refine(trace, rounds=2)
+        rival = Reading(fit, int((fit.symbols > 0).argmax()))
+        return [rival._replace(evidence=float(evidences([rival], trace)[0]))]
+
     def _is_certain(self, place: Place, goal: Goal) -> bool:
         """A place that chance does not explain is enough, even if the signal is too weak for a fit to add to it."""
         if isinstance(place, Onset):
             return place.score > 4 * tuning.ONSET
         guesses = (1 + (self.last - self.first) / goal.period) * (1 + 8 * goal.tolerance * len(goal.preamble))
-        return self.opening and len(goal.preamble) >= 32 and place.surprise > math.log(guesses) + tuning.LEAST_EVIDENCE
+        return (
+            self.opening
+            and len(goal.preamble) >= _TELLING
+            and place.surprise > math.log(guesses) + tuning.LEAST_EVIDENCE
+        )
 
     def _holds(self, reading: Reading) -> bool:
         """Whether it is a transmission of the kind that is looked for."""
@@ -214,7 +254,7 @@ class Search:
 
 def _steadied(fit: Fit, trace: Trace) -> Fit:
     """The fit on the steady clock of its later half, if that has more evidence. A poor beginning can bend a clock."""
-    if np.ptp(fit.phases) < tuning.SLIP:
+    if np.ptp(fit.phases) < tuning.SLIP or np.diff(fit.phases).max() > 1:  # That would be over a gap.
         return fit
     steady, numbers, half = fit[:], np.arange(len(fit)), len(fit) // 2
     steady.starts[:] = np.polyval(np.polyfit(numbers[half:], fit.starts[half:], 1), numbers)

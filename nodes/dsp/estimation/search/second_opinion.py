@@ -4,11 +4,10 @@ import numpy as np
 
 from nodes.dsp.estimation import tuning
 from nodes.dsp.estimation.inference.fit import Fit
-from nodes.dsp.estimation.search.goal import Goal
+from nodes.dsp.estimation.search.first_fits import blind_fits
 from nodes.dsp.estimation.search.periods import line_periods
 from nodes.dsp.estimation.search.ranking import comes_close
 from nodes.dsp.estimation.search.readings import Reading
-from nodes.dsp.estimation.search.search import Search
 from nodes.dsp.estimation.trace import Trace
 
 STRETCH = 96
@@ -16,13 +15,12 @@ STRETCH = 96
 
 
 def has_rival_rate(fit: Fit, trace: Trace) -> bool:
-    """Whether the stretch fits worse than usual, and a fresh reading at another period comes close to this one."""
+    """Whether the stretch fits worse than usual, and a fresh reading at another period clearly beats this one."""
     if np.minimum(fit.misfits, tuning.POOR_FIT) @ fit.trust < len(fit) or len(fit.model.shares) > 2:
         return False
     stretch = trace.around(fit.start, fit.end)
-    for period in line_periods(stretch, fit.start, (fit.period / 1.4, fit.period * 1.4)):
-        if abs(period / fit.period - 1) * len(fit) > 1:
-            lock = Search(stretch, Goal(period=period, tolerance=0.02), stretch.start, stretch.end).find(alone=True)
-            if lock and comes_close(lock.reading, Reading(fit.unlabelled(), 0), stretch):
-                return True
-    return False
+    period = next(iter(line_periods(stretch, fit.start, (fit.period / 1.4, fit.period * 1.4))), fit.period)
+    if abs(period / fit.period - 1) * len(fit) < 1:
+        return False
+    rivals = blind_fits(stretch, fit.start, period, 2 * len(fit))[:1]
+    return any(not comes_close(Reading(fit, 0), Reading(rival, 0), stretch) for rival in rivals)
