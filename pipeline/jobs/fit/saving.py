@@ -13,8 +13,9 @@ from nodes.dsp.randomness import RandomBits
 from nodes.errors import RunError
 from nodes.link.fitted import VERSION, FittedLink
 
-PREAMBLE = "1" + "".join(map(str, RandomBits(0).between(0, 191)))
-"""Long enough for the tracker to find a weak signal, and a whole number of symbols at any number of levels."""
+PREAMBLE = "10010110" + "".join(map(str, RandomBits(0).between(7, 191)))
+"""Long enough for the tracker to find a weak signal, and a whole number of symbols at any number of levels. It
+begins with no run, since one is now and then found a symbol early."""
 
 _MOST_VALUES = 4000
 _FADING = 5

@@ -24,6 +24,8 @@ PAPER_BITS = 10**7
 PAPER_FIGURE_BUDGET = 2 * 10**8
 """Enough for a few dozen errors of the best receivers at the last point."""
 TARGET_ERRORS = 1000
+FITTED_MIN_BITS = 8000
+"""About ten transmissions. One that is lost has hundreds of errors, and must not end its point alone."""
 RARE_TARGET_ERRORS, RARE_BUDGET = 2500, 3 * 10**7
 """A standard error of 2%, which usually takes a tenth of this budget or less. Halving it takes four times as long."""
 
@@ -172,7 +174,7 @@ class Study:
             raise InputError(f"{config.origin}: the transmitter sends no bits; give a budget with --bits")
         if min_bits > budget:
             raise InputError(f"--min-bits ({min_bits:,}) is more than --bits ({budget:,})")
-        return StoppingRule(errors, budget, min_bits)
+        return StoppingRule(errors, budget, min_bits or (min(budget, FITTED_MIN_BITS) if config.fitted_link else 0))
 
 
 def method_name(rare: bool) -> str:
