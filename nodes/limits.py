@@ -79,7 +79,7 @@ MAX_COUNT = (1 << 32) - 1
 """Molecules in a count that is read from outside."""
 
 MAX_CELLS = 1 << 24
-"""Cells in a workbook's sheet, or numbers in a MATLAB variable. These files are loaded whole."""
+"""Cells in a file that is loaded whole: a workbook, MATLAB, Parquet, SQLite, JSON, or a log with the newest first."""
 
 MAX_UNPACKED_BYTES = 1 << 30
 """Bytes that a compressed file may unpack to."""

@@ -104,6 +104,7 @@ class CountingChannel(Node):
             model=link.model(),
             summed=true.absorbs,
             sensors=true.sensors,
+            live=stream.live,
         )
 
     def caveats(self) -> dict[str, str]:

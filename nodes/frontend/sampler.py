@@ -78,7 +78,7 @@ class Sampler(Node):
         length = None if stream.timed or stream.length is None else max(0, int((stream.length - self._lead) / span))
         levels = model.alphabet.size if model else stream.levels
         samples = Stream("samples", width * stream.sensors, period=period, length=length, model=model, levels=levels)
-        return samples.but(sensors=stream.sensors)
+        return samples.but(sensors=stream.sensors, live=stream.live)
 
     def output_truth(self) -> Truth | None:
         stream, truth = self.input, self.input.truth

@@ -96,7 +96,7 @@ def nodes_table(status: Status) -> Table:
 
 def headline(status: Status) -> str:
     index, seconds = status["index"], status["seconds"]
-    parts = [f"{status['run']}: {status['state']}", f"{index:,} symbols in {seconds:.1f} s"]
+    parts = [f"{status['run']}: {status['state']}", f"{index:,} {status.get('unit', 'symbol')}s in {seconds:.1f} s"]
     if seconds and index:
         parts.append(speed_text(index / seconds))
     if status["progress"] is not None and status["state"] != "finished":

@@ -53,15 +53,15 @@ class Search:
     """It is the first transmission. Any other follows one whose payload may imitate the preamble."""
     resemblance: float | None = field(default=None, init=False)
 
-    def find(self, alone: bool = False) -> Lock | None:
-        """Unless the given period is to be tried `alone`, others are rivals where it gives a weak reading."""
+    def find(self) -> Lock | None:
+        """Where a given period gives only a weak reading, and no preamble confirms it, other periods are rivals."""
         if self.goal.response:
             return self._with_channel()
         readings = self._at_any_period() if math.isnan(self.goal.period) else self._at_period(self.goal)
         if not (best := best_of([reading for reading in readings if self._holds(reading)], self.trace)):
             return None
         known = len(self.goal.preamble)
-        if not (alone or known or best.stands_out or math.isnan(self.goal.period)):
+        if not (known or best.stands_out or math.isnan(self.goal.period)):
             readings += [reading for reading in self._at_any_period() if reading.stands_out]
         others = [other for other in readings if other is not best and best.disagreement(other, known)]
         return Lock(best, [other for other in others if comes_close(other, best, self.trace)])

@@ -19,7 +19,7 @@ TRACE = as_trace(sensed(BITS))
 
 
 def lock_at(period, trace=TRACE):
-    return Search(trace, Goal(period=period), trace.start, trace.end).find(alone=True)
+    return Search(trace, Goal(period=period), trace.start, trace.end).find()
 
 
 def verdict_on(lock, trace=TRACE):
