@@ -48,6 +48,7 @@ nav:
       - Run live and swap receivers: live.md
       - Watch in the browser: web.md
       - Decode a testbed: testbed.md
+      - From a pulse to a paper: bench.md
       - Send messages: messages.md
       - Decode several senders: senders.md
       - Measure error rates: studies.md
