@@ -32,6 +32,8 @@ def objections_to(lock: Lock, goal: Goal) -> Iterator[str]:
     elif best.earlier_pulses and goal.start is None:
         yield "Pulses come before the start, so the transmission may begin earlier."
     if goal.response:
+        if goal.alphabet.size > 2 and not best.location and len(np.trim_zeros(best.symbols)) < tuning.FIRST_FIT:
+            yield "So few symbols cannot show that the given channel still holds, on which each level depends."
         return
     if not best.location:
         yield from _to_blind_reading(best, goal)

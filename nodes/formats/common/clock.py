@@ -14,7 +14,7 @@ _CLOCK_CYCLES = [Decimal(3600), Decimal(43200)]
 """The end of summer time, and one o'clock on a twelve-hour clock."""
 _LONGEST_BOOT = 10.0
 """Seconds. A restarted clock that shows more than this did not count from the restart."""
-_LEAP = 2.5
+_LEAP = 2.0
 """Times the longer steps. A time further ahead is a pause or a stray, and only the next one shows which."""
 _AGES = 1e3
 """Times the span of the first rows. No pause after one reading is as long."""

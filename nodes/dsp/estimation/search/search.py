@@ -212,7 +212,9 @@ class Search:
         reading = reading._replace(evidence=float(evidences([reading], trace)[0]))
         if isinstance(place, Match) and not reading.location and self._is_certain(place, goal):
             self.resemblance = self.resemblance or place.time
-        return reading if reading.evidence > tuning.LEAST_EVIDENCE or self._is_certain(place, goal) else None
+        # The raw regression suits a very nonlinear sensor poorly, so with the preamble the fit's own evidence will do.
+        evidence = max(reading.evidence, fit.evidence(trace) / 2 if reading.location else 0)
+        return reading if evidence > tuning.LEAST_EVIDENCE or self._is_certain(place, goal) else None
 
     def _other_polarity(self, reading: Reading, place: Place) -> list[Reading]:
         """A rival to a reading whose pulses lead towards the level of the line before its onset, and not away."""

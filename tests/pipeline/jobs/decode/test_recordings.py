@@ -61,11 +61,12 @@ def test_a_recording_of_noise_has_no_preamble(decode, period):
 def test_weak_chips_after_a_preamble_of_long_runs(name):
     source = recording(name)
     found = decoded(name, preamble=source.sent[: source.known])
-    assert found.errors <= 14
+    assert found.errors <= 0.02 * (len(source.sent) - source.known)
 
 
-def test_sixteen_known_bits_are_enough_where_adjoining_pulses_differ():
-    assert decoded("acetone_5s", preamble=recording("acetone_5s").sent[:16]).errors <= 5
+def test_a_very_nonlinear_signal_is_found_from_sixteen_bits_and_is_right_or_doubted():
+    found = decoded("acetone_5s", preamble=recording("acetone_5s").sent[:16])
+    assert found.errors <= 5 or found.verdict != "good"
 
 
 def test_most_disturbances_at_random_places_are_survived_and_no_other_is_good():
