@@ -207,13 +207,21 @@ class Search:
         zeros = (goal.leading_zeros + 2 if len(goal.preamble) else 0) * period
         since = max(self.first - BEFORE * period, fit.start - tuning.HORIZON * period, trace.start) - zeros
         fit = extended_back(fit, trace, since).unlabelled()
-        fit.expect(fit.row(trace))
-        reading = read(fit, trace, goal, (self.first - zeros, self.last + 2 * period), self.opening)
+        fit.expect(row := fit.row(trace))
+        allowed = self.first - zeros, self.last + 2 * period
+        reading = read(fit, trace, goal, allowed, self.opening)
+        if isinstance(place, Match) and reading.location and not reading.is_exact:
+            # A model that was taught the preamble finds it even where it is wrong, so it must also pass without.
+            fit.learn(row, 3)
+            untaught = read(fit, trace, goal, allowed, self.opening)
+            reading = reading if untaught.location else untaught
         reading = reading._replace(evidence=float(evidences([reading], trace)[0]))
         if isinstance(place, Match) and not reading.location and self._is_certain(place, goal):
             self.resemblance = self.resemblance or place.time
-        # The raw regression suits a very nonlinear sensor poorly, so with the preamble the fit's own evidence will do.
-        evidence = max(reading.evidence, fit.evidence(trace) / 2 if reading.location else 0)
+        # The raw regression suits a very nonlinear sensor poorly. Where the preamble turns up after an onset, in a fit
+        # that never knew it, that fit's own evidence will do.
+        is_confirmed = isinstance(place, Onset) and place.score and reading.location
+        evidence = max(reading.evidence, fit.evidence(trace) if is_confirmed else 0)
         return reading if evidence > tuning.LEAST_EVIDENCE or self._is_certain(place, goal) else None
 
     def _other_polarity(self, reading: Reading, place: Place) -> list[Reading]:
