@@ -18,7 +18,7 @@ SURE = 2.5
 _PLACED = 4.0
 """In nats: the lead that settles a preamble's place."""
 _FEW = 12
-"""Symbols. A message that repeats after so few, or has no more, could be read at another period."""
+"""Symbols. A message that repeats after so few, or has no more, could be read in other ways."""
 
 
 def objections_to(lock: Lock, goal: Goal) -> Iterator[str]:
@@ -82,9 +82,11 @@ def _to_blind_reading(reading: Reading, goal: Goal) -> Iterator[str]:
     message = np.trim_zeros(reading.symbols)
     if math.isnan(goal.period) and _repeats(message):
         yield "The bits repeat, so a half or a multiple of this period fits as well. Give the period."
+    elif _repeats(message):
+        yield "The bits repeat, so another pattern with another shape of pulse fits as well. Give a preamble."
     elif any(min((end - first for first, end in stretches(message == bit)), default=2) > 1 for bit in (0, 1)):
         yield "No 0 or no 1 stands alone, so longer runs of shorter pulses, or the reverse, fit as well."
-    elif reading.beat > reading.fit.period and not _repeats(message):
+    elif reading.beat > reading.fit.period:
         yield f"Pulses begin only every {reading.beat:.4g} s, so that period fits as well."
 
 

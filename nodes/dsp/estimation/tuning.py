@@ -7,7 +7,7 @@ ORDER = 8
 TAP_PRIOR = (0.7, 0.7)
 """The first tap's standard deviation in those of the signal, and the factor from each tap to the next. A tighter prior
 learns from fewer symbols, and fits a late response worse."""
-PREDICTOR_PRIOR = (0.9, 1.2)
+PREDICTOR_PRIOR = (0.7, 1.5)
 """Likewise for the newest sample's weight, and the power of the age by which it falls."""
 PAIR_PRIOR, COUPLING_PRIOR = 0.4, 0.15
 """The priors of the nonlinear terms, as shares of the taps'. Wider ones suit a bent sensor, and fit more noise."""
