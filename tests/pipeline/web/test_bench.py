@@ -260,8 +260,8 @@ def test_the_pages_final_figures_are_the_terminals(name, watch, visit, tmp_path)
     if rows:
         assert page.inner_text("#evidence").startswith(f"{rows[0][3]} error")
     payloads = page.locator("#packets .bits").all_inner_texts()
-    assert payloads[::-1] == re.findall(r": packet .*? bits ([01]+)", printed)
-    assert bool(payloads) == (name in ("senders", "testbed"))
+    assert [bits.replace("…", "...") for bits in payloads[::-1]] == re.findall(r": packet .*? bits ([.01]+)", printed)
+    assert bool(payloads) == (name in ("senders", "testbed", "bench"))
     if payloads:
         assert f"verdict {page.inner_text('.verdict b')} {page.inner_text('.verdict .reason')}" in printed
     if name == "messages_sensor":
