@@ -7,6 +7,7 @@ import pytest
 
 import molstream
 from benchmarks.recordings_data import disturbed, packet_log
+from nodes.dsp.estimation.verdict import Cause
 from nodes.errors import InputError
 from nodes.frontend.tracker import Tracker
 from nodes.receivers.sequence import Mlsd
@@ -59,7 +60,7 @@ def test_a_mistyped_preamble_is_found_and_the_place_named(trace, preamble, note)
 
 @pytest.mark.parametrize("delay", [4096, 6], ids=["file", "live"])
 @pytest.mark.parametrize(
-    "case", ["baseline step", "gain cut to 0.3", "gain tripled", "stuck", "saturated", "time lost", "clock jump"]
+    "case", ["baseline step", "gain cut to 0.3", "gain tripled", "stuck", "saturated", "clock jump"]
 )
 def test_a_disturbance_is_marked_and_costs_only_the_bits_around_it(trace, case, delay):
     knocked = disturbed(trace, 12 + 1.01 * MIDDLE, 1.01)[case]
@@ -68,10 +69,17 @@ def test_a_disturbance_is_marked_and_costs_only_the_bits_around_it(trace, case, 
     assert any(doubt.first - 4 <= MIDDLE <= doubt.end for doubt in found.doubts)
 
 
-def test_time_that_was_lost_unseen_is_never_good(trace):
-    found = molstream.decode(disturbed(trace, 12 + 1.01 * MIDDLE, 1.01)["time lost"], period=1, preamble=BITS[:32])
-    assert found.verdict == "doubtful"
-    assert "lost or gained" in found.reason
+@pytest.mark.parametrize("delay", [4096, 6], ids=["file", "live"])
+def test_time_that_was_lost_unseen_is_never_good_and_mostly_costs_no_symbol(trace, delay):
+    """Losing 0.45 symbols looks much like gaining 0.55, so a receiver cannot always be right."""
+    slips = 0
+    for place in range(110, 260, 30):
+        knocked = disturbed(trace, 12 + 1.01 * place, 1.01)["time lost"]
+        found = molstream.decode(knocked, period=1, preamble=BITS[:32], set={"tracker.delay": delay})
+        assert found.verdict == "doubtful"
+        assert any(doubt.reason == Cause.TIMING and doubt.first - 4 <= place <= doubt.end for doubt in found.doubts)
+        slips += any(wrong(found) > place + 25)
+    assert slips <= 1
 
 
 @pytest.mark.parametrize("seed", [2, 3, 4])
